@@ -1,0 +1,1 @@
+"""Latent trawl models for time series whose extremes come in clusters."""

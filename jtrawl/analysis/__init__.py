@@ -1,0 +1,1 @@
+"""Return levels, forecasts, empirical estimators and threshold choice."""

@@ -1,0 +1,1 @@
+"""Files and pandas or xarray objects to a checked series."""

@@ -1,0 +1,1 @@
+"""Pair counts, likelihood, solver, sandwich and intervals."""

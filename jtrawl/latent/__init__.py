@@ -1,0 +1,1 @@
+"""Stationary processes with gamma margins: their Laplace transforms and samplers."""

@@ -1,0 +1,1 @@
+"""Margins, densities and dependence measures, from any latent process."""

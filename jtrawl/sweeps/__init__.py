@@ -1,0 +1,1 @@
+"""Many fits at once: batching, devices, Dask and resuming."""
