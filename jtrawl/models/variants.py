@@ -1,0 +1,45 @@
+"""The paper's two models."""
+
+from typing import ClassVar
+
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from jtrawl.latent.base import LatentProcess
+from jtrawl.latent.constraints import Above, Real, parameter
+from jtrawl.models.base import Model
+from jtrawl.models.margin import Margin
+
+
+class OriginalModel(Model):
+    """Λ has Gamma(α, rate β) margins: P(X > 0) = (1 + κ/β)^−α, ξ = 1/α > 0 and σ = (β + κ)/α."""
+
+    kind: ClassVar[str] = "original"
+    alpha: Float[Array, ""] = parameter(Above(0))
+    beta: Float[Array, ""] = parameter(Above(0))
+    kappa: Float[Array, "*shape"] = parameter(Above(0))
+    latent: LatentProcess
+
+    @property
+    def margin(self) -> Margin:
+        alpha = jnp.asarray(self.alpha)
+        return Margin(1 / alpha, (self.beta + self.kappa) / alpha, -alpha * jnp.log1p(self.kappa / self.beta))
+
+
+class TransformedModel(Model):
+    """The original model at α = β = 1, with its excesses mapped to GPD(ξ, σ): P(X > 0) = 1/(1 + κ), any ξ.
+
+    ξ, σ and κ may be arrays with one entry a time, for a margin that changes over a stationary latent process.
+    """
+
+    kind: ClassVar[str] = "transformed"
+    alpha: ClassVar[float] = 1.0
+    beta: ClassVar[float] = 1.0
+    xi: Float[Array, "*shape"] = parameter(Real())
+    sigma: Float[Array, "*shape"] = parameter(Above(0))
+    kappa: Float[Array, "*shape"] = parameter(Above(0))
+    latent: LatentProcess
+
+    @property
+    def margin(self) -> Margin:
+        return Margin(jnp.asarray(self.xi), jnp.asarray(self.sigma), -jnp.log1p(self.kappa))
