@@ -8,9 +8,8 @@ from pathlib import Path
 from jtrawl.errors import JtrawlError
 
 
-@contextmanager
-def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
-    """Yield a temporary sibling of `path` with the same suffix, which replaces `path` if the block succeeds."""
+def check_target(path: str | os.PathLike[str]) -> Path:
+    """The file that `path` stands for, if it can be written."""
     target = Path(path).expanduser().resolve()  # through a symbolic link, not over it
     if target.is_dir():
         raise JtrawlError(f"Cannot write {path}: it is a folder. Give a file name.")
@@ -18,6 +17,15 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
         raise JtrawlError(f"Cannot write {path}: the folder {target.parent} does not exist. Create it first.")
     if target.exists() and not target.is_file():
         raise JtrawlError(f"Cannot write {path}: it is not a regular file. Give a file name.")
+    if not os.access(target.parent, os.W_OK | os.X_OK):
+        raise JtrawlError(f"Cannot write {path}: you may not write in {target.parent}. Choose another folder.")
+    return target
+
+
+@contextmanager
+def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """Yield a temporary sibling of `path` with the same suffix, which replaces `path` if the block succeeds."""
+    target = check_target(path)
     temporary = target.with_name(f".{target.stem[:40]}.{os.urandom(6).hex()}.tmp{Path(path).suffix}")
     try:
         yield temporary

@@ -147,7 +147,7 @@ def _from_wide(frame: pd.DataFrame) -> Stations:
 
 def _on_shared_axis(axis: Axis, column: pd.Series) -> Record:
     values, single_precision = as_floats(column)
-    check_values(values)
+    check_values(values, column.name)
     return on_axis(axis, values, column.name, single_precision)
 
 

@@ -2,11 +2,25 @@
 
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 from jtrawl.errors import JtrawlWarning
 
 _PACKAGE = str(Path(__file__).parents[1])
+_SUBJECT = ContextVar("subject", default="")
+
+
+@contextmanager
+def about(subject: str) -> Iterator[None]:
+    """Start the warnings of this block with the name of a file or station."""
+    token = _SUBJECT.set(f"{subject}: ")
+    try:
+        yield
+    finally:
+        _SUBJECT.reset(token)
 
 
 def warn(message: str) -> None:
@@ -14,7 +28,7 @@ def warn(message: str) -> None:
     frame, level = sys._getframe(), 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, JtrawlWarning, stacklevel=level)
+    warnings.warn(_SUBJECT.get() + message, JtrawlWarning, stacklevel=level)
 
 
 def count(number: int, noun: str) -> str:

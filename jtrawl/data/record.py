@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -10,6 +11,7 @@ import numpy as np
 
 from jtrawl.data.axis import Axis, as_axis, labels_of
 from jtrawl.data.clock import Clock
+from jtrawl.data.codes import warn_of_code
 from jtrawl.data.values import as_floats, is_instance
 from jtrawl.errors import DataError
 
@@ -52,7 +54,7 @@ def as_record(data: Any, times: Any = None) -> Record:
         return data
     data, index, name = _unpack(data)
     values, single_precision = as_floats(data)
-    check_values(values)
+    check_values(values, name)
     if times is not None:
         if np.shape(times) != values.shape:
             raise DataError(f"There are {len(values)} values but times of shape {np.shape(times)}. Give one time each.")
@@ -78,17 +80,18 @@ def on_axis(axis: Axis, values: Float[np.ndarray, " rows"], name: Hashable, sing
     return Record(axis.place(values), axis.times, axis.clock, label, single_precision, axis.start)
 
 
-def check_values(values: Float[np.ndarray, " n"]) -> None:
+def check_values(values: Float[np.ndarray, " n"], name: Hashable) -> None:
     if not len(values):
         raise DataError("The series is empty. Give at least some values.")
-    if np.isfinite(values).all():
-        return
-    if (infinite := np.isinf(values)).any():
+    low, high = float(np.fmin.reduce(values)), float(np.fmax.reduce(values))
+    if math.isinf(low) or math.isinf(high):
+        infinite = np.isinf(values)
         raise DataError(
             f"The series has an infinite value at position {infinite.argmax()}. Correct it, or set it to NaN (missing)."
         )
-    if np.isnan(values).all():
+    if math.isnan(low):
         raise DataError("Every value of the series is missing. Check the column and the period.")
+    warn_of_code(low, high, values, name)
 
 
 def _unpack(data: Any) -> tuple[Any, Any, Hashable]:

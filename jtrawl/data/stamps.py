@@ -61,7 +61,7 @@ def as_stamps(dates: Any) -> Stamps:
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp()
     if not isinstance(index, pd.DatetimeIndex):
-        first = next(iter(index.dropna()), None)
+        first: Any = next(iter(index.dropna()), None)
         if hasattr(first, "calendar"):
             return _from_cftime(index, first.calendar)
         index = _parse(index, first)

@@ -1,0 +1,152 @@
+"""The reading options that every command shares. Importing this loads neither NumPy nor pandas."""
+
+import dataclasses
+import functools
+import inspect
+import os
+import sys
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Annotated, Any, get_args
+
+import typer
+
+from jtrawl.errors import JtrawlError, JtrawlWarning
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Path = str | os.PathLike[str]
+
+_AGGREGATION = {"aggregate_to": "to", **{name: name for name in ("window", "complete", "day_start", "stamped_at_end")}}
+
+
+def _option(text: str, *names: str, metavar: str | None = None, panel: str = "Reading") -> Any:
+    return typer.Option(*names, help=text, metavar=metavar, rich_help_panel=panel, show_default=False)
+
+
+def _aggregation(text: str, *names: str, metavar: str | None = None) -> Any:
+    return _option(text, *names, metavar=metavar, panel="Aggregating")
+
+
+@dataclasses.dataclass(frozen=True)
+class Reading:
+    """How to read a file. Each field is an option of the commands and a key of a config."""
+
+    column: Annotated[str | None, _option("The values, by name or number from 1.", metavar="NAME")] = None
+    station: Annotated[str | None, _option("The one station to take from many.", metavar="NAME")] = None
+    time_column: Annotated[
+        str | None, _option("The times: one column, or 'date,time', 'year,month,day' or 'none'.", metavar="NAME")
+    ] = None
+    station_column: Annotated[str | None, _option("The stations of a long table.", metavar="NAME")] = None
+    missing: Annotated[
+        list[str] | None,
+        _option(
+            "A mark of a missing value, such as -9999; repeat for more. 'none' keeps every number.", metavar="MARK"
+        ),
+    ] = None
+    dayfirst: Annotated[bool | None, _option("How to read 01/02/2000.", "--dayfirst/--monthfirst")] = None
+    date_format: Annotated[str | None, _option("For unusual dates, such as %d%m%Y.", metavar="FORMAT")] = None
+    first_year: Annotated[int | None, _option("The earliest year that two digits can mean.", metavar="YEAR")] = None
+    timezone: Annotated[str | None, _option("The zone of local times, such as Europe/Dublin.", metavar="ZONE")] = None
+    calendar: Annotated[str | None, _option("360_day, noleap, all_leap or julian.", metavar="NAME")] = None
+    decimal: Annotated[str | None, _option("The decimal mark: '.' or ','.", metavar="MARK")] = None
+    delimiter: Annotated[str | None, _option("The mark between cells, 'tab' or 'space'.", metavar="MARK")] = None
+    encoding: Annotated[str | None, _option("The text encoding, such as cp1250.", metavar="NAME")] = None
+    sheet: Annotated[str | None, _option("The worksheet, by name or number from 1.", metavar="NAME")] = None
+    aggregate: Annotated[str | None, _aggregation("Reduce each day by sum, mean, max or min.", metavar="HOW")] = None
+    aggregate_to: Annotated[
+        str | None, _aggregation("Another period: hour, month, year, '6 hours'.", metavar="PERIOD")
+    ] = None
+    window: Annotated[int | None, _aggregation("First take a running mean of this many steps.", metavar="STEPS")] = None
+    complete: Annotated[
+        float | None, _aggregation("The share of values a period needs (1 for a sum, else 0.75).", metavar="SHARE")
+    ] = None
+    day_start: Annotated[int | None, _aggregation("The hour at which a day starts.", metavar="HOUR")] = None
+    stamped_at_end: Annotated[
+        bool, _aggregation("Each time marks the end of its interval (01:00 to 24:00).", "--stamped-at-end")
+    ] = False
+
+    def __post_init__(self) -> None:
+        if self.aggregate is None and (stray := next(iter(self._given(_AGGREGATION)), None)):
+            raise JtrawlError(f"--{stray.replace('_', '-')} needs --aggregate: say sum, mean, max or min.")
+
+    @classmethod
+    def from_dict(cls, settings: Mapping[str, Any]) -> "Reading":
+        """From a config's table, whose keys are the options' names with - or _."""
+        fields = {field.name: get_args(field.type)[0] for field in dataclasses.fields(cls)}
+        given = {key.replace("-", "_"): value for key, value in settings.items()}
+        for key, value in given.items():
+            if key not in fields:
+                raise JtrawlError(f"Unknown reading option {key!r}. Choose from {', '.join(fields)}.")
+            kind = (get_args(fields[key]) or (fields[key],))[0]
+            allowed: Any = {bool: bool, int: int, float: int | float, str: str | int}.get(
+                kind, str | int | float | list
+            )
+            if not isinstance(value, allowed | list if key == "column" else allowed):
+                raise JtrawlError(
+                    f"The reading option {key} cannot be {value!r}. Give a value of type {kind.__name__}."
+                )
+        return cls(**given)
+
+    def series(self, path: Path) -> "pd.Series":
+        """One series. What was read is told on standard error."""
+        from jtrawl.data.read import read_series
+
+        return self._read(read_series, path, self.column)
+
+    def stations(self, path: Path, columns: Sequence[str] | None = None) -> "pd.DataFrame":
+        """A column for each station; or, given `columns`, just those, as for covariates."""
+        from jtrawl.data.read import read_stations
+
+        return self._read(read_stations, path, self.column if columns is None else list(columns))
+
+    def _given(self, names: Any) -> dict[str, Any]:
+        defaults = {field.name: field.default for field in dataclasses.fields(self)}
+        return {name: value for name in names if (value := getattr(self, name)) is not defaults[name]}
+
+    def _read(self, reader: Callable[..., Any], path: Path, column: Any) -> Any:
+        from jtrawl.data.aggregate import aggregate
+        from jtrawl.data.source import source_name
+        from jtrawl.data.summary import summarise
+
+        path = "-" if os.fspath(path) == "-" else path
+        options = self._given(vars(self).keys() - {"column", "aggregate", *_AGGREGATION})
+        with _notes_on_stderr():
+            data = reader(path, column, **options)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", JtrawlWarning)  # a second look at the same times has nothing new to say
+            print(f"Read {source_name(path)}: {summarise(data)}.", file=sys.stderr)
+            if self.aggregate is not None:
+                settings = {_AGGREGATION[name]: value for name, value in self._given(_AGGREGATION).items()}
+                data = aggregate(data, self.aggregate, **settings)
+                print(f"Aggregated by {self.aggregate}: {summarise(data)}.", file=sys.stderr)
+        return data
+
+
+def with_reading(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Give a command the reading options, and pass them to its `reading` parameter as one Reading."""
+    signature = inspect.signature(command, eval_str=True)
+    own = [parameter for name, parameter in signature.parameters.items() if name != "reading"]
+    added = [
+        inspect.Parameter(field.name, inspect.Parameter.KEYWORD_ONLY, default=field.default, annotation=field.type)
+        for field in dataclasses.fields(Reading)
+    ]
+
+    @functools.wraps(command)
+    def wrapper(*arguments: Any, **options: Any) -> Any:
+        given: dict[str, Any] = {option.name: options.pop(option.name, option.default) for option in added}
+        return command(*arguments, **options, reading=Reading(**given | {"missing": given["missing"] or None}))
+
+    wrapper.__signature__ = signature.replace(parameters=own + added)  # type: ignore[attr-defined]
+    wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in own + added}
+    return wrapper
+
+
+@contextmanager
+def _notes_on_stderr() -> Iterator[None]:
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", JtrawlWarning)
+        warnings.showwarning = lambda message, *_, **__: print(f"Note: {message}", file=sys.stderr)
+        yield
