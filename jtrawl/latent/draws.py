@@ -1,0 +1,87 @@
+"""Random numbers for the samplers, written by hand because `jax.random` is several times slower on a CPU."""
+
+from typing import NamedTuple, Self
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float, PRNGKeyArray, UInt32
+
+# Samplers work on this many numbers at once: they stay in cache, and a rejection loop over them ends soon.
+CHUNK = 8192
+_BELOW_ONE = 1 - 2.0**-24
+_ROTATIONS = ((13, 15, 26, 6), (17, 29, 16, 24))
+
+
+def threefry(key: UInt32[Array, "2"], high: UInt32[Array, ""], low: UInt32[Array, "*shape"]) -> UInt32[Array, "*shape"]:
+    """JAX's own generator, Threefry-2x32 with 20 rounds, unrolled so that it compiles to one vectorised loop."""
+    schedule = (key[0], key[1], key[0] ^ key[1] ^ jnp.uint32(0x1BD11BDA))
+    a, b = high + schedule[0], low + schedule[1]
+    for group in range(1, 6):
+        for rotation in _ROTATIONS[(group - 1) % 2]:
+            a = a + b
+            b = a ^ ((b << rotation) | (b >> (32 - rotation)))
+        a, b = a + schedule[group % 3], b + (schedule[(group + 1) % 3] + group)
+    return a ^ b
+
+
+class Stream(NamedTuple):
+    """A key and the number of draws made from it. Each draw returns the stream to use next."""
+
+    key: UInt32[Array, "2"]
+    used: UInt32[Array, ""]
+
+    @classmethod
+    def from_key(cls, key: PRNGKeyArray) -> Self:
+        return cls(jax.random.bits(key, (2,), jnp.uint32), jnp.uint32(0))
+
+    def uniform(self, rows: int, size: int) -> tuple["Stream", Float[Array, "rows size"]]:
+        """Numbers strictly between 0 and 1, in float32 whatever the precision: only its logarithm is vectorised."""
+
+        def fill(row: Array, filled: Array) -> Array:
+            bits = threefry(self.key, self.used + row.astype(jnp.uint32), jnp.arange(size, dtype=jnp.uint32))
+            uniform = jnp.minimum((bits.astype(jnp.float32) + 0.5) * 2.0**-32, _BELOW_ONE)
+            return jax.lax.dynamic_update_index_in_dim(filled, uniform, row, 0)
+
+        # The loop keeps the compiler from copying the generator into every expression that uses its output.
+        uniforms = jax.lax.fori_loop(jnp.int32(0), jnp.int32(rows), fill, jnp.zeros((rows, size), jnp.float32))
+        return Stream(self.key, self.used + rows), uniforms
+
+    def gamma(self, shape: Float[Array, " size"]) -> tuple["Stream", Float[Array, " size"]]:
+        """Gamma(shape, 1) by the method of Marsaglia and Tsang (2000); zero where the shape is zero."""
+        boosted = shape < 1
+        centre = jnp.where(boosted, shape + 1, shape) - 1 / 3
+        scale = (3 * centre).astype(jnp.float32)
+        spread = jax.lax.rsqrt(3 * scale)
+
+        def attempt(state: tuple[Stream, Array, Array]) -> tuple[Stream, Array, Array]:
+            stream, value, spare = state
+            stream, (first, second) = stream.uniform(2, shape.size)
+            t = spread * normal_from(first)
+            # Below zero the logarithm is NaN, and the comparison rejects.
+            log_spare = jnp.log(second) - scale * _log1p_past_cubic(t)
+            pending = ~(spare < 0)
+            return stream, jnp.where(pending, t, value), jnp.where(pending, log_spare, spare)
+
+        start = (self, jnp.zeros_like(scale), jnp.where((shape > 0) & (scale < jnp.inf), 0 * scale, -1))
+        stream, t, log_spare = jax.lax.while_loop(lambda state: ~(state[2] < 0).all(), attempt, start)
+        value = jnp.where(shape <= 0, 0, centre * (1 + t.astype(shape.dtype)) ** 3)
+        # An accepted uniform over its bound is a fresh uniform, which takes Gamma(a + 1) down to Gamma(a).
+        return stream, jnp.where(boosted & (shape > 0), value * jnp.exp(log_spare / shape), value)
+
+
+def normal_from(uniform: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+    return 2**0.5 * jax.lax.erf_inv(jnp.maximum(2 * uniform - 1, -_BELOW_ONE))
+
+
+def _log1p_past_cubic(t: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+    """log(1 + t) − t + t²/2 − t³/3, by its series where the terms would cancel."""
+    series = jnp.zeros_like(t)
+    for power in range(13, 3, -1):
+        series = 1 / power - t * series
+    return jnp.where(jnp.abs(t) < 0.25, -(t**4) * series, jnp.log(1 + t) - t * (1 - t * (1 / 2 - t / 3)))
+
+
+def chunks_of(n: int) -> tuple[int, int]:
+    """The number and the common length of the chunks that cover n steps."""
+    number = -(-n // CHUNK)
+    return number, -(-n // number)
