@@ -1,0 +1,136 @@
+"""One fit as a pure function of arrays, ready for `jit` and `vmap`, and the calls that run it alone or in batches."""
+
+import functools
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, Float, Int
+
+from jtrawl.inference import compiled, sandwich, terms, trust_region
+from jtrawl.inference.family import Family
+from jtrawl.inference.sandwich import Timeline
+from jtrawl.inference.starts import latent_starts
+from jtrawl.inference.terms import Terms
+from jtrawl.inference.trust_region import Optimum, Region
+
+BATCH = 4
+# A problem larger than this gains nothing from company, and would multiply the memory.
+_LARGEST_BATCHED_TIMELINE = 2**20
+
+
+class Problem(NamedTuple):
+    terms: Terms
+    counts: Float[Any, "4 counted_lags"]
+    box: Float[Any, "4 size"]  # start, lower and upper bounds, and 1 where held
+    plan: Int[Any, " 3"]  # whether to try the given start, whether to try those from the data, and the most steps
+
+    @property
+    def region(self) -> Region:
+        return Region(self.box[1], self.box[2], self.box[3] > 0)
+
+
+class Solution(NamedTuple):
+    free: Float[Any, " size"]
+    loglik: Float[Any, ""]
+    gradient: Float[Any, " size"]
+    information: Float[Any, "size size"]  # H, minus the Hessian
+    promise: Float[Any, ""]
+    evaluations: Int[Any, ""]
+    reported: Float[Any, " reported"]  # see `report`
+    jacobian: Float[Any, "reported size"]
+    variability: Float[Any, "size size"] | None = None  # J
+    bandwidth: Int[Any, ""] | None = None
+
+    @property
+    def converged(self) -> bool:
+        return bool(self.promise < trust_region.TOLERANCE)
+
+
+def report(family: Family, problem: Problem, free: Float[Array, " size"]) -> Float[Array, " reported"]:
+    """The parameters, then ξ, σ and the exceedance probability at the average covariates, then r."""
+    design, shortest_lag = problem.terms.design, problem.counts[0, 0]
+    model = family.model_at(free, None if design is None else design[-1])
+    xi, sigma, log_probability = model.margin
+    summary = jnp.stack([xi, sigma, jnp.exp(log_probability), model.latent.autocorrelation(shortest_lag)])
+    blocks = family.margin_blocks + family.latent_blocks
+    return jnp.concatenate([*(jnp.ravel(block.constrain(free)) for block in blocks), summary])
+
+
+def _best_of_starts(family: Family, problem: Problem) -> Optimum:
+    given, region = problem.box[0], problem.region
+    starts = jnp.concatenate([given[None], latent_starts(family, given, region.held, problem.counts)])
+    # A family whose parameters can be permuted gets a last pass from the best result in its canonical order.
+    reorders = any(family.shapes)
+    evaluate = functools.partial(terms.derivatives, family, problem.terms)
+
+    def attempt(i: Array, best: Optimum) -> Optimum:
+        start, last = starts[jnp.minimum(i, len(starts) - 1)], i == len(starts)
+        if reorders:
+            ordered = family.latent_free(family.latent_at(best.free).canonical())
+            canonical = jnp.concatenate([best.free[: family.margin_size], *ordered])
+            start = jnp.where(last, jnp.where(region.held[family.margin_size :].any(), best.free, canonical), start)
+        new = trust_region.maximise(evaluate, start, region, problem.plan[2])
+        better = new.at.value > best.at.value + jnp.where(
+            last, -1e-4, jnp.where(new.promise < best.promise, -1e-6, 1e-6)
+        )
+        chosen = jax.tree.map(lambda a, b: jnp.where(better, a, b), new, best)
+        return chosen._replace(evaluations=best.evaluations + new.evaluations)
+
+    end = jnp.where(problem.plan[1], len(starts) + reorders, 1)
+    return lax.fori_loop(1 - problem.plan[0], end, attempt, trust_region.unevaluated(given))
+
+
+def solve(family: Family, problem: Problem) -> tuple[Solution, Float[Array, "capacity size"]]:
+    """The maximum, and the score of each distinct pair there."""
+    free, at, promise, evaluations = _best_of_starts(family, problem)
+    reported = functools.partial(report, family, problem)
+    solution = Solution(
+        free, at.value, at.gradient, -at.hessian, promise, evaluations, reported(free), jax.jacfwd(reported)(free)
+    )
+    return solution, terms.scores(family, problem.terms, free)
+
+
+def _run(family: Family, problem: Problem, timeline: Timeline | None, devices: int = 0) -> Solution:
+    solution, scores = compiled.call(solve, (family,), problem, devices=devices)
+    if timeline is None:
+        return solution
+    moving = problem.box[..., 3, :] == 0
+    variability, bandwidth = compiled.call(sandwich.variability, (), scores, timeline, moving, devices=devices)
+    return solution._replace(variability=variability, bandwidth=bandwidth)
+
+
+def solve_one(family: Family, problem: Problem, timeline: Timeline | None = None) -> Solution:
+    """Solve a problem; with a timeline, estimate J as well."""
+    return compiled.to_numpy(_run(family, problem, timeline))
+
+
+def evaluate(family: Family, problem: Problem, free: Float[np.ndarray, " size"]) -> tuple[Solution, np.ndarray]:
+    """The derivatives and scores at a point, from the program that the fit has already compiled."""
+    box = np.array([free, free, free, np.ones_like(free)])
+    return compiled.to_numpy(compiled.call(solve, (family,), problem._replace(box=box, plan=np.array([1, 0, 0]))))
+
+
+def solve_many(family: Family, tasks: Sequence[tuple[Problem, Timeline | None]]) -> list[Solution]:
+    """Solve problems in batches of one size, split over the local devices."""
+    devices = jax.local_device_count()
+    by_shape = defaultdict(list)
+    for i, task in enumerate(tasks):
+        by_shape[compiled.shape_of(task)].append(i)
+    solutions: dict[int, Solution] = {}
+    for members in by_shape.values():
+        problem, timeline = tasks[members[0]]
+        size = devices * (1 if timeline and timeline.entries.size > _LARGEST_BATCHED_TIMELINE else BATCH)
+        idle = (
+            problem._replace(plan=np.zeros_like(problem.plan)),
+            timeline and timeline._replace(sizes=0 * timeline.sizes),
+        )
+        for first in range(0, len(members), size):
+            batch = members[first : first + size]
+            stacked = compiled.stack([tasks[i] for i in batch] + [idle] * (size - len(batch)))
+            solutions.update(zip(batch, compiled.unstack(_run(family, *stacked, devices), len(batch)), strict=True))
+    return [solutions[i] for i in range(len(tasks))]

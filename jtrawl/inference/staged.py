@@ -1,0 +1,134 @@
+"""Estimators in two stages: the margin as if the values were independent, then the dependence.
+
+Their errors come from stacking both stages' estimating equations, so the second inherits the doubt of the first.
+"""
+
+import functools
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from jtrawl.errors import DataError, JtrawlError
+from jtrawl.inference import compiled, sandwich, trust_region
+from jtrawl.inference.estimate import Equations, Estimate, conclude
+from jtrawl.inference.family import Family, choose_family
+from jtrawl.inference.pairs import bucket, count_links, self_links
+from jtrawl.inference.solve import Problem, Solution, evaluate, solve_one
+from jtrawl.inference.starts import latent_starts
+from jtrawl.inference.task import REACH, Task
+from jtrawl.inference.terms import Derivatives
+
+ByTime = Float[np.ndarray, "times k"]
+
+
+def _by_time(scores: np.ndarray, entries: np.ndarray, times: int) -> ByTime:
+    return functools.reduce(np.add, (scores[row[:times]] for row in entries))
+
+
+def _fit_margin(task: Task) -> tuple[Solution, ByTime]:
+    """Maximum likelihood for independent values: each is paired with itself, under a trawl with no memory."""
+    sample, size = task.sample, task.family.margin_size
+    family = choose_family(task.settings.model, "exponential", sample.widths)
+    pairs = count_links(sample.excesses, self_links(sample.observed), sample.rows, reversible=True)
+    box = np.column_stack([task.problem.box[:, :size], [REACH, REACH, REACH, 1]])
+    problem = Problem(pairs.terms, pairs.counts, box, np.array([1, 0, task.problem.plan[2]]))
+    solution = solve_one(family, problem)
+    scores = evaluate(family, problem, solution.free)[1]
+    return solution, _by_time(scores, pairs.entries, len(sample.observed))[:, :size]
+
+
+def _moments(family: Family, lags: Array, free: Array) -> Array:
+    """The mean, then the autocovariance at each lag."""
+    model = family.model_at(free)
+    return jnp.concatenate([model.mean()[None], jax.vmap(model.autocovariance)(lags)])
+
+
+def _match(family: Family, lags: Array, target: Array, weight: Array, problem: Problem) -> tuple[Array, Array, Array]:
+    """Least squares on the autocovariances, by Gauss–Newton steps: the solution, its promise and the Jacobian."""
+    moments = functools.partial(_moments, family, lags)
+
+    def fitness(free: Array) -> Derivatives:
+        slopes, values = jax.jacfwd(lambda at: (moments(at)[1:],) * 2, has_aux=True)(free)
+        misfit = target - values
+        return Derivatives(-weight * misfit @ misfit / 2, weight * slopes.T @ misfit, -weight * slopes.T @ slopes)
+
+    start = latent_starts(family, problem.box[0], problem.region.held, problem.counts)[0]
+    best = trust_region.maximise(fitness, start, problem.region, problem.plan[2])
+    return best.free, best.promise, jax.jacfwd(moments)(best.free)
+
+
+def _match_autocovariance(
+    task: Task, problem: Problem, margin: Solution
+) -> tuple[np.ndarray, float, np.ndarray, ByTime]:
+    """The solution, its promise, and the slope and terms of its estimating equations."""
+    sample, size = task.sample, task.family.margin_size
+    if sample.rows is not None or sample.record.times is not None:
+        raise JtrawlError(
+            "estimator='autocovariance' needs regular times and no formulas. Use 'two-stage' or 'pairwise'."
+        )
+    xi, sigma, probability = margin.reported[-4:-1]
+    if xi >= 0.25:
+        raise DataError(
+            f"The shape xi is {xi:.2f}. From 0.25 on, the fourth moment is infinite and sample autocovariances have "
+            "no valid errors. Use estimator='pairwise' or 'two-stage'."
+        )
+    centred = sample.excesses - probability * sigma / (1 - xi)
+    lags = np.arange(1, task.settings.max_lag + 1)
+    partners = np.stack(
+        [np.concatenate([centred[lag:], np.full(min(lag, len(centred)), np.nan)]) for lag in lags], axis=1
+    )
+    paired = ~np.isnan(centred[:, None] * partners)
+    lags, partners, paired = (a[..., paired.any(axis=0)] for a in (lags, partners, paired))
+    products, counts = np.where(paired, centred[:, None] * partners, np.nan), paired.sum(axis=0)
+    weight = np.array(counts.mean() / np.nanvar(products))  # puts the misfit on the scale of a log-likelihood
+    arguments = (lags.astype(float), np.nanmean(products, axis=0), weight, problem)
+    free, promise, jacobian = compiled.to_numpy(compiled.call(_match, (task.family,), *arguments))
+
+    projection = weight * jacobian[1:, size:]
+    by_mean = np.where(paired, centred[:, None] + partners, 0).sum(axis=0) / counts
+    slope = projection.T @ (jacobian[1:] + np.outer(by_mean, jacobian[0]))
+    return free, float(promise), slope, np.nan_to_num(products - np.nanmean(products, axis=0)) / counts @ projection
+
+
+def _variability(terms: ByTime, task: Task, used: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """J for terms that are already summed by time."""
+    n = len(terms)
+    table = np.zeros((bucket(n + 1, 8192), terms.shape[1]))
+    table[1 : n + 1] = terms
+    entries = np.zeros(task.timeline.entries.shape, dtype=np.int32)
+    entries[0, :n] = np.arange(1, n + 1)
+    return compiled.to_numpy(
+        compiled.call(sandwich.variability, (), table, task.timeline._replace(entries=entries), used)
+    )
+
+
+def estimate_in_stages(task: Task) -> Estimate:
+    family, size = task.family, task.family.margin_size
+    margin, margin_terms = _fit_margin(task)
+    box = task.problem.box.copy()
+    box[0, :size], box[3, :size] = margin.free[:size], 1
+    problem = task.problem._replace(box=box)
+
+    if task.settings.estimator == "two-stage":
+        second = solve_one(family, problem)
+        free, promise, latent_slope, latent_terms = second.free, float(second.promise), second.information[size:], None
+    else:
+        free, promise, latent_slope, latent_terms = _match_autocovariance(task, problem, margin)
+    solution, scores = evaluate(family, problem, free)
+    pairwise_terms = _by_time(scores, task.timeline.entries, len(margin_terms))
+    latent_terms = pairwise_terms[:, size:] if latent_terms is None else latent_terms
+
+    slope = np.zeros((family.size, family.size))
+    slope[:size, :size], slope[size:] = margin.information[:size, :size], latent_slope
+    used = np.concatenate([task.problem.box[3] == 0, np.zeros(family.size, dtype=bool)])
+    pairwise_terms = pairwise_terms - pairwise_terms.mean(axis=0)  # this is not the pairwise maximum
+    joint, bandwidth = _variability(np.hstack([margin_terms, latent_terms, pairwise_terms]), task, used)
+    own = slice(family.size)
+    stages = slope.copy()
+    stages[size:, :size] = 0
+    solution = solution._replace(
+        information=stages, promise=max(promise, margin.promise), variability=joint[own, own], bandwidth=bandwidth
+    )
+    return conclude(task, solution, Equations(slope, joint[own, family.size :]))

@@ -1,0 +1,111 @@
+"""From a sample and settings to the arrays that the solver takes."""
+
+import dataclasses
+import math
+
+import numpy as np
+from jaxtyping import Float
+
+from jtrawl.errors import DataError, JtrawlError
+from jtrawl.inference.family import Family, choose_family
+from jtrawl.inference.layout import Layout, stationary_layout
+from jtrawl.inference.pairs import Grid, Pairs, count_links, links_within
+from jtrawl.inference.sample import Sample
+from jtrawl.inference.sandwich import AUTOMATIC, Timeline
+from jtrawl.inference.settings import Settings
+from jtrawl.inference.solve import Problem
+from jtrawl.inference.starts import margin_start
+
+# How far an unconstrained parameter may go. Where one ends up there, the likelihood has no maximum inside.
+REACH = 20.0
+_LARGEST_ALPHA = 1e6
+_SMALLEST_XI = -0.95  # the likelihood is unbounded below −1
+_NEWTON_STEPS = 200
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Task:
+    sample: Sample
+    settings: Settings
+    layout: Layout
+    fixed: dict[str, float]
+    problem: Problem
+    timeline: Timeline
+    n_pairs: int
+
+    @property
+    def family(self) -> Family:
+        return self.layout.family
+
+
+def layout_for(sample: Sample, settings: Settings) -> Layout:
+    family = choose_family(settings.model, settings.latent, sample.widths)
+    return stationary_layout(family) if sample.design is None else Layout(family, sample.design.columns)
+
+
+def grid_for(sample: Sample, settings: Settings) -> Grid | None:
+    """The part of the counting that samples with the same observed times share, if they have one."""
+    regular = sample.rows is None and sample.record.times is None
+    return Grid(sample.observed, settings.max_lag) if regular else None
+
+
+def _count(sample: Sample, settings: Settings, family: Family, grid: Grid | None) -> Pairs:
+    reversible = family.latent.pair_law.is_reversible()
+    grid = grid or grid_for(sample, settings)
+    if grid is not None:
+        return grid.count(sample.where, sample.sizes, reversible)
+    links = links_within(sample.observed, sample.record.times, settings.max_lag)
+    return count_links(sample.excesses, links, sample.rows, reversible)
+
+
+def _box(
+    sample: Sample, family: Family, held: dict[int, float], fixed: dict[str, float]
+) -> Float[np.ndarray, "4 size"]:
+    box = np.zeros((4, family.size))
+    start, lower, upper, is_held = box
+    intercepts = [block.where.start for block in family.margin_blocks]
+    start[intercepts] = margin_start(family, np.sort(sample.sizes), len(sample.where) / sample.n_observed, fixed)
+    if not family.stationary and "xi" not in fixed:
+        start[0] = max(start[0], 0)  # an unbounded tail keeps every excess inside, whatever slopes are held
+    lower[:], upper[:] = start - REACH, start + REACH
+    if family.model.kind == "original":
+        upper[0] = math.log(_LARGEST_ALPHA)
+    elif family.widths[0] == 1:
+        lower[0] = _SMALLEST_XI
+    for k, value in held.items():
+        start[k], is_held[k] = value, 1
+    return box
+
+
+def prepare(sample: Sample, settings: Settings, grid: Grid | None = None) -> Task:
+    layout = layout_for(sample, settings)
+    family = layout.family
+    held, fixed = layout.hold(settings.fixed)
+    sample.check_size()
+    pairs = _count(sample, settings, family, grid)
+    if not pairs.terms.bounds[-1] > pairs.terms.bounds[1]:
+        raise DataError(
+            f"No exceedance has another value within max_lag = {settings.max_lag} steps, so there are no pairs to fit. "
+            "Raise max_lag, or give the times in units of the usual spacing."
+        )
+    unknowns = sum(k not in held for k in range(family.margin_size, family.size))
+    if unknowns > pairs.distinct_lags:
+        raise JtrawlError(
+            f"The {family.latent_name} process has {unknowns} free parameters, which pairs at {pairs.distinct_lags} "
+            f"different lags cannot identify. Raise max_lag to at least {unknowns}, or choose a simpler process."
+        )
+    n = len(sample.observed)
+    if settings.bandwidth is not None and settings.bandwidth > n // 2:
+        raise JtrawlError(
+            f"bandwidth = {settings.bandwidth} is more than half of the {n:,} times. Choose a smaller one."
+        )
+
+    box = _box(sample, family, held, fixed)
+    has_start = not isinstance(settings.latent, str)
+    if not isinstance(settings.latent, str):
+        given = np.concatenate(family.latent_free(settings.latent)).clip(-REACH, REACH)
+        box[0, family.margin_size :] = np.where(box[3, family.margin_size :], box[0, family.margin_size :], given)
+    problem = Problem(pairs.terms, pairs.counts, box, np.array([has_start, 1, settings.max_steps or _NEWTON_STEPS]))
+    bandwidth = AUTOMATIC if settings.bandwidth is None else settings.bandwidth
+    timeline = Timeline(pairs.entries, np.array([n, sample.n_observed, bandwidth]))
+    return Task(sample, settings, layout, fixed, problem, timeline, pairs.total)

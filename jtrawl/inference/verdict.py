@@ -1,0 +1,118 @@
+"""Whether a solution is a regular maximum and, if not, what to tell the user."""
+
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Float
+
+from jtrawl.inference.solve import Solution
+from jtrawl.inference.task import Task
+
+# A direction is flat if a step of 20 along it, a factor e^20 in a parameter, costs under half a unit of likelihood.
+_FLAT = 1 / 20**2
+# A search that crawls along a flat ridge has arrived once this little is left to gain.
+_RIDGE_PROMISE = 1e-4
+
+
+class Curvature(NamedTuple):
+    active: Bool[np.ndarray, " size"]  # neither held nor run away
+    flat: Float[np.ndarray, "directions size"]
+
+
+class Verdict(NamedTuple):
+    status: str
+    message: str = ""
+    margin_has_errors: bool = False
+
+
+def curvature_of(task: Task, solution: Solution) -> Curvature:
+    """Set aside coordinates, as few as possible, until the likelihood is curved along all that remain."""
+    _, lower, upper, held = task.problem.box
+    stuck = (held == 0) & ((solution.free <= lower + 1e-6) | (solution.free >= upper - 1e-6))
+    active, flat = (held == 0) & ~stuck, list(np.eye(len(held))[stuck])
+    while active.any():
+        values, vectors = np.linalg.eigh(solution.information[active][:, active])
+        if values[0] > _FLAT:
+            break
+        direction = np.zeros(len(held))
+        direction[active] = vectors[:, 0]
+        flat.append(direction)
+        # Prefer a latent coordinate: along a ridge of the original model, the margin is the better determined.
+        active[np.argmax(np.abs(direction) * np.where(np.arange(len(held)) < task.family.margin_size, 1, 2))] = False
+    return Curvature(active, np.reshape(flat, (-1, len(held))))
+
+
+def _least_xi(task: Task, solution: Solution) -> float:
+    rows = task.sample.rows
+    if rows is None:
+        return float(solution.reported[-4])
+    return float(np.min(task.family.predictors(solution.free, rows[task.sample.observed])[0]))
+
+
+def judge(task: Task, solution: Solution, curvature: Curvature) -> Verdict:
+    if (xi := _least_xi(task, solution)) <= -0.5:
+        return Verdict(
+            "boundary",
+            f"The shape xi reaches {xi:.2f}: at -0.5 and below the tail ends so abruptly that standard errors do not "
+            "exist. Look for a cap on the values (an instrument's limit, 100%), or try another threshold.",
+        )
+    if not (solution.converged or (len(curvature.flat) and solution.promise < _RIDGE_PROMISE)):
+        other = "the default solver" if task.settings.optimizer else "another threshold or a simpler model"
+        return Verdict(
+            "not_converged",
+            f"The optimiser stopped short of a maximum, so there are no standard errors. Raise max_steps, or try {other}.",
+        )
+    return _which_boundary(task, solution, curvature) if len(curvature.flat) else Verdict("ok", "", True)
+
+
+def _which_boundary(task: Task, solution: Solution, curvature: Curvature) -> Verdict:
+    family, correlation = task.family, float(solution.reported[-1])
+    margin_ran_away = np.abs(curvature.flat[:, : family.margin_size]).max() > 0.3
+    if family.model.kind == "original" and (margin_ran_away or correlation > 0.999):
+        cause = "alpha grows without limit" if margin_ran_away else "the latent correlation is pushed to 1"
+        return Verdict(
+            "boundary",
+            f"The tail is too light for the original model, which ties clustering to a heavy tail (xi > 0): {cause}. "
+            "There are no standard errors. Use model='transformed'.",
+        )
+    if margin_ran_away:
+        return Verdict(
+            "boundary",
+            "A marginal parameter grows without limit, as it does when some range of a covariate has no exceedances. "
+            "There are no standard errors. Simplify the formulas, or lower the threshold.",
+        )
+    if correlation < 1e-3:
+        message = (
+            "There is no visible dependence between exceedances (their correlation goes to zero), so the latent "
+            "parameters have no standard errors. The margin is still valid. Try a lower threshold, or treat "
+            "exceedances as independent."
+        )
+    elif correlation > 0.9999:
+        message = (
+            "The dependence does not decay within max_lag, so the latent parameters have no standard errors. Raise "
+            "max_lag, aggregate to a longer step, or describe a season or trend with formulas."
+        )
+    else:
+        message = (
+            f"The {family.latent_name} process collapses into a simpler one on these data, so its parameters have no "
+            "standard errors. The margin is still valid. Use latent='exponential' or a lower order, or raise max_lag."
+        )
+    return Verdict("boundary", message, margin_has_errors=True)
+
+
+def cautions(task: Task, correlation: float, correlation_error: float) -> list[str]:
+    """Doubts about a fit that are no reason to withhold its errors."""
+    sample, notes = task.sample, []
+    if correlation < correlation_error:
+        notes.append(
+            "There is hardly any visible dependence: the latent correlation is within one standard error of zero, so "
+            "its parameters are poorly determined. Check with independence_test, or try a lower threshold."
+        )
+    if 2 * len(sample.where) > sample.n_observed:
+        notes.append(
+            f"{len(sample.where) / sample.n_observed:.0%} of the values are exceedances, which is hardly a tail. Use a "
+            "high quantile such as 0.95 for maxima, or a low one such as 0.05 with tail='lower'."
+        )
+    if dropped := sample.n_dropped:
+        notes.append(f"{dropped:,} values have a missing covariate or threshold, and were dropped with their pairs.")
+    return notes
