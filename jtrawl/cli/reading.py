@@ -137,7 +137,8 @@ def with_reading(command: Callable[..., Any]) -> Callable[..., Any]:
     @functools.wraps(command)
     def wrapper(*arguments: Any, **options: Any) -> Any:
         given: dict[str, Any] = {option.name: options.pop(option.name, option.default) for option in added}
-        return command(*arguments, **options, reading=Reading(**given | {"missing": given["missing"] or None}))
+        given["missing"] = given["missing"] or None  # typer may give an empty list for an absent option
+        return command(*arguments, **options, reading=Reading(**given))
 
     wrapper.__signature__ = signature.replace(parameters=own + added)  # type: ignore[attr-defined]
     wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in own + added}

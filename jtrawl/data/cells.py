@@ -35,7 +35,7 @@ def kind_of(cell: str) -> Kind:
     text = cell.strip().casefold()
     if is_missing(text):
         return Kind.MISSING
-    if len(text) > 60:
+    if len(text) > 60 or text.endswith(","):
         return Kind.TEXT
     if _NUMBER.fullmatch(text):
         return Kind.DATE if text.count(".") == 2 and "," not in text and looks_like_date(text) else Kind.NUMBER

@@ -54,7 +54,7 @@ def read_contents(table: Table, options: Options, many: bool) -> Contents:
     free = [at for at in range(len(table.names)) if at not in (*roles.values(), *values, *chosen)]
     named = chosen or [at for at in free if _may_name_stations(table, at, bool(values), free)]
     texts = [at for at in free if table.kinds[at] in (Kind.TEXT, Kind.DATE, Kind.CLOCK) and at not in named]
-    if not values and options.station is not None and not named and (many or not texts):
+    if not values and options.station is not None and not named and _is_a_name(table, options.station, texts):
         values = [table.find(options.station, "station")]
     if not values:
         values = _value_columns(table, [at for at in free if at not in named], roles, many)
@@ -70,17 +70,25 @@ def read_contents(table: Table, options: Options, many: bool) -> Contents:
         warn(
             f"No times were found, so the rows are taken as consecutive steps. If there are, set {flag('time_column')}."
         )
-    if many and not options.columns and (skipped := [at for at in texts if at not in unnamed or len(values) > 1]):
-        warn(f"Left out {listing([table.labels[at] for at in skipped])}: not numbers.")
 
     keys = None if times is None else times.ticks if isinstance(times, Stamps) else times
     station = chosen[0] if chosen else _station_column(loaded, named, unnamed, keys)
     stations = None if station is None else _rows_by_label(loaded[station])
+    skipped = [table.labels[at] for at in texts if not _NOT_A_MEASUREMENT.fullmatch(plain(table.names[at]))]
+    if many and skipped and stations is None and not options.columns:
+        warn(f"Left out {listing(skipped)}: not numbers.")
+    if stations is None and options.station is not None and options.columns:
+        raise DataError(f"No column names the stations. Set {flag('station_column')}, or leave out {flag('station')}.")
     if keys is not None:
         _require(table, columns, keys == NO_DATE if isinstance(times, Stamps) else np.isnan(keys), "time")
     if stations is not None and "" in stations:
         _require(table, columns, np.isin(np.arange(len(loaded[values[0]])), stations.pop("")), "station")
     return Contents(times, columns, stations)
+
+
+def _is_a_name(table: Table, station: str | int, texts: list[int]) -> bool:
+    """Whether a station is to be looked for in the header, as in a wide table, and not in a column of text."""
+    return not texts or plain(station) in map(plain, table.names)
 
 
 def _may_name_stations(table: Table, at: int, value_is_known: bool, free: list[int]) -> bool:

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     Whole = Int[np.ndarray, " n"]
     Flags = Bool[np.ndarray, " n"]
 
+_BLOCK = 1 << 15  # rows at a time, which keeps the temporaries in the cache
 _DAY_FIRST, _MONTH_FIRST, _YEAR_FIRST = "day first", "month first", "year first"
 
 
@@ -89,15 +90,20 @@ def _read(parts: DateParts, order: str, calendar: str, first_year: int | None) -
         first = _first_year(year[short]) if first_year is None else first_year
         year = np.where(short, first + (year - first) % 100, year)
         guessed = int(year[short].min()), int(year[short].max())
-    months = (year.astype(np.int32) - 1970) * 12 + month - 1
-    earliest = int(months.min())
-    starts = month_start(np.arange(earliest, int(months.max()) + 2), calendar)
-    months -= earliest
-    invalid = (month < 1) | (month > 12) | (day < 1) | (day > (np.diff(starts) // DAY).astype(np.int16)[months])
-    days = (day - 1).astype(np.int64)
-    days *= DAY
-    days += starts[months]
+    days, invalid = np.empty(len(year), dtype=np.int64), np.empty(len(year), dtype=bool)
+    for start in range(0, len(year), _BLOCK):
+        rows = slice(start, start + _BLOCK)
+        days[rows], invalid[rows] = _day_ticks(year[rows], month[rows], day[rows], calendar)
     return _Reading(days, invalid & ~parts.absent, guessed)
+
+
+def _day_ticks(year: Whole, month: Whole, day: Whole, calendar: str) -> tuple[Whole, Flags]:
+    """The start of each day, and whether the calendar lacks it."""
+    months = (year.astype(np.int64) - 1970) * 12 + month - 1
+    starts = month_start(np.arange(months.min(), months.max() + 2), calendar)
+    months -= months.min()
+    ticks = starts[months] + (day.astype(np.int64) - 1) * DAY
+    return ticks, (month < 1) | (month > 12) | (day < 1) | (ticks >= starts[months + 1])
 
 
 def _first_year(years: Whole) -> int:
@@ -114,10 +120,10 @@ def _choose(readings: dict[str, _Reading], parts: DateParts, calendar: str, show
     closest = min(readings, key=lambda order: readings[order].invalid.sum())
     if len(readings) > 1:
         # A few bad dates must not hand the column to an order that happens to accept them.
-        fill = {order: _fill(r.days[~parts.absent & ~r.invalid], calendar) for order, r in readings.items()}
+        score = {order: _regularity(r.days[~parts.absent & ~r.invalid], calendar) for order, r in readings.items()}
         nearly = [order for order, reading in readings.items() if reading.invalid.mean() < 0.1]
-        best = max(nearly or [closest], key=lambda order: fill[order])
-        valid = {order: reading for order, reading in valid.items() if 5 * fill[order] > fill[best]}
+        best = max(nearly or [closest], key=lambda order: score[order])
+        valid = {order: reading for order, reading in valid.items() if 5 * score[order] > score[best]}
         closest = closest if valid else best
     if not valid:
         row = int(readings[closest].invalid.argmax())
@@ -137,14 +143,14 @@ def _choose(readings: dict[str, _Reading], parts: DateParts, calendar: str, show
     return first
 
 
-def _fill(days: Whole, calendar: str) -> float:
-    """The share of its span that a set of dates fills, counted in months if they are monthly."""
-    days = np.unique(days)
-    if not len(days):
-        return 0.0
-    months = month_of(days, calendar)
-    units = months if np.diff(months).all() else days // DAY
-    return len(units) / (int(units[-1] - units[0]) + 1)
+def _regularity(days: Whole, calendar: str) -> float:
+    """How much dates look like a daily or monthly record: they fill their span, and neighbours follow each other."""
+    days = days[np.diff(days, prepend=days[:1] - 1) != 0]
+    distinct = np.unique(days)
+    if len(distinct) < 2:
+        return float(len(distinct))
+    units = month_of(days, calendar) if np.diff(month_of(distinct, calendar)).all() else days // DAY
+    return len(distinct) / (int(np.ptp(units)) + 1) * (0.1 + float(np.mean(np.abs(np.diff(units)) == 1)))
 
 
 def _to_utc(ticks: Whole, parts: DateParts, show: Callable[[int], str]) -> str | None:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from jtrawl.data.calendars import HOUR, MINUTE, SECOND
+from jtrawl.data.calendars import SECOND
 from jtrawl.data.cells import is_missing
 from jtrawl.data.date_parts import DateParts
 from jtrawl.data.date_shapes import ZEROED, Shape, clock_shape, date_shape
@@ -21,7 +21,7 @@ from jtrawl.errors import DataError
 if TYPE_CHECKING:
     from jaxtyping import Int, UInt8
 
-_BLOCK = 1 << 17
+_BLOCK = 1 << 15
 
 
 def read_date_text(text: np.ndarray, where: Callable[[int], str], clock_only: bool = False) -> DateParts:
@@ -31,7 +31,8 @@ def read_date_text(text: np.ndarray, where: Callable[[int], str], clock_only: bo
     for start in range(0, len(text), _BLOCK):
         block = text[start : start + _BLOCK].astype(f"S{width}")
         characters = block.view(np.uint8).reshape(-1, width)
-        shapes = np.frombuffer(block.tobytes().translate(ZEROED), np.uint64).reshape(len(block), -1)
+        digits = characters - ord("0")
+        shapes = (characters - digits * (digits < 10)).view(np.uint64)
         for rows in _same_shape(shapes):
             cell = bytes(block[rows[0]])
             shown = cell.decode(errors="replace").strip()
@@ -64,7 +65,7 @@ def _fill(parts: DateParts, rows: slice | np.ndarray, characters: UInt8[np.ndarr
     def number(part: str, default: int = 0) -> Int[np.ndarray, " n"]:
         if part not in shape.spans:
             return np.full(1, default)
-        total = np.zeros(len(characters), dtype=np.int64)
+        total = np.zeros(len(characters), dtype=np.int32)
         for position in range(*shape.spans[part]):
             total = 10 * total + (characters[:, position] - ord("0"))
         return total
@@ -79,7 +80,8 @@ def _fill(parts: DateParts, rows: slice | np.ndarray, characters: UInt8[np.ndarr
     hour, minute, second = number("hour"), number("minute"), number("second")
     if shape.half is not None:
         hour = np.where(hour > 12, hour, hour % 12 + 12 * (shape.half == b"p"))
-    time = hour * HOUR + minute * MINUTE + second * SECOND + number("fraction") * 10 ** (6 - digits("fraction"))
+    seconds = ((hour * 60 + minute) * 60 + second).astype(np.int64)
+    time = seconds * SECOND + number("fraction") * 10 ** (6 - digits("fraction"))
     parts.time[rows] = np.where((minute > 59) | (second > 60), -1, time)
     if shape.zone_hours is not None:
         parts.zoned[rows] = True

@@ -12,6 +12,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# Only the bytes that are not UTF-8 are translated, so a file patched together from both keeps its names.
+_WINDOWS = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
 
 
 def to_utf8(content: bytes, encoding: str | None) -> bytes:
@@ -24,7 +26,9 @@ def to_utf8(content: bytes, encoding: str | None) -> bytes:
             raise DataError(f"The text is not valid {encoding}. Set {flag('encoding')} to the right one.") from error
     content = content.rstrip(b"\0\x1a")  # the end-of-file marks of loggers and DOS
     if b"\0" in content:
-        raise DataError("This is not text, xlsx, Parquet or NetCDF, or it is damaged. Export the data as CSV.")
+        raise DataError(
+            "The file has zero bytes in it: it is damaged, or not text, xlsx, Parquet or NetCDF. Export it as CSV."
+        )
     if not content.isascii():
         content = _valid_utf8(content).replace(codecs.BOM_UTF8, b"")
     if b"\r" in content:
@@ -48,5 +52,5 @@ def _valid_utf8(content: bytes) -> bytes:
         content.decode()
     except UnicodeDecodeError:
         warn(f"The text is not UTF-8 and was read as Windows-1252. If names look wrong, set {flag('encoding')}.")
-        return content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace").encode()
+        return content.decode(errors="surrogateescape").translate(_WINDOWS).encode()
     return content

@@ -37,7 +37,7 @@ def read_excel_table(content: bytes, options: Options) -> Table:
     pasted = not re.search(rb",", re.sub(rb'"[^"]*"', b"", text[:100_000]))  # whole lines of CSV in one column
     if pasted:
         text = "".join(f"{''.join(row)}\n" for row in csv.reader(io.StringIO(text.decode()))).encode()
-    return read_text_table(text or b"\n", options if pasted else replace(options, delimiter=","), place="row")
+    return read_text_table(text, options if pasted else replace(options, delimiter=","), place="row")
 
 
 def _candidates(sheets: list[Any], wanted: str | int | None) -> list[Any]:
@@ -53,12 +53,18 @@ def _candidates(sheets: list[Any], wanted: str | int | None) -> list[Any]:
 
 def _data_sheet(sheets: dict[str, bytes]) -> bytes:
     """The only sheet with data. A cover or a page of notes has few rows with numbers."""
-    rows = {title: len(re.findall(rb"(?m)^(?:.*,)?-?\d.*$", text[:1_000_000])) for title, text in sheets.items()}
+    rows = {
+        title: len(re.findall(rb'(?m)^(?:.*[,;\t])?[ "]*-?\d.*$', text[:1_000_000])) for title, text in sheets.items()
+    }
     most = max(rows.values(), default=0)
     found = [title for title in sheets if rows[title] and rows[title] >= min(most / 4, _SMALLEST_DATA_SHEET)]
     if len(found) > 1:
         raise DataError(f"Several sheets hold data: {listing(found)}. Choose one with {flag('sheet')}.")
-    return sheets[found[0]] if found else b""
+    if not found:
+        raise DataError(
+            "No rows of numbers were found. Check the sheet; formulas count only once Excel has saved them."
+        )
+    return sheets[found[0]]
 
 
 def _as_text(sheet: Any) -> bytes:

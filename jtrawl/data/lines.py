@@ -13,7 +13,7 @@ from jtrawl.data.date_shapes import ZEROED
 if TYPE_CHECKING:
     from jaxtyping import Int, UInt8
 
-_BLOCK = 1 << 22
+_BLOCK = 1 << 18
 _NEWLINE, _QUOTE, _SPACE, _TAB = b'\n" \t'
 _OPENS_CELL = re.compile(rb'(?:^|[,;\t|])\s*"(?:[^"]|"")*$')
 _LONGEST_CELL_LINES = 20
@@ -24,8 +24,9 @@ class Lines:
 
     def __init__(self, text: bytes) -> None:
         self.text = text
-        ends = [start + np.flatnonzero(block == _NEWLINE) + 1 for start, block in _blocks(text)]
-        self.starts = np.concatenate([np.zeros(1, np.int64), *ends])
+        offset = np.int32 if len(text) < 2**31 else np.int64
+        ends = [(np.flatnonzero(block == _NEWLINE) + (start + 1)).astype(offset) for start, block in _blocks(text)]
+        self.starts = np.concatenate([np.zeros(1, offset), *ends])
 
     def __len__(self) -> int:
         return len(self.starts) - 1
@@ -48,9 +49,23 @@ class Lines:
             counts.append((np.diff(np.flatnonzero(newline[found | newline]), prepend=-1) - 1).astype(np.int32))
         return np.concatenate(counts)
 
-    def starting_with(self, prefix: bytes) -> Int[np.ndarray, " _"]:
+    def all_have(self, mark: str, times: int, first: int, stop: int) -> bool:
+        """A quick test that a range of lines has no quotes and holds a character `times` times in each line."""
+        others = bytes(set(range(256)) - {ord(mark), _NEWLINE, _QUOTE})
+        line = mark.encode() * times + b"\n"
+        stride = max(1, _BLOCK * len(self) // len(self.text))
+        for start in range(first, stop, stride):
+            end = min(start + stride, stop)
+            if self.text[self.starts[start] : self.starts[end]].translate(None, others) != line * (end - start):
+                return False
+        return True
+
+    def starting_with(self, prefix: bytes, first: int) -> Int[np.ndarray, " _"]:
+        """The lines from `first` on that start with `prefix`."""
+        if self.text.find(prefix[:1], self.starts[first]) < 0:
+            return np.zeros(0, dtype=np.int64)
         characters = np.frombuffer(self.text, np.uint8)
-        found = np.flatnonzero(characters[self.starts[:-1]] == prefix[0])
+        found = np.flatnonzero(characters[self.starts[first:-1]] == prefix[0]) + first
         for offset, character in enumerate(prefix[1:], 1):
             found = found[characters[self.starts[found] + offset] == character]
         return found
@@ -66,7 +81,7 @@ class Lines:
 
 
 def _blocks(text: bytes) -> Iterator[tuple[int, UInt8[np.ndarray, " _"]]]:
-    """Whole lines, a few megabytes at a time, so that the masks stay small."""
+    """Whole lines, a block at a time, so that the masks stay in the cache."""
     start = 0
     while start < len(text):
         stop = text.find(b"\n", start + _BLOCK) + 1 or len(text)

@@ -20,6 +20,7 @@ _UNIT = re.compile(
     re.IGNORECASE,
 )
 _SUMMARY = re.compile(r"(grand )?(totals?|sum|summe|mean|average|max(imum)?|min(imum)?|count)\W*", re.IGNORECASE)
+_SPOILT_VALUE = re.compile(r'^""$|^#[A-Z/0]+[!?]?$|^[-+]?[Ii]nf(inity)?$|^[^#:]*(?<![\w.,])\d+[.,]\d+\W*$')
 _LONGEST_PREAMBLE = 20_000
 _MOST_HEADER_LINES = 4
 
@@ -52,7 +53,7 @@ class _Pattern:
         key = cells[self.key]
         if self.kinds[self.key] is Kind.NUMBER and key and is_value(key) and not re.fullmatch(r"[-_]{3,}", key):
             return all(is_value(c) for c, kind in zip(cells, self.kinds, strict=False) if kind is Kind.NUMBER)
-        return key[:1].isdigit() and not re.search(r"[^\W\d]{4}|^\d+[sdn]$", key)
+        return (key[:1].isdigit() or key[1:3].isdigit()) and not re.search(r"[^\W\d]{4}|^\d+[sdn]$|^\D\d+$", key)
 
 
 def find_outline(lines: Lines, body: list[str], delimiter: str, options: Options) -> Outline:
@@ -61,6 +62,9 @@ def find_outline(lines: Lines, body: list[str], delimiter: str, options: Options
     header, names = _find_header(lines, above, delimiter, pattern, options)
     if header is not None and pattern.key_may_be_blank:
         first = next((line for line in range(header + 1, first) if _holds_values(above[line])), first)
+    for line in range(first if header is None else header + 1, first):
+        if any(kind_of(cell) is Kind.NUMBER for cell in above[line]):
+            warn(f"Line {line + 1} ({lines[line][:60]!r}) was taken as part of the header and left out.")
     return Outline(names, header, first, _bottom(lines, first, delimiter, pattern))
 
 
@@ -113,7 +117,9 @@ def _top(lines: Lines, delimiter: str, pattern: _Pattern) -> tuple[list[list[str
         )
     first = run[0]
     for line in range(first - 1, -1, -1):
-        if pattern.nearly_matches(rows[line]) and len(rows[line]) >= width and (line or _cannot_be_names(rows[line])):
+        if (width == 1 and line and _SPOILT_VALUE.search(lines[line])) or (
+            pattern.nearly_matches(rows[line]) and len(rows[line]) >= width and (line or _cannot_be_names(rows[line]))
+        ):
             first = line
         elif any(rows[line]):
             break
@@ -131,10 +137,13 @@ def _find_header(
     width = len(pattern.kinds)
     filled = max(at for at, kind in enumerate(pattern.kinds) if kind is not Kind.MISSING) + 1
     written = [line for line in reversed(range(len(above))) if re.search(r"[^\W_]|[%°]", "".join(above[line]))]
+    written = [line for line in written if not (pattern.key_may_be_blank and _holds_values(above[line]))]
     candidates: list[tuple[int, list[str]]] = []
     for line in written[:_MOST_HEADER_LINES]:
         names = _names(lines[line], delimiter, pattern)
         fits = len(names) == width if delimiter == " " else len(names) >= filled
+        fits &= not any(kind_of(name) in (Kind.DATE, Kind.NUMBER) for name in names[width:])
+        fits &= not any(names[width:]) or line == written[0] or names_a_time(names[pattern.key])
         if fits and (width == 1 or sum(map(bool, names)) > 1 or not names[0] or len(written) == 1):
             candidates.append((line, names + [""] * (width - len(names))))
     wanted = {plain(name) for name in options.columns if not str(name).isdigit()}
@@ -145,7 +154,7 @@ def _find_header(
     named += [found for found in candidates if not _are_units(found[1], pattern)]
     if candidates:
         return (named or candidates)[0]
-    if written and delimiter != " " and len(cells := above[written[0]]) > 1 and any(map(names_a_time, cells)):
+    if written and delimiter != " " and 1 < len(cells := above[written[0]]) < width and any(map(names_a_time, cells)):
         raise DataError(
             f"The header on line {written[0] + 1} has {len(cells)} names, but the rows have {width} cells. "
             "Name every column; numbers with a comma in them need quotes or another delimiter."
@@ -178,7 +187,7 @@ def _bottom(lines: Lines, first: int, delimiter: str, pattern: _Pattern) -> int:
         cells = split_line(lines[stop - 1], delimiter)
         if pattern.matches(cells) or pattern.nearly_matches(cells):
             break
-        if pattern.key_may_be_blank and _holds_values(cells):
+        if pattern.key_may_be_blank and (_holds_values(cells) or lines[stop - 1] == '""'):
             break
         stop -= 1
         if any(kind_of(cell) is Kind.NUMBER for cell in cells) or (len(pattern.kinds) == 1 and any(cells)):

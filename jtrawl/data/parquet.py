@@ -30,7 +30,7 @@ def read_parquet_table(content: bytes | Path) -> Table:
         frame = frame.to_timestamp()
     if frame.index.names != [None] or frame.index.dtype.kind != "i":
         frame = frame.reset_index(allow_duplicates=True)
-    columns = {at: column for at, (_, column) in enumerate(frame.items())}
+    columns = {at: column.reset_index(drop=True) for at, (_, column) in enumerate(frame.items())}
     rows = sample_rows(len(frame))
     sample = [["" if pd.isna(cell) is True else str(cell) for cell in column.iloc[rows]] for column in columns.values()]
     names = [str(name).strip() for name in frame.columns]

@@ -60,6 +60,7 @@ def _on_grid(ticks: Ticks, calendar: str) -> Placed | None:
     if even:
         return Clock("microsecond", int(ticks[0]), typical, calendar=calendar), np.arange(len(ticks))
     found = _exact(ticks, gaps, typical, calendar) or _snapped(ticks, gaps, _round_step(typical), calendar)
+    found = found or _daily(ticks, gaps, calendar)
     return found and (_business_days(*found) or found)
 
 
@@ -90,6 +91,15 @@ def _snapped(ticks: Ticks, gaps: Ticks, size: int, calendar: str) -> Placed | No
     if ((np.diff(positions) == 0) & (gaps > SECOND)).any():  # two readings, not one stamp written twice
         return None
     return Clock("microsecond", origin + int(positions[0]) * size, size, calendar=calendar), positions - positions[0]
+
+
+def _daily(ticks: Ticks, gaps: Ticks, calendar: str) -> Placed | None:
+    """One reading a day, at an hour that changes now and then."""
+    days = ticks // DAY
+    if not len(gaps) or np.mean(gaps == DAY) < 0.5 or ((np.diff(days) == 0) & (gaps > 0)).any():
+        return None
+    origin = int(days[0]) * DAY + int(np.sort(ticks % DAY)[len(ticks) // 2])
+    return Clock("microsecond", origin, DAY, calendar=calendar), days - days[0]
 
 
 def _business_days(clock: Clock, positions: Ticks) -> Placed | None:

@@ -16,7 +16,7 @@ from jtrawl.errors import DataError
 if TYPE_CHECKING:
     import pandas as pd
 
-    # Takes the columns wanted as dates, labels and numbers. Text dates come as bytes; numbers may still be text.
+    # Takes the columns wanted as dates, labels and numbers. Text dates come as a NumPy array of bytes.
     Load = Callable[[Collection[int], Collection[int], Collection[int]], dict[int, pd.Series]]
 
 SAMPLE_ROWS = 120

@@ -5,27 +5,23 @@ from __future__ import annotations
 import csv
 import io
 import re
-import warnings
-from collections.abc import Collection
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 
 from jtrawl.data.cells import Kind, kind_of, split_line
 from jtrawl.data.dialect import ONE_COLUMN, find_delimiter
 from jtrawl.data.lines import Lines, blanks_to_tabs, close_quotes
 from jtrawl.data.notices import count, warn
-from jtrawl.data.number_text import decimal_mark_shown
-from jtrawl.data.options import Options, flag
+from jtrawl.data.options import Options
 from jtrawl.data.outline import Outline, find_outline
+from jtrawl.data.parsing import parse_columns
 from jtrawl.data.table import Table, sample_rows
 from jtrawl.errors import DataError
 
 if TYPE_CHECKING:
     from jaxtyping import Int
-
-_DATE_BYTES = 64
 
 
 def read_text_table(text: bytes, options: Options, place: str = "line") -> Table:
@@ -33,6 +29,8 @@ def read_text_table(text: bytes, options: Options, place: str = "line") -> Table
     lines = close_quotes(Lines(text))
     if text.isspace():
         raise DataError("The file is empty. Check that the download or export finished.")
+    if re.match(rb'\s*([\[{]\s*["{\[]|<[!?]|<html)', text[:200]):
+        raise DataError("This is JSON, XML or a web page, not a table. Download or export the data as CSV.")
     spread = [line for at in range(len(lines) - 1, -1, -max(1, len(lines) // 100) | 1) if (line := lines[at]).strip()]
     body = [line for line in reversed(spread) if not line.startswith("#")]
     delimiter = find_delimiter([lines[at] for at in range(min(len(lines), 200))], body, options)
@@ -57,63 +55,22 @@ def read_text_table(text: bytes, options: Options, place: str = "line") -> Table
         stream = io.BytesIO(lines.text)
         stream.seek(lines.starts[outline.first])
 
-    def load(dates: Collection[int], labels: Collection[int], numbers: Collection[int]) -> dict[int, pd.Series]:
-        with stream:
-            return _parse(stream, separator, sample, options, dates, labels, numbers)
-
+    load = partial(parse_columns, stream, rows, separator, sample, options.decimal)
     return Table(outline.names, sample, load, lambda row: f"{place} {line_of(row) + 1}", delimiter)
-
-
-def _parse(
-    stream: io.BytesIO,
-    separator: str,
-    sample: list[list[str]],
-    options: Options,
-    dates: Collection[int],
-    labels: Collection[int],
-    numbers: Collection[int],
-) -> dict[int, pd.Series]:
-    cells = {cell for at in numbers for cell in sample[at]}
-    shown = {decimal_mark_shown(cell) for cell in cells} - {None}
-    # pandas converts a column by itself only where a point is surely the decimal mark.
-    pointed = options.decimal == "." or (options.decimal is None and shown != {","} and (shown or separator == ","))
-    types: dict[int, Any] = dict.fromkeys([*labels, *(() if pointed else numbers)], object)
-    for at in dates:
-        types[at] = f"S{min(max(len(cell.encode()) for cell in sample[at]) // 8 * 8 + 16, _DATE_BYTES)}"
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", pd.errors.DtypeWarning)
-        try:
-            frame = pd.read_csv(
-                stream,
-                sep=separator,
-                header=None,
-                names=range(len(sample)),
-                usecols=sorted({*dates, *labels, *numbers}),
-                dtype=types,
-                skipinitialspace=True,
-                skip_blank_lines=False,
-                keep_default_na=False,
-                na_values={at: ["", "NA", "NaN", "nan"] for at in numbers},
-                # The quick conversion is exact only up to 15 digits and for small exponents.
-                float_precision="round_trip" if any(len(cell) > 15 or "e" in cell.lower() for cell in cells) else None,
-            )
-        except pd.errors.ParserError as error:
-            raise DataError(
-                f"The table is malformed ({error}). Check its quotes, or set {flag('delimiter')}."
-            ) from error
-    return dict(frame.items())
 
 
 def _repairs(lines: Lines, outline: Outline, separator: str, place: str) -> dict[int, bytes]:
     """Replacements that make the table a rectangle. pandas would cut an overlong row short in silence."""
     width = len(outline.names)
-    skipped = lines.starting_with(b"#").tolist()
+    skipped = lines.starting_with(b"#", outline.first).tolist()
     if outline.header is not None:
-        skipped += lines.starting_with(lines.raw(outline.header) + b"\n").tolist()
-    inside = [line for line in skipped if outline.first <= line < outline.stop]
+        skipped += lines.starting_with(lines.raw(outline.header) + b"\n", outline.first).tolist()
+    inside = [line for line in skipped if line < outline.stop]
     edits = {line: b"" for line in inside if not lines[line].upper().startswith(("#N/A", "#NV", "#DIV", "#VALUE"))}
     if separator == ONE_COLUMN:
         return edits | _blank_values(lines, outline)
+    if lines.all_have(separator, width - 1, outline.first, outline.stop):
+        return edits
     ragged = np.flatnonzero(lines.count(separator)[outline.first : outline.stop] != width - 1) + outline.first
     for line in ragged.tolist():
         if line in edits:

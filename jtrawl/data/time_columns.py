@@ -7,6 +7,7 @@ from itertools import pairwise
 from typing import TYPE_CHECKING
 
 from jtrawl.data.cells import Kind, kind_of
+from jtrawl.data.date_shapes import month_number
 from jtrawl.data.layout import TIME_NAMES, plain
 from jtrawl.data.options import Options, flag
 from jtrawl.errors import DataError
@@ -55,6 +56,8 @@ def find_time_columns(table: Table, options: Options, taken: list[int]) -> Roles
         if "day" not in parts or not all(len(cell) <= 7 for cell in table.sample[best]):
             return _with_clock(table, {"date": best}, free)
     if "year" in parts and (len(parts) > 1 or not named):
+        if "day" in parts and "month" not in parts:
+            raise DataError(f"There are years and days but no months. Name all three with {flag('time_column')}.")
         return parts if "hour" in parts or len(parts) < 3 else _with_clock(table, parts, free)
     if named:
         return _one_column(table, named[0], options, free)
@@ -124,14 +127,15 @@ def _parts(table: Table, free: list[int]) -> Roles:
         part = _part_named(table.names[at])
         if _bare(table.names[at]) == "mm":  # also millimetres and minutes
             part = "minute" if parts.get("hour") == at - 1 and _within(table, at, 0, 59) else part
-            part = None if part == "month" and not _within(table, at, 1, 12) else part
+            months = _within(table, at, 1, 12) or month_number(table.sample[at][0])
+            part = None if part == "month" and not months else part
         if part == "minute" and not (parts.get("hour") == at - 1 and _within(table, at, 0, 59)):
             continue  # a daily minimum
         if part and (table.kinds[at] is Kind.NUMBER or part == "month"):
             parts.setdefault(part, at)
     if "year" not in parts or not _within(table, parts["year"], 0, 9999):
         return _unnamed_parts(table, free)
-    if "day" in parts and "month" not in parts:
+    if "day" in parts and "month" not in parts and not _within(table, parts["day"], 1, 31):
         parts.setdefault("day_of_year", parts.pop("day"))
     if "day" in parts:
         parts.pop("day_of_year", None)
@@ -190,4 +194,5 @@ def _counts_steps(table: Table, at: int) -> bool:
     ordered = all(gap >= 0 for gap in gaps) or all(gap <= 0 for gap in gaps)
     if _bare(table.names[at]) in _STEP_NAMES:
         return ordered or _bare(table.names[at]) != "t"  # t is as often a temperature
-    return ordered and sum(gap != 0 for gap in gaps) > max(1, 0.9 * len(gaps))
+    enough = len(cells) >= 10 or not table.names[at]
+    return ordered and enough and sum(gap != 0 for gap in gaps) > max(1, 0.9 * len(gaps))

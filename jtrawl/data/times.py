@@ -32,7 +32,7 @@ def read_times(table: Table, roles: Roles, loaded: dict[int, pd.Series], options
     columns = {role: loaded[at] for role, at in roles.items()}
 
     def show(row: int) -> str:
-        cells = (column.iloc[row] for column in columns.values())
+        cells = (column[row] for column in columns.values())
         text = " ".join(cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell) for cell in cells)
         return f"{table.where(row).capitalize()}: {text.strip()!r}"
 
@@ -96,9 +96,9 @@ def in_timezone(stamps: Stamps, zone: str) -> Stamps:
     return as_stamps(one.where(first_pass == (one <= other), other))
 
 
-def _as_bytes(column: pd.Series) -> np.ndarray:
-    if column.dtype.kind == "S" or isinstance(column.iloc[0], bytes):
-        return np.asarray(column.to_numpy(), dtype="S")
+def _as_bytes(column: pd.Series | np.ndarray) -> np.ndarray:
+    if isinstance(column, np.ndarray):
+        return column
     if column.dtype.kind == "f":
         column = column.round().astype("Int64")
     return np.char.encode(column.astype("string").fillna("").to_numpy(str))
@@ -160,6 +160,8 @@ def _from_numbers(numbers: Float[np.ndarray, " rows"], name: str) -> Times:
     elif 1e11 < high < 5e12:
         kind, seconds = "Unix times in milliseconds", numbers / 1000
     else:
+        if 1000 < low < high < 3000 and (known % 1).any():
+            warn(f"The times in {name} look like decimal years, so one step is a year. Dates would give the true step.")
         return numbers
     ticks = np.rint(np.clip(np.nan_to_num(seconds), -6e10, 25e10) * SECOND).astype(np.int64)
     stamps = Stamps(np.where(np.isnan(numbers), NO_DATE, ticks))
