@@ -1,7 +1,7 @@
 """The two gamma Markov chains of Bortot and Gaetan (2014)."""
 
 import abc
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -138,7 +138,7 @@ class Warren(MarkovChain):
         log_r, _, not_r = self._steps(jnp.diff(times))
         arcs = jnp.arange(u.size + 1)
 
-        def forward(state: tuple[Array, ...], inputs: tuple[Array, ...]) -> tuple[tuple[Array, ...], Array]:
+        def forward(state: tuple[Array, Array, Array], inputs: tuple[Array, ...]) -> tuple[Any, Array]:
             (previous, ways, closed), (log_r, not_r, load, own, member) = state, inputs
             log_carried = log_r - 2 * jnp.log1p(load) + jnp.log(previous)
             variance = jnp.exp(log_carried) + not_r / (1 + load)

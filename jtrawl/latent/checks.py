@@ -31,6 +31,10 @@ def numbers(name: str, value: Any, rule: str = "numbers", holds: Callable[[Any],
     return array
 
 
+def probabilities(name: str, value: Any) -> Any:
+    return numbers(name, value, "strictly between 0 and 1", lambda p: (p > 0) & (p < 1))
+
+
 def count(name: str, value: Any, least: int = 1) -> int:
     """A whole number that sets the shape of an array."""
     if is_traced(value):

@@ -66,7 +66,7 @@ class Stream(NamedTuple):
         stream, t, log_spare = jax.lax.while_loop(lambda state: ~(state[2] < 0).all(), attempt, start)
         value = jnp.where(shape <= 0, 0, centre * (1 + t.astype(shape.dtype)) ** 3)
         # An accepted uniform over its bound is a fresh uniform, which takes Gamma(a + 1) down to Gamma(a).
-        return stream, jnp.where(boosted & (shape > 0), value * jnp.exp(log_spare / shape), value)
+        return stream, jnp.where(boosted & (shape > 0), value * jnp.exp(log_spare.astype(shape.dtype) / shape), value)
 
 
 def normal_from(uniform: Float[Array, "*shape"]) -> Float[Array, "*shape"]:

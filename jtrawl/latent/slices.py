@@ -35,8 +35,9 @@ def slice_shares(log_r: LogAutocorrelation, times: Float[Array, " k"]) -> Float[
 
 def _slice_sums(u: Inexact[Array, " k"]) -> Inexact[Array, "k k"]:
     """uᵢ + … + uⱼ, each summed afresh: a difference of running sums would lose a small u beside a large one."""
-    ones = jnp.ones((u.size, u.size), u.dtype)
-    return jnp.matmul(jnp.triu(ones) * u, jnp.triu(ones), precision="highest")
+    upper = jnp.triu(jnp.ones((u.size, u.size), u.dtype))
+    # The product is the faster for the short windows that are evaluated by the thousand.
+    return jnp.matmul(upper * u, upper, precision="highest") if u.size <= 32 else jnp.cumsum(upper * u, axis=1)
 
 
 def log_transform(shares: Float[Array, "k k"], u: Inexact[Array, " k"]) -> Inexact[Array, ""]:

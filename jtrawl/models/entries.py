@@ -5,7 +5,7 @@ exceedances: θ = 1/(1 + C) if they renew themselves. But a cluster is denser th
 averaged over that level, whose spread comes from the exact probabilities of three exceedances.
 """
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -13,10 +13,8 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jtrawl.models.levels import deepest, pair_law_at
+from jtrawl.models.parts import Parts
 from jtrawl.models.subsets import subsets
-
-if TYPE_CHECKING:
-    from jtrawl.models.base import Model
 
 Values = Float[Array, "*shape"]
 Scalar = Float[Array, ""]
@@ -24,7 +22,7 @@ Scalar = Float[Array, ""]
 _LEVEL_NODES = 40
 
 
-def window_factors(model: "Model", depths: Float[Array, " k"]) -> Float[Array, " k"]:
+def window_factors(model: Parts, depths: Float[Array, " k"]) -> Float[Array, " k"]:
     """θ of the last of k consecutive steps, given no exceedance in the 0, 1, …, k − 1 steps before it."""
     k, depths = depths.size, jnp.minimum(depths, deepest())
     members = subsets(k)[:, ::-1]
@@ -41,7 +39,7 @@ def window_factors(model: "Model", depths: Float[Array, " k"]) -> Float[Array, "
     return entry[longest] / quiet[longest]
 
 
-def exceedance_correlation(model: "Model", lag: Values, earlier: Values, later: Values) -> Values:
+def exceedance_correlation(model: Parts, lag: Values, earlier: Values, later: Values) -> Values:
     """(P(earlier exceeds | later does) − p)/(1 − p) for the earlier step's own probability p, from the two depths."""
     log_p = -model.alpha * earlier
     log_ratio = pair_law_at(model, lag).log_survival_ratio(earlier, later)
@@ -58,7 +56,7 @@ class ClusterDensity(NamedTuple):
         return jnp.sum(self.weights / (1 + self.nodes * correlation[..., None]), axis=-1)
 
 
-def cluster_density(model: "Model", depth: Scalar, lags: Values, importance: Values) -> ClusterDensity:
+def cluster_density(model: Parts, depth: Scalar, lags: Values, importance: Values) -> ClusterDensity:
     """The law of exp(−s·Gamma(α)), with s matched to the excess of triples over a chain of pairs at these lags."""
     alpha, u = model.alpha, jnp.expm1(jnp.minimum(depth, deepest()))
 

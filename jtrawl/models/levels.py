@@ -1,6 +1,6 @@
 """Excess levels on the latent scale, where P(X > x) = exp(−αw) = (1 + u)^−α for the depth w and the argument u."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -10,19 +10,17 @@ from jtrawl.errors import JtrawlError
 from jtrawl.latent import checks
 from jtrawl.latent.pair_laws import PairLaw
 from jtrawl.models.margin import Margin
-
-if TYPE_CHECKING:
-    from jtrawl.models.base import Model
+from jtrawl.models.parts import Parts
 
 Values = Float[Array, "*shape"]
 
 
-def margin_shapes(model: "Model") -> set[tuple[int, ...]]:
+def margin_shapes(model: Parts) -> set[tuple[int, ...]]:
     """The shapes of those marginal parameters that are arrays."""
-    return {np.shape(value) for name, value in vars(model).items() if name != "latent"} - {()}
+    return {value.shape for value in model.margin} - {()}
 
 
-def require_margin_for(model: "Model", n_times: int) -> None:
+def require_margin_for(model: Parts, n_times: int) -> None:
     """Refuse marginal parameters that are neither numbers nor arrays with one entry a time."""
     if np.ndim(model.alpha) or np.ndim(model.beta):
         raise JtrawlError("alpha and beta must be single numbers: use jax.vmap for a batch of models.")
@@ -33,7 +31,7 @@ def require_margin_for(model: "Model", n_times: int) -> None:
         )
 
 
-def require_stationary(model: "Model", quantity: str) -> None:
+def require_stationary(model: Parts, quantity: str) -> None:
     if margin_shapes(model):
         raise JtrawlError(
             f"{quantity} needs a margin that does not change. Build a model with the parameters of one time, "
@@ -55,7 +53,7 @@ def deepest() -> float:
     return float(np.log(jnp.finfo(jnp.result_type(float)).max)) - 10
 
 
-def pair_law_at(model: "Model", lag: Values) -> PairLaw:
+def pair_law_at(model: Parts, lag: Values) -> PairLaw:
     """The law of two latent values. A correlation that would underflow is kept just above that."""
     return model.latent.pair_law(jnp.maximum(model.latent.log_autocorrelation(lag), -deepest()), model.alpha)
 

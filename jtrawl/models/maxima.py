@@ -1,7 +1,7 @@
 """The law of the largest excess in a block: a product over its steps of the chance of no first exceedance there."""
 
 import functools
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -12,10 +12,8 @@ from jtrawl.errors import JtrawlError
 from jtrawl.latent import checks
 from jtrawl.models import entries
 from jtrawl.models.levels import depth_of, log_complement, margin_shapes, require_margin_for
+from jtrawl.models.parts import Parts
 from jtrawl.models.roots import decreasing_root
-
-if TYPE_CHECKING:
-    from jtrawl.models.base import Model
 
 Values = Float[Array, "*shape"]
 Scalar = Float[Array, ""]
@@ -27,19 +25,22 @@ _CHANGING_WINDOW, _CHANGING_CELLS = 3, 24
 _STEPS_AT_ONCE = 2048
 
 
-def log_maximum_cdf(model: "Model", excess: Any, n: Any, threshold: Any) -> Values:
+def log_maximum_cdf(model: Parts, excess: Any, n: Any, threshold: Any) -> Values:
     return _log_cdf(model, checks.numbers("excess", excess), *_block(model, n, threshold))
 
 
-def maximum_quantile(model: "Model", probability: Any, n: Any, threshold: Any) -> Values:
-    rule = "strictly between 0 and 1"
-    probability = checks.numbers("probability", probability, rule, lambda p: (p > 0) & (p < 1))
+def maximum_quantile(model: Parts, probability: Any, n: Any, threshold: Any) -> Values:
+    probability = checks.probabilities("probability", probability)
     # The logarithm comes first where it can, because float32 rounds a probability near one.
     log_probability = jnp.log(probability) if checks.is_traced(probability) else np.log(probability)
     return _quantile(model, log_probability, *_block(model, n, threshold))
 
 
-def _block(model: "Model", n: Any, threshold: Any) -> tuple[Any, Any]:
+def maximum_clumping(model: Parts, excess: Any, n: Any, threshold: Any) -> Values:
+    return _clumping(model, checks.numbers("excess", excess), *_block(model, n, threshold))
+
+
+def _block(model: Parts, n: Any, threshold: Any) -> tuple[Any, Any]:
     """n and the threshold, which has one entry a time exactly when the block is not stationary."""
     n = checks.numbers("n", n, "positive and finite", lambda n: (n > 0) & (n < np.inf))
     threshold = checks.numbers("threshold", 0.0 if threshold is None else threshold, "finite", np.isfinite)
@@ -55,7 +56,7 @@ def _block(model: "Model", n: Any, threshold: Any) -> tuple[Any, Any]:
     return n, threshold + np.zeros(size)
 
 
-def _lag_cells(model: "Model", depth: Scalar, n: Scalar) -> tuple[Values, Values, Values]:
+def _lag_cells(model: Parts, depth: Scalar, n: Scalar) -> tuple[Values, Values, Values]:
     """Lags that stand for 1..n − 1, how many each stands for, and the correlation of exceedances at them."""
     first = _WINDOW + 0.5
     edges = first * (jnp.maximum(n - 0.5, first) / first) ** np.linspace(0, 1, _CELLS + 1)
@@ -65,7 +66,7 @@ def _lag_cells(model: "Model", depth: Scalar, n: Scalar) -> tuple[Values, Values
     return lags, counts, entries.exceedance_correlation(model, lags, depth, depth)
 
 
-def _stationary_factors(model: "Model", depth: Scalar, n: Scalar) -> tuple[Values, Values]:
+def _stationary_factors(model: Parts, depth: Scalar, n: Scalar) -> tuple[Values, Values]:
     """θ along the block, and the number of steps that each value stands for."""
     lags, counts, correlation = _lag_cells(model, depth, n)
     mass = counts * correlation
@@ -76,19 +77,23 @@ def _stationary_factors(model: "Model", depth: Scalar, n: Scalar) -> tuple[Value
     return jnp.concatenate([exact, far]), jnp.append(jnp.minimum(n, 1), counts)
 
 
-def _stationary_log_cdf(model: "Model", depth: Scalar, n: Scalar) -> Scalar:
+def _stationary_log_cdf(model: Parts, depth: Scalar, n: Scalar) -> Scalar:
     factors, counts = _stationary_factors(model, depth, n)
     return jnp.sum(counts * log_complement(jnp.log(factors) - model.alpha * depth))
 
 
-def _changing_log_cdf(model: "Model", excess: PerTime) -> Scalar:
-    n, k = excess.size, _CHANGING_WINDOW
-    possible = model.margin.supports(excess)
+def _changing_depths(model: Parts, excess: Values) -> tuple[Values, Scalar, Scalar]:
+    """The depth of each step, that of a step which cannot exceed, and that of a typical exceedance."""
+    possible, own = model.margin.supports(excess), depth_of(model.margin, model.alpha, excess)
     # A step that cannot exceed, being past its end point or before the block, is far deeper than all that can.
-    own = depth_of(model.margin, model.alpha, excess)
     never = jax.lax.stop_gradient(jnp.max(jnp.where(possible, own, 0)) + 40 / jnp.minimum(model.alpha, 1))
     depths = jnp.where(possible, own, never)
-    typical = jnp.sum(jax.nn.softmax(-model.alpha * depths) * depths)
+    return depths, never, jnp.sum(jax.nn.softmax(-model.alpha * depths.ravel()) * depths)
+
+
+def _changing_log_cdf(model: Parts, excess: PerTime) -> Scalar:
+    n, k = excess.size, _CHANGING_WINDOW
+    depths, never, typical = _changing_depths(model, excess)
     lags, counts, correlation = _lag_cells(model, typical, jnp.asarray(n, dtype=float))
     density = entries.cluster_density(model, typical, lags, counts * correlation)
     edges = np.union1d(np.arange(1, k + 1), np.geomspace(k + 1, max(n, k + 1), _CHANGING_CELLS).round().astype(int))
@@ -97,7 +102,7 @@ def _changing_log_cdf(model: "Model", excess: PerTime) -> Scalar:
         window = t - np.arange(k, -1, -1)
         exact = entries.window_factors(model, jnp.where(window >= 0, depths[jnp.maximum(window, 0)], never))[-1]
         widths = jnp.clip(t + 1 - edges[:-1], 0, np.diff(edges))
-        middle = edges[:-1] + jnp.maximum(widths - 1, 0) / 2
+        middle = jnp.maximum(widths - 1, 0) / 2 + edges[:-1]
         earlier = depths[jnp.maximum(t - middle.astype(int), 0)]
         mass = widths * entries.exceedance_correlation(model, middle, earlier, depths[t])
         factor = entries.far_factor(density, exact, mass[:k].sum(), mass.sum())
@@ -107,7 +112,7 @@ def _changing_log_cdf(model: "Model", excess: PerTime) -> Scalar:
     batches = -(-n // _STEPS_AT_ONCE)
     steps = np.minimum(np.arange(batches * -(-n // batches)), n - 1).reshape(batches, -1)
     terms = jax.lax.map(jax.checkpoint(jax.vmap(log_no_entry)), jnp.asarray(steps)).ravel()[:n]
-    return jnp.sum(jnp.where(possible, terms, 0))
+    return jnp.sum(jnp.where(model.margin.supports(excess), terms, 0))
 
 
 def _is_block(n: Values, threshold: Values) -> Bool[Array, "*shape"]:
@@ -115,7 +120,7 @@ def _is_block(n: Values, threshold: Values) -> Bool[Array, "*shape"]:
 
 
 @jax.jit
-def _log_cdf(model: "Model", level: Values, n: Values, threshold: Values) -> Values:
+def _log_cdf(model: Parts, level: Values, n: Values, threshold: Values) -> Values:
     @jnp.vectorize
     def at(level: Scalar, n: Scalar) -> Scalar:
         excess = level - threshold
@@ -130,7 +135,7 @@ def _log_cdf(model: "Model", level: Values, n: Values, threshold: Values) -> Val
 
 
 @jax.jit
-def _quantile(model: "Model", log_probability: Values, n: Values, threshold: Values) -> Values:
+def _quantile(model: Parts, log_probability: Values, n: Values, threshold: Values) -> Values:
     margin, alpha = model.margin, model.alpha
 
     @jnp.vectorize
@@ -153,3 +158,13 @@ def _quantile(model: "Model", log_probability: Values, n: Values, threshold: Val
 
 def _shortfall(target: Scalar, log_cdf: Scalar) -> Scalar:
     return jnp.log(log_cdf / target)
+
+
+@jax.jit
+def _clumping(model: Parts, level: Values, n: Values, threshold: Values) -> Values:
+    @jnp.vectorize
+    def at(level: Scalar, n: Scalar) -> Scalar:
+        _, counts, correlation = _lag_cells(model, _changing_depths(model, jnp.maximum(level - threshold, 0))[2], n)
+        return 1 + jnp.sum(counts * correlation)
+
+    return at(level, n)

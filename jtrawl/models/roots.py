@@ -27,17 +27,18 @@ class _Search(NamedTuple):
 
 def _search(function: Callable[[Scalar], Scalar], low: Scalar, high: Scalar) -> Scalar:
     """Secant steps kept inside a bracket. The two ends take the first turns, so the function is compiled once."""
-    tolerance = 8 * jnp.finfo(low.dtype).eps
+    eps = jnp.finfo(low.dtype).eps
 
     def step(state: _Search) -> _Search:
         x, value = state.next, function(state.next)
         low, high = jnp.where(value > 0, x, state.low), jnp.where(value > 0, state.high, x)
         secant = x - value * (x - state.last) / (value - state.last_value)
+        inside = (low < secant) & (secant < high)
         stalled = (state.steps > _STEPS_BEFORE_BISECTING) & (state.steps % 2 == 0)
-        proposal = jnp.where((low < secant) & (secant < high) & ~stalled, secant, low + (high - low) / 2)
-        settled = (jnp.abs(value) <= tolerance) | (high - low <= tolerance * jnp.abs(x))
-        settled |= jnp.isfinite(state.last_value) & (jnp.abs(secant - x) <= tolerance * jnp.abs(x))
-        proposal = jnp.where(settled, x, jnp.where(state.steps == 0, high, proposal))
+        proposal = jnp.where(inside & ~stalled, secant, jnp.where(state.steps == 0, high, low + (high - low) / 2))
+        # One more secant step, which costs no evaluation, supplies the last third of the digits.
+        settled = (jnp.abs(value) <= eps ** (2 / 3)) | (high - low <= 4 * eps * jnp.abs(x))
+        proposal = jnp.where(settled, jnp.where(inside, secant, x), proposal)
         failed = jnp.isnan(value) | (~settled & (state.steps == _MOST_STEPS))
         return _Search(state.steps + 1, low, high, x, value, jnp.where(failed, jnp.nan, proposal), settled | failed)
 

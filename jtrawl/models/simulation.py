@@ -1,7 +1,7 @@
 """Paths of the latent process and of the excesses."""
 
 import functools
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -14,14 +14,13 @@ from jtrawl.latent import checks
 from jtrawl.latent.base import LatentProcess
 from jtrawl.latent.draws import Stream
 from jtrawl.models.levels import require_margin_for
-
-if TYPE_CHECKING:
-    from jtrawl.models.base import Model
+from jtrawl.models.margin import Margin
+from jtrawl.models.parts import Parts
 
 Path = Float[Array, " n"]
 
 
-def simulate(model: "Model", key: PRNGKeyArray, n: int | None, times: Any, *, latent: bool) -> Path:
+def simulate(model: Parts, key: PRNGKeyArray, n: int | None, times: Any, *, latent: bool) -> Path:
     if (n is None) == (times is None):
         raise JtrawlError("Give either n, the number of steps, or times, but not both.")
     _require_key(key)
@@ -35,7 +34,8 @@ def simulate(model: "Model", key: PRNGKeyArray, n: int | None, times: Any, *, la
     if not latent:
         require_margin_for(model, n)
     model.latent.check_valid()
-    return _simulate(model, key, times, order, n, latent)
+    path = _ordered_path(model.latent, model.alpha, key, times, order, n)
+    return path / model.beta if latent else _excesses(model.margin, model.alpha, key, path)
 
 
 def _require_key(key: Any) -> None:
@@ -44,23 +44,22 @@ def _require_key(key: Any) -> None:
         raise JtrawlError("key must be one JAX key, such as jax.random.key(0). Use jax.vmap for several paths.")
 
 
-@functools.partial(jax.jit, static_argnames=["n", "latent"])
-def _simulate(
-    model: "Model", key: PRNGKeyArray, times: Path | None, order: Int[Array, " n"] | None, n: int, latent: bool
+@functools.partial(jax.jit, static_argnames="n")
+def _ordered_path(
+    latent: LatentProcess, alpha: Array, key: PRNGKeyArray, times: Path | None, order: Int[Array, " n"] | None, n: int
 ) -> Path:
-    path_key, excess_key = jax.random.split(key)
-    alpha = jnp.asarray(model.alpha, dtype=float)
-    if times is not None and order is not None:
-        times = times[order]
-    path = _unit_path(n, model.latent, Stream.from_key(path_key), alpha, times)
-    if order is not None:
-        path = jnp.zeros_like(path).at[order].set(path)
-    if latent:
-        return path / model.beta
-    # Given Λ, κ + X is E/Λ for an exponential E, unless that is below κ.
-    margin = model.margin
-    hazard = alpha * jnp.log1p(jax.random.exponential(excess_key, (n,)) / path) + margin.log_probability
-    return margin.inverse_hazard(jnp.maximum(hazard, 0))
+    """The latent path for β = 1; `order` sorts the times, if they need it."""
+    stream = Stream.from_key(jax.random.fold_in(key, 0))
+    if times is None or order is None:
+        return _unit_path(n, latent, stream, alpha, times)
+    return jnp.zeros(n).at[order].set(_unit_path(n, latent, stream, alpha, times[order]))
+
+
+@jax.jit
+def _excesses(margin: Margin, alpha: Array, key: PRNGKeyArray, path: Path) -> Path:
+    """Given Λ, κ + X is E/Λ for an exponential E, unless that is below κ."""
+    exponential = jax.random.exponential(jax.random.fold_in(key, 1), path.shape)
+    return margin.inverse_hazard(jnp.maximum(alpha * jnp.log1p(exponential / path) + margin.log_probability, 0))
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=[0])

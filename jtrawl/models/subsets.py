@@ -15,9 +15,11 @@ def subsets(k: int) -> Bool[np.ndarray, "2**k k"]:
     return (np.arange(2**k)[:, None] >> np.arange(k)) & 1 == 1
 
 
-def signed_sum(weights: Float[ArrayLike, "*rows terms"], log_terms: Float[Array, " terms"]) -> tuple[Values, Values]:
-    """Σ weight·exp(log term), and an estimate of the worst rounding error in it."""
-    terms = weights * jnp.exp(log_terms)
+def signed_sum(
+    weights: Float[ArrayLike, "*rows terms"], log_terms: Float[Array, " terms"], log_unit: Float[Array, ""]
+) -> tuple[Values, Values]:
+    """Σ weight·exp(log term − log unit), and an estimate of the worst rounding error in it."""
+    terms = weights * jnp.exp(log_terms - log_unit)
     amplified = jnp.where(terms == 0, 0, jnp.abs(terms) * (1 + jnp.abs(log_terms)))
     return terms.sum(axis=-1), jnp.finfo(terms.dtype).eps * amplified.sum(axis=-1)
 

@@ -2,6 +2,7 @@
 
 from typing import ClassVar
 
+import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
@@ -18,7 +19,7 @@ class OriginalModel(Model):
     alpha: Float[Array, ""] = parameter(Above(0))
     beta: Float[Array, ""] = parameter(Above(0))
     kappa: Float[Array, "*shape"] = parameter(Above(0))
-    latent: LatentProcess
+    latent: LatentProcess = eqx.field()
 
     @property
     def margin(self) -> Margin:
@@ -33,7 +34,7 @@ class TransformedModel(Model):
     """
 
     kind: ClassVar[str] = "transformed"
-    alpha: ClassVar[float] = 1.0
+    alpha: ClassVar[float] = 1.0  # type: ignore[assignment, misc]
     beta: ClassVar[float] = 1.0
     xi: Float[Array, "*shape"] = parameter(Real())
     sigma: Float[Array, "*shape"] = parameter(Above(0))
