@@ -1,6 +1,6 @@
 """Time and peak memory of read_series beside pandas.read_csv with its dates parsed.
 
-python experiments/benchmark_reading.py [--rows 10000000] [--repeats 2]
+python experiments/benchmark_reading.py [--rows 10000000] [--repeats 3]
 """
 
 import argparse
@@ -12,6 +12,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -56,7 +57,8 @@ def measure(reader: str, path: Path) -> dict:
 def compare(rows: int, repeats: int) -> dict[str, dict]:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "clean.csv"
-        write_clean_file(path, rows)
+        with ProcessPoolExecutor(1) as writer:  # children inherit this process's peak memory, so keep it low
+            writer.submit(write_clean_file, path, rows).result()
         runs = [{reader: measure(reader, path) for reader in READERS} for _ in range(repeats)]
     best = {reader: min((run[reader] for run in runs), key=lambda run: run["seconds"]) for reader in READERS}
     if best["pandas"]["result"] != best["jtrawl"]["result"]:
@@ -69,7 +71,7 @@ def compare(rows: int, repeats: int) -> dict[str, dict]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rows", type=int, default=10_000_000)
-    parser.add_argument("--repeats", type=int, default=2)
+    parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--read", nargs=2, help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     if arguments.read:

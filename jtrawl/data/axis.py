@@ -12,7 +12,7 @@ from jtrawl.data.clock import Clock
 from jtrawl.data.limits import MAX_GRID_CELLS, grid_fits
 from jtrawl.data.notices import count, warn
 from jtrawl.data.stamps import NO_DATE, Stamps, as_stamps, date_text
-from jtrawl.data.steps import find_clock
+from jtrawl.data.steps import even_clock, find_clock
 from jtrawl.errors import DataError
 
 if TYPE_CHECKING:
@@ -54,6 +54,12 @@ class Axis:
         return grid
 
     def labels(self) -> pd.Index:
+        clock = self.clock
+        if clock is not None and clock.unit == "microsecond" and not clock.local and self.times is None:
+            ticks = np.arange(self.length, dtype=np.int64)  # scaled in place, as the series may be very long
+            ticks *= clock.size
+            ticks += clock.origin
+            return Stamps(ticks, clock.calendar, clock.timezone).index()
         return labels_of(np.arange(self.length) if self.times is None else self.times, self.clock, self.start)
 
     def report_merges(self, rows: int) -> None:
@@ -87,6 +93,8 @@ def labels_of(positions: Real[np.ndarray, " n"], clock: Clock | None, start: flo
 def as_axis(times: Any, columns: int = 1) -> Axis:
     """The axis of numbers of steps or of dates. `columns` is how many series will be placed on it."""
     keys, stamps, dated = _sort_keys(times)
+    if stamps is not None and dated and (clock := even_clock(stamps)):
+        return Axis(len(keys), clock)
     missing = np.isnan(keys) if stamps is None else keys == NO_DATE
     undated = missing if missing.any() else None
     order = None

@@ -103,7 +103,8 @@ class Clock:
         raise DataError(f"The stored time axis {stored!r} is damaged or from a newer jtrawl. Fit the series again.")
 
     def _whole_ticks(self, positions: Int[np.ndarray, " n"]) -> Int[np.ndarray, " n"]:
-        units = self.origin + positions * self.size
+        units = positions * self.size
+        units += self.origin
         if self.unit == "microsecond":
             return units
         if self.unit == "business_day":

@@ -5,6 +5,7 @@ from __future__ import annotations
 import datetime
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -59,13 +60,19 @@ def to_stamps(parts: DateParts, options: Options, show: Callable[[int], str]) ->
         raise JtrawlError(f"Unknown calendar {options.calendar!r}. Choose from {', '.join(DAYS_PER_YEAR)}.")
     if (impossible := ((parts.time < 0) | (parts.time > DAY)) & ~parts.absent).any():
         raise DataError(f"{show(int(impossible.argmax()))} has no valid time of day. Correct it.")
-    readings = {order: _read(parts, order, calendar, options.first_year) for order in _orders(parts, options)}
+    orders = _orders(parts, options)
+    if len(orders) == 1 and not parts.zoned.any():  # nothing needs the times apart, so the days are added to them
+        readings = {orders[0]: _read(parts, orders[0], calendar, options.first_year, onto=parts.time)}
+    else:
+        blank = partial(np.zeros, len(parts.time), np.int64)
+        readings = {order: _read(parts, order, calendar, options.first_year, onto=blank()) for order in orders}
     reading = _choose(readings, parts, calendar, show)
     if reading.guessed_years and options.first_year is None:
         first, last = reading.guessed_years
         warn(f"Two-digit years were read as {first} to {last}. If that is wrong, set {flag('first_year')}.")
     ticks = reading.days
-    ticks += parts.time
+    if ticks is not parts.time:
+        ticks += parts.time
     zone = _to_utc(ticks, parts, show)
     ticks[parts.absent] = NO_DATE
     return Stamps(ticks, calendar, zone if calendar == "standard" else None)
@@ -79,7 +86,7 @@ def _orders(parts: DateParts, options: Options) -> list[str]:
     return [_DAY_FIRST, _MONTH_FIRST] + [_YEAR_FIRST] * bool(parts.short_year[parts.order_unknown].all())
 
 
-def _read(parts: DateParts, order: str, calendar: str, first_year: int | None) -> _Reading:
+def _read(parts: DateParts, order: str, calendar: str, first_year: int | None, onto: Whole) -> _Reading:
     year, month, day, swap = parts.year, parts.month, parts.day, parts.order_unknown
     if order == _MONTH_FIRST:
         month, day = np.where(swap, day, month), np.where(swap, month, day)
@@ -90,11 +97,12 @@ def _read(parts: DateParts, order: str, calendar: str, first_year: int | None) -
         first = _first_year(year[short]) if first_year is None else first_year
         year = np.where(short, first + (year - first) % 100, year)
         guessed = int(year[short].min()), int(year[short].max())
-    days, invalid = np.empty(len(year), dtype=np.int64), np.empty(len(year), dtype=bool)
+    invalid = np.empty(len(year), dtype=bool)
     for start in range(0, len(year), _BLOCK):
         rows = slice(start, start + _BLOCK)
-        days[rows], invalid[rows] = _day_ticks(year[rows], month[rows], day[rows], calendar)
-    return _Reading(days, invalid & ~parts.absent, guessed)
+        days, invalid[rows] = _day_ticks(year[rows], month[rows], day[rows], calendar)
+        onto[rows] += days
+    return _Reading(onto, invalid & ~parts.absent, guessed)
 
 
 def _day_ticks(year: Whole, month: Whole, day: Whole, calendar: str) -> tuple[Whole, Flags]:

@@ -31,17 +31,18 @@ def read_date_text(text: np.ndarray, where: Callable[[int], str], clock_only: bo
     for start in range(0, len(text), _BLOCK):
         block = text[start : start + _BLOCK].astype(f"S{width}")
         characters = block.view(np.uint8).reshape(-1, width)
-        digits = characters - ord("0")
-        shapes = (characters - digits * (digits < 10)).view(np.uint64)
+        numerals = characters - ord("0")
+        characters -= numerals * (numerals < 10).view(np.uint8)
+        shapes = characters.view(np.uint64)
         for rows in _same_shape(shapes):
-            cell = bytes(block[rows[0]])
+            cell = bytes(text[start + rows[0]])
             shown = cell.decode(errors="replace").strip()
             if is_missing(shown.casefold()):
                 parts.absent[start + rows] = True
             elif shape := (clock_shape if clock_only else date_shape)(cell.translate(ZEROED)):
                 whole = len(rows) == len(block)
                 target = slice(start, start + len(block)) if whole else start + rows
-                _fill(parts, target, characters if whole else characters[rows], shape)
+                _fill(parts, target, numerals if whole else numerals[rows], shape)
             else:
                 what = "time of day" if clock_only else "date"
                 raise DataError(
@@ -52,7 +53,7 @@ def read_date_text(text: np.ndarray, where: Callable[[int], str], clock_only: bo
 
 
 def _same_shape(shapes: Int[np.ndarray, "rows words"]) -> list[Int[np.ndarray, " _"]]:
-    if (shapes == shapes[0]).all():
+    if np.array_equal(shapes[1:], shapes[:-1]):
         return [np.arange(len(shapes))]
     groups = np.zeros(len(shapes), dtype=np.int64)
     for word in shapes.T:
@@ -61,13 +62,15 @@ def _same_shape(shapes: Int[np.ndarray, "rows words"]) -> list[Int[np.ndarray, "
     return np.split(np.argsort(groups, kind="stable"), np.cumsum(np.bincount(groups))[:-1])
 
 
-def _fill(parts: DateParts, rows: slice | np.ndarray, characters: UInt8[np.ndarray, "n width"], shape: Shape) -> None:
+def _fill(parts: DateParts, rows: slice | np.ndarray, numerals: UInt8[np.ndarray, "n width"], shape: Shape) -> None:
     def number(part: str, default: int = 0) -> Int[np.ndarray, " n"]:
         if part not in shape.spans:
             return np.full(1, default)
-        total = np.zeros(len(characters), dtype=np.int32)
-        for position in range(*shape.spans[part]):
-            total = 10 * total + (characters[:, position] - ord("0"))
+        first, stop = shape.spans[part]
+        total = numerals[:, first].astype(np.int32)
+        for position in range(first + 1, stop):
+            total *= 10
+            total += numerals[:, position]
         return total
 
     def digits(part: str) -> int:
@@ -75,14 +78,17 @@ def _fill(parts: DateParts, rows: slice | np.ndarray, characters: UInt8[np.ndarr
 
     parts.year[rows], parts.day[rows] = number("year"), number("day", 1)
     parts.month[rows] = number("month", shape.month or 1)
-    parts.short_year[rows] = digits("year") <= 2
-    parts.order_unknown[rows] = shape.order_unknown
+    if digits("year") <= 2:
+        parts.short_year[rows] = True
+    if shape.order_unknown:
+        parts.order_unknown[rows] = True
     hour, minute, second = number("hour"), number("minute"), number("second")
     if shape.half is not None:
         hour = np.where(hour > 12, hour, hour % 12 + 12 * (shape.half == b"p"))
     seconds = ((hour * 60 + minute) * 60 + second).astype(np.int64)
     time = seconds * SECOND + number("fraction") * 10 ** (6 - digits("fraction"))
-    parts.time[rows] = np.where((minute > 59) | (second > 60), -1, time)
+    impossible = (minute > 59) | (second > 60)
+    parts.time[rows] = np.where(impossible, -1, time) if impossible.any() else time
     if shape.zone_hours is not None:
         parts.zoned[rows] = True
         offset = 60 * number("zone_hour") + number("zone_minute")

@@ -65,19 +65,23 @@ def _chunks(stream: io.BytesIO, **settings: Any) -> Iterator[pd.DataFrame]:
 
 def _gather(chunks: Iterator[pd.DataFrame], dates: dict[int, np.ndarray], rows: int) -> dict[int, Any] | None:
     """None if a date fills its width, and so may have been cut short."""
-    pieces: dict[int, list[np.ndarray]] = {}
+    columns: dict[int, np.ndarray] = {}
     done = 0
     for chunk in chunks:
         for at, column in chunk.items():
             if at not in dates:
-                pieces.setdefault(at, []).append(column.to_numpy(None if column.dtype.kind in "iuf" else object))
+                kind = np.float64 if column.dtype.kind in "iuf" else object
+                if at not in columns:
+                    columns[at] = np.empty(rows, kind)
+                elif kind is object:
+                    columns[at] = columns[at].astype(object, copy=False)
+                columns[at][done : done + len(chunk)] = column.to_numpy(kind)
                 continue
             part = dates[at][done : done + len(chunk)]
-            part[:] = column.to_numpy()[: len(part)]
+            part[:] = column.to_numpy()
             if part.view(np.uint8)[part.itemsize - 1 :: part.itemsize].any():
                 return None
         done += len(chunk)
     if done != rows:
         raise DataError("A quote in the table is never closed, so its rows run together. Check the quotes.")
-    columns = {at: np.concatenate(parts) for at, parts in pieces.items()}
     return dates | {at: pd.Series(column, dtype=column.dtype, copy=False) for at, column in columns.items()}

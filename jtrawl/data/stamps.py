@@ -39,7 +39,7 @@ class Stamps:
             purpose = f"The {self.calendar} calendar"
             dates = require("cftime", "netcdf", purpose).num2date(self.ticks, _CF_UNITS, self.calendar)
             return require("xarray", "netcdf", purpose).CFTimeIndex(dates)
-        index = pd.DatetimeIndex(self.ticks.view("M8[us]"))
+        index = pd.DatetimeIndex(self.ticks.view("M8[us]"), copy=False)
         return index if self.timezone is None else index.tz_localize("UTC").tz_convert(self.timezone)
 
     def label(self, row: int) -> str:

@@ -18,11 +18,20 @@ if TYPE_CHECKING:
     Ticks = Int[np.ndarray, " n"]
     Placed = tuple[Clock, Real[np.ndarray, " n"]]
 
+_BLOCK = 1 << 15
 _ROUND_STEPS = np.array(
     [size * 10**power for power in range(6) for size in (1, 2, 5)]
     + [size * unit for unit in (SECOND, MINUTE) for size in (1, 2, 3, 5, 6, 10, 15, 20, 30)]
     + [size * HOUR for size in (1, 2, 3, 4, 6, 8, 12, 24)]
 )
+
+
+def even_clock(stamps: Stamps) -> Clock | None:
+    """The clock of a clean series, found without an array of positions. None if it needs a closer look."""
+    ticks = stamps.ticks
+    if stamps.timezone is None and len(ticks) > 1 and 0 < int(ticks[1]) - int(ticks[0]) < 28 * DAY and _is_even(ticks):
+        return Clock("microsecond", int(ticks[0]), int(ticks[1] - ticks[0]), calendar=stamps.calendar)
+    return None
 
 
 def find_clock(stamps: Stamps) -> Placed:
@@ -51,9 +60,16 @@ def _typical(gaps: Ticks) -> int:
     return int(np.partition(gaps, middle)[middle]) if len(gaps) else DAY
 
 
+def _is_even(ticks: Ticks) -> bool:
+    """In blocks, so that a long clean series needs no array of gaps."""
+    gap = ticks[1] - ticks[0] if len(ticks) > 1 else 0
+    blocks = (ticks[start : start + _BLOCK + 1] for start in range(0, len(ticks) - 1, _BLOCK))
+    return gap > 0 and all((block[1:] - block[:-1] == gap).all() for block in blocks)
+
+
 def _on_grid(ticks: Ticks, calendar: str) -> Placed | None:
-    gaps = np.diff(ticks)
-    even = len(gaps) > 0 and gaps[0] > 0 and bool((gaps == gaps[0]).all())
+    even = _is_even(ticks)
+    gaps = np.diff(ticks[:2] if even else ticks)
     typical = int(gaps[0]) if even else _typical(gaps)
     if typical >= 28 * DAY and (found := _monthly(ticks, calendar, exact=even)):
         return found

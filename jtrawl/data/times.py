@@ -14,7 +14,7 @@ from jtrawl.data.date_text import read_date_text
 from jtrawl.data.notices import warn
 from jtrawl.data.number_text import read_numbers
 from jtrawl.data.options import Options, flag
-from jtrawl.data.stamps import NO_DATE, Stamps, as_stamps
+from jtrawl.data.stamps import NO_DATE, Stamps, as_stamps, date_text
 from jtrawl.data.table import Table
 from jtrawl.data.time_columns import Roles, names_a_date
 from jtrawl.errors import DataError, JtrawlError
@@ -33,7 +33,7 @@ def read_times(table: Table, roles: Roles, loaded: dict[int, pd.Series], options
 
     def show(row: int) -> str:
         cells = (column[row] for column in columns.values())
-        text = " ".join(cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell) for cell in cells)
+        text = " ".join(cell.decode(errors="replace") if isinstance(cell, bytes) else date_text(cell) for cell in cells)
         return f"{table.where(row).capitalize()}: {text.strip()!r}"
 
     def numbers(role: str) -> Float[np.ndarray, " rows"]:
