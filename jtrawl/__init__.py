@@ -1,1 +1,9 @@
-"""Latent trawl models for time series whose extremes come in clusters."""
+"""Latent trawl models for time series whose extremes come in clusters.
+
+Names are imported on first use, so that `jtrawl --help` and the readers start without JAX.
+"""
+
+import lazy_loader
+
+__version__ = "0.1.0"
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

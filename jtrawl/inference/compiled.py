@@ -55,12 +55,17 @@ def call(function: Callable[..., Any], static: tuple[Hashable, ...], *arguments:
         return program(*arguments)
 
 
+def fetch(function: Callable[..., Any], static: tuple[Hashable, ...], *arguments: Any) -> Any:
+    """The same as `call`, in NumPy arrays, which stay float64 whatever the caller's JAX setting."""
+    return to_numpy(call(function, static, *arguments))
+
+
 def _compile(key: tuple[Any, ...], function: Callable[..., Any], arguments: tuple[Any, ...], devices: int) -> Any:
     def build() -> Any:
         jitted = _over_batch(function, jax.local_devices()[:devices]) if devices else jax.jit(function)
         return jitted.lower(*arguments).compile(_compiler_options())
 
-    program = _programs[key] = build() if devices > 1 else program_cache.fetch(key, build)
+    program = _programs[key] = build() if devices > 1 else program_cache.load_or_build(key, build)
     if len(_programs) > _MOST_PROGRAMS:
         _programs.popitem(last=False)
     return program

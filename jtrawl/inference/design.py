@@ -47,6 +47,13 @@ def with_years(frame: pd.DataFrame, record: Record, positions: Float[np.ndarray,
     return frame if record.clock is None else frame.assign(**{YEARS: record.clock.years(positions)})
 
 
+def check_covariates_offered(formulas: Mapping[str, str], covariates: Any) -> None:
+    names = [] if covariates is None else list(as_frame(covariates, "covariates").columns)
+    if absent := [name for name in needed_covariates(formulas) if name not in names]:
+        offered = f"covariates has {', '.join(map(str, names[:12]))}" if names else "none were given"
+        raise DataError(f"The formulas need the covariate {absent[0]!r}, but {offered}. Pass it in covariates=.")
+
+
 def aligned_covariates(record: Record, formulas: Mapping[str, str], covariates: Any) -> pd.DataFrame:
     needed = needed_covariates(formulas)
     frame = pd.DataFrame() if covariates is None else dated(as_frame(covariates, "covariates"), record)
@@ -55,9 +62,7 @@ def aligned_covariates(record: Record, formulas: Mapping[str, str], covariates: 
             raise DataError("season(k) and trend come from dates. Pass a Series with dates, or times= with dates.")
         if "trend" in frame and any("trend" in variables(formula) for formula in formulas.values()):
             raise DataError("`trend` is time in decades, but covariates has a column of that name too. Rename it.")
-    if absent := [name for name in needed if name not in frame]:
-        offered = f"covariates has {', '.join(map(str, frame.columns[:12]))}" if frame.shape[1] else "none were given"
-        raise DataError(f"The formulas need the covariate {absent[0]!r}, but {offered}. Pass it in covariates=.")
+    check_covariates_offered(formulas, frame)
     if not needed:
         return pd.DataFrame(index=pd.RangeIndex(len(record.values)))
     aligned = align(frame[needed], record, "covariates").reset_index(drop=True)

@@ -5,7 +5,7 @@ import functools
 import inspect
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -180,3 +180,20 @@ def choose_family(model: str, latent: str | LatentProcess, widths: tuple[int, ..
         )
     shapes = tuple(np.shape(getattr(latent, name)) for name in constraints_of(type(latent)))
     return family_of(MODELS[model], type(latent), shapes, widths)
+
+
+def model_named(model: str, latent: str, values: Mapping[str, Any]) -> Model:
+    """A model from the names of its kind and its latent process, and the value of every parameter."""
+    family = choose_family(model, latent)
+    outer, inner = ([block.name for block in blocks] for blocks in (family.margin_blocks, family.latent_blocks))
+    if values.keys() != {*outer, *inner}:
+        raise JtrawlError(
+            f"This model has the parameters {', '.join(outer + inner)}, but got {', '.join(values) or 'none'}."
+        )
+    for block in family.margin_blocks + family.latent_blocks:
+        if np.ndim(values[block.name]) != len(block.shape):
+            raise JtrawlError(
+                f"{block.name} takes {'several numbers' if block.shape else 'one number'}, not {values[block.name]}."
+            )
+    process = family.latent(**{name: values[name] for name in inner})
+    return family.model(**{name: values[name] for name in outer}, latent=process)  # type: ignore[call-arg]

@@ -76,7 +76,7 @@ def _descend(family: Family, optimizer: Any, problem: Problem) -> Float[Array, "
 
 def solve_with_optimizer(task: Task) -> Solution:
     problem = task.problem._replace(plan=np.array([*task.problem.plan[:2], task.settings.max_steps or _STEPS]))
-    found = np.asarray(compiled.call(_descend, (task.family, task.settings.optimizer), problem))
+    found = compiled.fetch(_descend, (task.family, task.settings.optimizer), problem)
     there = functools.partial(task.problem._replace, box=np.array([found, *task.problem.box[1:]]))
     solution = solve_one(task.family, there(plan=np.array([1, 0, 0])), task.timeline)
     if solution.promise < _CLOSE:

@@ -61,6 +61,23 @@ class Layout:
             ]
         )
 
+    def unconstrained(
+        self, free: Float[np.ndarray, " size"]
+    ) -> tuple[Float[np.ndarray, " parameters"], Float[np.ndarray, "parameters size"]]:
+        """Each reported parameter on its own unconstrained scale, and the Jacobian."""
+        values, slopes = [], []
+        for block in self.family.margin_blocks + self.family.latent_blocks:
+            slope = np.eye(len(free))[block.where]
+            if isinstance(block.constraint, Simplex):
+                weights = block.constrain(free)
+                others = (1 - np.eye(len(weights))) @ weights
+                values.append(np.log(weights / others))
+                slopes.append(((np.eye(len(weights)) - weights) / others[:, None])[:, :-1] @ slope)
+            else:
+                slopes.append(self.columns[block.name].to_user_units @ slope if self._has_formula(block) else slope)
+                values.append(slopes[-1] @ free)
+        return np.concatenate(values), np.vstack(slopes)
+
     def with_coefficients(
         self, free: Float[np.ndarray, " size"], reported: Float[np.ndarray, " k"], jacobian: Float[np.ndarray, "k size"]
     ) -> tuple[Float[np.ndarray, " more"], Float[np.ndarray, "more size"]]:

@@ -6,7 +6,6 @@ from typing import Any
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from jtrawl.errors import JtrawlError
@@ -79,7 +78,7 @@ def pairwise_likelihood(
     task = prepare(sample_from(data, times, settings, threshold, quantile, covariates), settings)
     terms, counts, (start, _, _, held), _ = task.problem
     if isinstance(latent, str):
-        start = np.asarray(compiled.call(latent_starts, (task.family,), start, held > 0, counts))[0]
+        start = compiled.fetch(latent_starts, (task.family,), start, held > 0, counts)[0]
     counted = terms.table[3] > 0
     rows = None if terms.design is None or terms.rows is None else terms.design[terms.rows[:, counted]]
     return PairwiseLikelihood(start, terms.table[:, counted], rows, task.layout)

@@ -10,6 +10,7 @@ import hashlib
 import os
 import pickle
 import platform
+import re
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -53,14 +54,14 @@ def _environment() -> str:
     return repr((digest.hexdigest(), versions, platform.machine(), processor, settings))
 
 
-def fetch(key: tuple[Any, ...], build: Callable[[], Any]) -> Any:
+def load_or_build(key: tuple[Any, ...], build: Callable[[], Any]) -> Any:
     """The stored program for `key`, or else a new one, which is stored. A damaged or unwritable cache costs only time."""
-    if _folder is None:
+    # A function or class from outside jtrawl could change without changing the key.
+    if _folder is None or re.search(r" at 0x|<class '(?!jtrawl\.)", repr(key[1:])):
         return build()
     from jax.experimental import serialize_executable
 
-    function, *rest = key
-    name = repr((function.__module__, function.__qualname__, rest, _environment()))
+    name = repr((key[0].__module__, key[0].__qualname__, key[1:], _environment()))
     path = _folder / f"{hashlib.sha256(name.encode()).hexdigest()}.program"
     with contextlib.suppress(Exception):
         stored = path.read_bytes()

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import jax
 import numpy as np
 
+from jtrawl.errors import JtrawlError
 from jtrawl.inference.estimate import MARGINAL, Estimate
 from jtrawl.inference.layout import Layout
 from jtrawl.inference.sample import Sample
@@ -149,3 +150,9 @@ class Fit:
         import pandas as pd
 
         return pd.Series(values, self.sample.record.labels(), name=self.sample.record.name, copy=True)
+
+
+def require_fit(fit: Any) -> Fit:
+    if not isinstance(fit, Fit):
+        raise JtrawlError(f"Expected the result of jt.fit or jt.load, not {type(fit).__name__}.")
+    return fit

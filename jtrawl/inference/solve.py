@@ -112,7 +112,7 @@ def solve_one(family: Family, problem: Problem, timeline: Timeline | None = None
 def evaluate(family: Family, problem: Problem, free: Float[np.ndarray, " size"]) -> tuple[Solution, np.ndarray]:
     """The derivatives and scores at a point, from the program that the fit has already compiled."""
     box = np.array([free, free, free, np.ones_like(free)])
-    return compiled.to_numpy(compiled.call(solve, (family,), problem._replace(box=box, plan=np.array([1, 0, 0]))))
+    return compiled.fetch(solve, (family,), problem._replace(box=box, plan=np.array([1, 0, 0])))
 
 
 def solve_many(family: Family, tasks: Sequence[tuple[Problem, Timeline | None]]) -> list[Solution]:

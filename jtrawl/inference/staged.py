@@ -84,7 +84,7 @@ def _match_autocovariance(
     products, counts = np.where(paired, centred[:, None] * partners, np.nan), paired.sum(axis=0)
     weight = np.array(counts.mean() / np.nanvar(products))  # puts the misfit on the scale of a log-likelihood
     arguments = (lags.astype(float), np.nanmean(products, axis=0), weight, problem)
-    free, promise, jacobian = compiled.to_numpy(compiled.call(_match, (task.family,), *arguments))
+    free, promise, jacobian = compiled.fetch(_match, (task.family,), *arguments)
 
     projection = weight * jacobian[1:, size:]
     by_mean = np.where(paired, centred[:, None] + partners, 0).sum(axis=0) / counts
@@ -99,9 +99,7 @@ def _variability(terms: ByTime, task: Task, used: np.ndarray) -> tuple[np.ndarra
     table[1 : n + 1] = terms
     entries = np.zeros(task.timeline.entries.shape, dtype=np.int32)
     entries[0, :n] = np.arange(1, n + 1)
-    return compiled.to_numpy(
-        compiled.call(sandwich.variability, (), table, task.timeline._replace(entries=entries), used)
-    )
+    return compiled.fetch(sandwich.variability, (), table, task.timeline._replace(entries=entries), used)
 
 
 def estimate_in_stages(task: Task) -> Estimate:

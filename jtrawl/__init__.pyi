@@ -1,0 +1,55 @@
+"""The public names. `__init__.py` reads this list and imports each on first use."""
+
+from . import plot as plot
+from .analysis.empirical import clusters as clusters
+from .analysis.empirical import empirical_autocorrelation as empirical_autocorrelation
+from .analysis.empirical import empirical_chi as empirical_chi
+from .analysis.empirical import empirical_extremal_index as empirical_extremal_index
+from .analysis.episodes import episodes as episodes
+from .analysis.fitted import model_at as model_at
+from .analysis.fitted import parameter_curves as parameter_curves
+from .analysis.fitted import residuals as residuals
+from .analysis.fitted import simulate as simulate
+from .analysis.forecasts import forecast as forecast
+from .analysis.forecasts import hindcast as hindcast
+from .analysis.risk import design_life_risk as design_life_risk
+from .analysis.risk import return_level as return_level
+from .analysis.risk import return_period as return_period
+from .analysis.thresholds import ThresholdSuggestion as ThresholdSuggestion
+from .analysis.thresholds import mean_residual_life as mean_residual_life
+from .analysis.thresholds import suggest_threshold as suggest_threshold
+from .data.aggregate import aggregate as aggregate
+from .data.read import read_series as read_series
+from .data.read import read_stations as read_stations
+from .errors import DataError as DataError
+from .errors import JtrawlError as JtrawlError
+from .errors import JtrawlWarning as JtrawlWarning
+from .inference.comparison import compare as compare
+from .inference.confint import confint as confint
+from .inference.confint import derive as derive
+from .inference.fitting import fit as fit
+from .inference.hypotheses import HypothesisTest as HypothesisTest
+from .inference.hypotheses import independence_test as independence_test
+from .inference.hypotheses import likelihood_ratio_test as likelihood_ratio_test
+from .inference.objective import PairwiseLikelihood as PairwiseLikelihood
+from .inference.objective import pairwise_likelihood as pairwise_likelihood
+from .inference.result import Fit as Fit
+from .inference.storage import load as load
+from .latent.chains import GaverLewis as GaverLewis
+from .latent.chains import Warren as Warren
+from .latent.constraints import Above as Above
+from .latent.constraints import Real as Real
+from .latent.constraints import Simplex as Simplex
+from .latent.constraints import UnitInterval as UnitInterval
+from .latent.constraints import parameter as parameter
+from .latent.families import ExponentialTrawl as ExponentialTrawl
+from .latent.families import PowerTrawl as PowerTrawl
+from .latent.families import SumExponentialTrawl as SumExponentialTrawl
+from .latent.families import SupIGTrawl as SupIGTrawl
+from .latent.trawl import Trawl as Trawl
+from .models.variants import OriginalModel as OriginalModel
+from .models.variants import TransformedModel as TransformedModel
+from .plot.report import report as report
+from .sweeps.sweep import sweep as sweep
+
+__version__: str

@@ -1,0 +1,5 @@
+"""`python -m jtrawl`."""
+
+from jtrawl.cli.main import main
+
+main()

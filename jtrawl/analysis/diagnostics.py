@@ -1,0 +1,98 @@
+"""A fit against its data: each statistic as observed, as the model has it, and its range in simulations."""
+
+from collections.abc import Callable
+
+import jax
+import numpy as np
+import pandas as pd
+from jaxtyping import Float
+
+from jtrawl.analysis.empirical import chi_by_lag, require_regular, runs_index
+from jtrawl.analysis.fitted import hazards
+from jtrawl.analysis.scenario import steps_per_year
+from jtrawl.data.limits import check_max_lag
+from jtrawl.errors import TooFewExceedances
+from jtrawl.inference.alignment import positions_of
+from jtrawl.inference.options import whole_number
+from jtrawl.inference.parallel import in_threads
+from jtrawl.inference.replicates import simulated_excesses
+from jtrawl.inference.result import Fit, require_fit
+from jtrawl.inference.sample import Sample
+
+SIMULATIONS = 199
+_COMPLETE_YEAR = 0.8
+
+
+def _against_simulations(
+    fit: Fit, statistic: Callable[[Sample], np.ndarray], index: pd.Index, seed: int
+) -> pd.DataFrame:
+    """The simulations have the data's length, gaps and covariates; 95% of them lie between `lower` and `upper`."""
+    seed = whole_number("seed", seed, 0)
+    drawn = in_threads(
+        lambda k: statistic(fit.sample.with_excesses(simulated_excesses(fit, seed, k))), range(SIMULATIONS)
+    )
+    simulated = pd.DataFrame(np.transpose(list(drawn)), index)
+    lower, upper = (simulated.quantile(q, axis=1) for q in (0.025, 0.975))
+    return pd.DataFrame(
+        {"observed": statistic(fit.sample), "model": simulated.mean(axis=1), "lower": lower, "upper": upper}, index
+    )
+
+
+def residual_quantiles(fit: Fit, seed: int = 0) -> pd.DataFrame:
+    """Ordered residuals by plotting position; at most 1,000 of them, the largest all included."""
+    m = require_fit(fit).n_exceedances
+    ranks = np.unique(m + 1 - np.geomspace(1, m, 500).round()) if m > 1000 else np.arange(1, m + 1)
+    positions = np.union1d(ranks, np.linspace(1, m, 500).round()) / (m + 1)
+
+    def quantiles(sample: Sample) -> np.ndarray:
+        return (
+            np.quantile(hazards(fit, sample), positions, method="weibull") if len(sample.where) else positions * np.nan
+        )
+
+    table = _against_simulations(fit, quantiles, pd.Index(positions, name="probability"), seed)
+    return table.assign(model=-np.log1p(-positions))
+
+
+def runs_indices(sample: Sample, excesses: Float[np.ndarray, " levels"], run: int) -> Float[np.ndarray, " levels"]:
+    """The runs estimator at each excess; NaN where it has no exceedance to go on."""
+    indices, dense = np.full(len(excesses), np.nan), sample.excesses
+    for k, excess in enumerate(excesses):
+        try:
+            indices[k] = runs_index(sample.with_excesses(dense - excess), run)
+        except TooFewExceedances:
+            break
+    return indices
+
+
+def extremal_index_by_level(fit: Fit, run: int = 3, seed: int = 0) -> pd.DataFrame:
+    """By excess, up to the one that twenty values pass."""
+    require_regular(require_fit(fit).sample)
+    run, sizes = whole_number("run", run, 1), np.sort(fit.sample.sizes)
+    excesses = np.linspace(0, sizes[-min(20, len(sizes) // 2)], 15)
+    table = _against_simulations(fit, lambda s: runs_indices(s, excesses, run), pd.Index(excesses, name="excess"), seed)
+    if fit.sample.rows is None:
+        with jax.enable_x64(True):
+            table["model"] = np.asarray(fit.model.extremal_index(excesses, run))
+    return table
+
+
+def chi_against_lag(fit: Fit, max_lag: int = 12, seed: int = 0) -> pd.DataFrame:
+    """At the threshold."""
+    require_regular(require_fit(fit).sample)
+    lags = pd.RangeIndex(1, check_max_lag(max_lag) + 1, name="lag")
+    table = _against_simulations(fit, lambda sample: chi_by_lag(sample.excesses, max_lag), lags, seed)
+    if fit.sample.rows is None:
+        with jax.enable_x64(True):
+            table["model"] = np.asarray(fit.model.chi(lags.to_numpy(float), 0.0))
+    return table
+
+
+def annual_extremes(fit: Fit, per_year: float | None = None) -> pd.Series:
+    """The extreme of each nearly complete year, by its return period at Gringorten's plotting position."""
+    record, sign, steps = fit.sample.record, fit.sample.sign, steps_per_year(fit, per_year)
+    positions = positions_of(record)
+    years = positions / steps if record.clock is None or per_year is not None else record.clock.years(positions)
+    by_year = pd.Series(sign * record.values).groupby(np.floor(years))
+    extremes = by_year.max()[by_year.count() >= _COMPLETE_YEAR * steps].sort_values(ascending=False)
+    periods = (len(extremes) + 0.12) / (np.arange(1, len(extremes) + 1) - 0.44)
+    return pd.Series(sign * extremes.to_numpy(), pd.Index(periods, name="period"))

@@ -1,0 +1,156 @@
+"""Clusters and dependence measures straight from the data. A gap is never read as a quiet spell."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float
+
+from jtrawl.data.limits import check_max_lag
+from jtrawl.errors import DataError, TooFewExceedances
+from jtrawl.inference.fitting import sample_from
+from jtrawl.inference.options import one_of, whole_number
+from jtrawl.inference.sample import Sample
+from jtrawl.inference.settings import Settings
+
+
+def require_regular(sample: Sample) -> None:
+    if sample.record.times is not None:
+        raise DataError("Empirical clusters and lags need regular times. Round the times to a grid, or aggregate.")
+
+
+def _sample(data: Any, threshold: Any, quantile: float | None, times: Any, tail: str, fewest: int) -> Sample:
+    sample = sample_from(data, times, Settings(tail=tail), threshold, quantile, None)
+    require_regular(sample)
+    if len(sample.where) < fewest:
+        raise TooFewExceedances(
+            f"Too few exceedances: {len(sample.where)} values pass {sample.threshold}. Use a less extreme threshold."
+        )
+    return sample
+
+
+def _missing_before(sample: Sample) -> np.ndarray:
+    """The number of missing steps before each position, and before the end."""
+    return np.concatenate([[0], np.cumsum(~sample.observed)])
+
+
+def clusters(
+    data: Any,
+    threshold: Any = None,
+    *,
+    quantile: float | None = None,
+    run: int = 3,
+    times: Any = None,
+    tail: str = "upper",
+) -> pd.DataFrame:
+    """The clusters of exceedances; one ends when `run` steps pass without another.
+
+    The columns are `start`, `end`, `size`, `duration`, `peak`, `peak_time`, `total_excess` and `complete`, which is
+    False if a missing value or an end of the record lies in the cluster or within `run` steps of it.
+    """
+    sample, run = _sample(data, threshold, quantile, times, tail, 0), whole_number("run", run, 1)
+    where, n, labels = sample.where, len(sample.observed), sample.record.labels()
+    opens = np.diff(where, prepend=-run - 1) > run
+    by_cluster = pd.DataFrame(
+        {"at": where, "excess": sample.sizes, "height": sample.sign * sample.record.values[where]}
+    )
+    groups = by_cluster.groupby(np.cumsum(opens))
+    first, last = (groups["at"].agg(edge).to_numpy(int) for edge in ("min", "max"))
+    peak, missing = where[groups["height"].idxmax().to_numpy(int)], _missing_before(sample)
+    unbroken = missing[np.minimum(last + run + 1, n)] == missing[np.maximum(first - run, 0)]
+    return pd.DataFrame(
+        {
+            "start": labels[first],
+            "end": labels[last],
+            "size": groups.size().to_numpy(),
+            "duration": last - first + 1,
+            "peak": sample.record.values[peak],
+            "peak_time": labels[peak],
+            "total_excess": groups["excess"].sum().to_numpy(),
+            "complete": unbroken & (first >= run) & (last + run < n),
+        }
+    )
+
+
+def runs_index(sample: Sample, run: int) -> float:
+    """The share of exceedances that end a cluster, among those whose next `run` steps are all observed."""
+    where, missing = sample.where, _missing_before(sample)
+    seen = missing[np.minimum(where + run + 1, len(sample.observed))] == missing[where]
+    if not seen.any():
+        raise TooFewExceedances(
+            f"No exceedance is followed by {run} observed steps. Use a shorter run or a less extreme threshold."
+        )
+    return float(np.mean((np.diff(where, append=np.inf) > run)[seen]))
+
+
+def _intervals_index(sample: Sample) -> float:
+    """Ferro and Segers' estimator. A gap counts as one step, since what happened in it is unknown."""
+    counted = sample.observed | np.concatenate([[False], sample.observed[:-1]])
+    waits = np.diff(np.cumsum(counted)[sample.where]).astype(float)
+    if waits.max() <= 2:
+        return min(1.0, float(2 * waits.mean() ** 2 / np.mean(waits**2)))
+    return min(1.0, float(2 * np.mean(waits - 1) ** 2 / np.mean((waits - 1) * (waits - 2))))
+
+
+def empirical_extremal_index(
+    data: Any,
+    threshold: Any = None,
+    *,
+    quantile: float | None = None,
+    method: str = "runs",
+    run: int = 3,
+    times: Any = None,
+    tail: str = "upper",
+) -> float:
+    """The extremal index by the "runs" estimator, with run length `run`, or by the "intervals" estimator."""
+    sample = _sample(data, threshold, quantile, times, tail, 2)
+    if one_of("method", method, ("runs", "intervals")) == "runs":
+        return runs_index(sample, whole_number("run", run, 1))
+    return _intervals_index(sample)
+
+
+def chi_by_lag(excesses: Float[np.ndarray, " n"], max_lag: int) -> Float[np.ndarray, " max_lag"]:
+    """NaN at a lag where no exceedance has an observed partner."""
+    padded, where = np.append(excesses, np.full(max_lag, np.nan)), np.flatnonzero(excesses > 0)
+    partners = (padded[where + lag] for lag in range(1, max_lag + 1))
+    both, seen = np.transpose([(np.sum(later > 0), np.sum(later >= 0)) for later in partners])
+    return np.divide(both, seen, out=np.full(max_lag, np.nan), where=seen > 0)
+
+
+def _by_lag(values: np.ndarray, name: str) -> pd.Series:
+    if np.isnan(values).any():
+        raise DataError(f"The data have no usable pair at lag {np.isnan(values).argmax() + 1}. Lower max_lag.")
+    return pd.Series(values, pd.RangeIndex(1, len(values) + 1, name="lag"), name=name)
+
+
+def empirical_chi(
+    data: Any,
+    threshold: Any = None,
+    *,
+    quantile: float | None = None,
+    max_lag: int = 10,
+    times: Any = None,
+    tail: str = "upper",
+) -> pd.Series:
+    """χ(h) by lag h: the share of exceedances followed by another h steps later, where that step is observed."""
+    return _by_lag(
+        chi_by_lag(_sample(data, threshold, quantile, times, tail, 1).excesses, check_max_lag(max_lag)), "chi"
+    )
+
+
+def empirical_autocorrelation(
+    data: Any,
+    threshold: Any = None,
+    *,
+    quantile: float | None = None,
+    max_lag: int = 10,
+    times: Any = None,
+    tail: str = "upper",
+) -> pd.Series:
+    """The autocorrelation of the excesses, zeros included, by lag, over the pairs that are observed."""
+    sample = _sample(data, threshold, quantile, times, tail, 2)
+    centred, seen = np.nan_to_num(sample.excesses - np.nanmean(sample.excesses)), sample.observed
+    lags = range(1, check_max_lag(max_lag) + 1)
+    sums, pairs = np.transpose([(centred[:-h] @ centred[h:], np.sum(seen[:-h] & seen[h:])) for h in lags])
+    covariances = np.divide(sums, pairs, out=np.full(len(sums), np.nan), where=pairs > 0)
+    return _by_lag(covariances / (centred @ centred / sample.n_observed), "autocorrelation")

@@ -1,0 +1,63 @@
+"""The `jtrawl` command. Each subcommand imports what it needs when it runs, so `--help` starts without JAX."""
+
+import os
+import sys
+import warnings
+from typing import Annotated
+
+import typer
+
+from jtrawl import __version__
+from jtrawl.cli.demo import demo
+from jtrawl.cli.fit import fit
+from jtrawl.cli.report import report
+from jtrawl.cli.run import run
+from jtrawl.cli.simulate import simulate
+from jtrawl.cli.sweep import sweep
+from jtrawl.errors import JtrawlError, JtrawlWarning
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (fit, sweep, report, simulate, run, demo):
+    app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"jtrawl {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", help="Show the version.", callback=_print_version, is_eager=True)
+    ] = False,
+) -> None:
+    """Latent trawl models for time series whose extremes come in clusters.
+
+    Results go to standard output; notes, warnings and progress go to standard error.
+    """
+
+
+def _fail(message: str) -> None:
+    print(f"Error: {message}", file=sys.stderr)
+    sys.exit(1)
+
+
+def main() -> None:
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", JtrawlWarning)
+        warnings.showwarning = lambda message, *_, **__: print(f"Warning: {message}", file=sys.stderr)
+        try:
+            app(prog_name="jtrawl")
+        except JtrawlError as error:
+            _fail(str(error))
+        except MemoryError:
+            _fail("Out of memory. Use fewer stations, a shorter series or a smaller --max-lag.")
+        except OSError as error:
+            _fail(f"{error.strerror or error}" + (f": {os.fsdecode(error.filename)}" if error.filename else ""))

@@ -1,0 +1,100 @@
+"""Bootstrap replicates of a fit: simulated from its model, or resampled from its data in blocks."""
+
+import contextlib
+import dataclasses
+import weakref
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import jax
+import numpy as np
+from jaxtyping import Array, Float
+
+from jtrawl.errors import DataError
+from jtrawl.inference import compiled
+from jtrawl.inference.estimate import Estimate
+from jtrawl.inference.fitting import estimate_many
+from jtrawl.inference.options import whole_number
+from jtrawl.inference.parallel import in_threads
+from jtrawl.inference.result import Fit
+from jtrawl.inference.solve import BATCH
+from jtrawl.inference.task import Task, grid_for, prepare
+from jtrawl.latent.constraints import constraints_of
+from jtrawl.models.base import Model
+
+# The last replicates of each fit, so that its parameters, return levels and figures share one bootstrap.
+_remembered: weakref.WeakKeyDictionary[Fit, tuple[Any, list[Estimate]]] = weakref.WeakKeyDictionary()
+
+
+def _simulate(n: int, model: Model, seeds: Array, times: Array | None) -> Array:
+    key = jax.random.fold_in(jax.random.key(seeds[0]), seeds[1])
+    return model.simulate(key, n) if times is None else model.simulate(key, times=times)
+
+
+def simulate_model(
+    model: Model, n: int, seed: int, index: int = 0, times: np.ndarray | None = None
+) -> Float[np.ndarray, " n"]:
+    """One path in float64. Its length is rounded up by at most an eighth, so that similar series share a program."""
+    unit = 2 ** max(n.bit_length() - 4, 8)
+    size = n if times is not None else -(-n // unit) * unit
+    margin = [getattr(model, name) for name in constraints_of(type(model)) if np.ndim(getattr(model, name))]
+    model = jax.tree.map(
+        lambda leaf: np.pad(leaf, (0, size - n), "edge") if any(leaf is m for m in margin) else leaf, model
+    )
+    seeds = np.array([whole_number("seed", seed, 0) % 2**63, index])
+    return compiled.fetch(_simulate, (size,), model, seeds, times)[:n]  # type: ignore[no-any-return]
+
+
+def simulated_excesses(fit: Fit, seed: int, index: int) -> Float[np.ndarray, " n"]:
+    return simulate_model(fit.model, len(fit.sample.observed), seed, index, fit.sample.record.times)
+
+
+def batches(count: int) -> Iterator[range]:
+    size = BATCH * jax.local_device_count()
+    return (range(first, min(first + size, count)) for first in range(0, count, size))
+
+
+def _refit(draw: Callable[[int], Task], count: int) -> list[Estimate]:
+    """The estimates of those draws that can be fitted."""
+
+    def run(indices: range) -> list[Estimate]:
+        tasks = []
+        for index in indices:
+            with contextlib.suppress(DataError):
+                tasks.append(draw(index))
+        return [estimate for estimate in estimate_many(tasks) if isinstance(estimate, Estimate)]
+
+    return [estimate for batch in in_threads(run, batches(count)) for estimate in batch]
+
+
+def _parametric(fit: Fit, seed: int) -> Callable[[int], Task]:
+    grid = grid_for(fit.sample, fit.settings)
+    return lambda index: prepare(fit.sample.with_excesses(simulated_excesses(fit, seed, index)), fit.settings, grid)
+
+
+def _in_blocks(fit: Fit, seed: int, length: int) -> Callable[[int], Task]:
+    """Circular blocks of times, each time with the pairs that start at it. No pair is ever made across a join."""
+    task, n = prepare(fit.sample, fit.settings), len(fit.sample.observed)
+
+    def draw(index: int) -> Task:
+        starts = np.random.default_rng([seed, index]).integers(n, size=-(-n // length))
+        entries = np.zeros_like(task.timeline.entries)
+        entries[:, :n] = task.timeline.entries[:, :n].take(
+            (starts[:, None] + np.arange(length)).ravel()[:n], 1, mode="wrap"
+        )
+        table = task.problem.terms.table.copy()
+        table[3, 1:] = np.bincount(entries[:, :n].ravel(), minlength=table.shape[1])[1:]
+        problem = task.problem._replace(terms=task.problem.terms._replace(table=table))
+        return dataclasses.replace(task, problem=problem, timeline=task.timeline._replace(entries=entries))
+
+    return draw
+
+
+def replicates(fit: Fit, count: int, seed: int, block_length: int | None) -> list[Estimate]:
+    """Parametric replicates, or resampled ones if a block length is given."""
+    key = (count, seed, block_length)
+    remembered = _remembered.get(fit)
+    if remembered is None or remembered[0] != key:
+        draw = _parametric(fit, seed) if block_length is None else _in_blocks(fit, seed, block_length)
+        remembered = _remembered[fit] = key, _refit(draw, count)
+    return remembered[1]

@@ -1,0 +1,13 @@
+from .fits import chi as chi
+from .fits import exceedances as exceedances
+from .fits import extremal_index as extremal_index
+from .fits import pp as pp
+from .fits import qq as qq
+from .fits import return_levels as return_levels
+from .fits import seasonal as seasonal
+from .networks import stability as stability
+from .networks import stations as stations
+from .panel import diagnostics as diagnostics
+from .thresholds import mean_residual_life as mean_residual_life
+from .thresholds import threshold_evidence as threshold_evidence
+from .trawl_set import trawl as trawl

@@ -1,0 +1,150 @@
+"""Figures of one fit against its data."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
+
+from jtrawl.analysis import diagnostics
+from jtrawl.analysis.fitted import parameter_curves
+from jtrawl.analysis.risk import return_level, shortest_period
+from jtrawl.analysis.scenario import last_whole_year, positions_of_years
+from jtrawl.errors import JtrawlError
+from jtrawl.inference.alignment import positions_of
+from jtrawl.inference.estimate import MARGINAL
+from jtrawl.inference.options import one_of
+from jtrawl.inference.result import Fit, require_fit
+from jtrawl.plot import style
+
+_MOST_POINTS = 100_000
+_SIMULATED = "95% of simulations"
+
+
+def _quantity(fit: Fit) -> str:
+    return style.literal(fit.sample.record.name or "Value")
+
+
+def exceedances(fit: Fit, ax: Axes | None = None) -> Axes:
+    """The series, its threshold and the exceedances."""
+    sample, ax = require_fit(fit).sample, style.axes(ax, (9, 3))
+    record, positions = sample.record, positions_of(sample.record)
+    # Calendar years serve every calendar; a short record gets real dates where matplotlib knows them.
+    x = positions + record.start if record.clock is None else record.clock.years(positions)
+    if record.clock is not None and x[-1] - x[0] < 6 and record.clock.calendar == "standard":
+        x = record.labels()
+    every = slice(None, None, -(-len(x) // _MOST_POINTS))
+    ax.plot(x[every], record.values[every], color=style.QUIET, linewidth=0.4)
+    ax.plot(x[sample.where], record.values[sample.where], "o", color=style.ACCENT, markersize=2)
+    ax.plot(x[every], np.broadcast_to(sample.threshold.level, len(x))[every], color=style.MODEL, linewidth=1)
+    side = "above" if sample.sign > 0 else "below"
+    ax.set(xlabel="Time" if record.clock is None else None, ylabel=_quantity(fit), xmargin=0.01)
+    ax.set_title(f"{fit.n_exceedances:,} exceedances {side} {sample.threshold}")
+    return ax
+
+
+def _against_diagonal(ax: Axes, table: pd.DataFrame) -> None:
+    style.band(ax, table["model"], table["lower"], table["upper"], _SIMULATED)
+    ax.plot(table["model"], table["model"], color=style.MODEL, linewidth=1)
+    ax.plot(table["model"], table["observed"], "o", color=style.DATA, markersize=2)
+    style.legend(ax, loc="upper left")
+
+
+def qq(fit: Fit, ax: Axes | None = None, *, seed: int = 0) -> Axes:
+    """Observed against fitted quantiles: in the data's units, or as residuals if the margin or threshold varies."""
+    table, ax, sample = diagnostics.residual_quantiles(fit, seed), style.axes(ax), fit.sample
+    quantity = "residual"
+    if sample.rows is None and not sample.threshold.varies:
+        xi, sigma, _ = fit.marginal.values()
+        table = sample.threshold.level + sample.sign * sigma * (np.expm1(xi * table) / xi if xi else table)
+        quantity = style.literal(sample.record.name or "value")
+    _against_diagonal(ax, table)
+    ax.set(xlabel=f"Fitted {quantity}", ylabel=f"Observed {quantity}", title="Quantiles")
+    return ax
+
+
+def pp(fit: Fit, ax: Axes | None = None, *, seed: int = 0) -> Axes:
+    """Fitted against empirical probabilities of the exceedances."""
+    table, ax = diagnostics.residual_quantiles(fit, seed), style.axes(ax)
+    _against_diagonal(ax, -np.expm1(-table))
+    ax.set(xlabel="Empirical probability", ylabel="Fitted probability", title="Probabilities")
+    return ax
+
+
+def return_levels(fit: Fit, ax: Axes | None = None, *, longest: float = 200, **options: Any) -> Axes:
+    """Return levels with their band, and the observed annual extremes. `options` go to `return_level`."""
+    scenario = {name: options.get(name) for name in ("per_year", "year", "covariates", "threshold")}
+    shortest = max(1.1, 1.1 * shortest_period(fit, **scenario))
+    periods = 1 + np.geomspace(shortest - 1, max(longest, 10 * shortest) - 1, 12)
+    table, ax = return_level(fit, periods, **options), style.axes(ax)
+    extremes = diagnostics.annual_extremes(fit, options.get("per_year"))
+    extremes = extremes[extremes.index >= shortest]
+    style.band(ax, periods, table["lower"], table["upper"], f"{table.attrs['level']:.0%} interval")
+    ax.plot(periods, table["level"], color=style.MODEL, label="Model")
+    style.points(ax, extremes.index, extremes, f"Annual {'maxima' if fit.sample.sign > 0 else 'minima'}")
+    title = "Return levels" + (f" in {table['year'].iloc[0]}" if "year" in table else "")
+    ax.set(xscale="log", xlabel="Return period (years)", ylabel=_quantity(fit), title=title)
+    ax.xaxis.set(
+        major_locator=LogLocator(subs=(1, 2, 5)),
+        major_formatter=StrMethodFormatter("{x:g}"),
+        minor_formatter=NullFormatter(),
+    )
+    style.legend(ax)
+    return ax
+
+
+def _model_against_data(ax: Axes, x: Any, table: pd.DataFrame) -> None:
+    style.band(ax, x, table["lower"], table["upper"], _SIMULATED)
+    ax.plot(x, table["model"], color=style.MODEL, label="Model")
+    style.points(ax, x, table["observed"], "Data")
+    style.legend(ax)
+
+
+def extremal_index(fit: Fit, ax: Axes | None = None, *, run: int = 3, seed: int = 0) -> Axes:
+    """The runs extremal index against the level, for the model and the data."""
+    table, ax, sample = diagnostics.extremal_index_by_level(fit, run, seed), style.axes(ax), fit.sample
+    varies = sample.threshold.varies
+    _model_against_data(ax, table.index if varies else sample.threshold.level + sample.sign * table.index, table)
+    ax.set(xlabel="Excess" if varies else _quantity(fit), ylabel=f"θ (run of {run})", title="Extremal index")
+    return ax
+
+
+def chi(fit: Fit, ax: Axes | None = None, *, max_lag: int = 12, seed: int = 0) -> Axes:
+    """χ(h), the chance of another exceedance h steps after one, for the model and the data."""
+    table, ax = diagnostics.chi_against_lag(fit, max_lag, seed), style.axes(ax)
+    _model_against_data(ax, table.index, table)
+    ax.set(xlabel="Lag h (steps)", ylabel="χ(h)", title="Another exceedance h steps later", ylim=(0, None))
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    return ax
+
+
+def seasonal(
+    fit: Fit,
+    ax: Axes | None = None,
+    *,
+    parameter: str = "exceedance_probability",
+    year: int | None = None,
+    covariates: Any = None,
+    level: float = 0.95,
+) -> Axes:
+    """A marginal parameter ("xi", "sigma" or "exceedance_probability") through a year, with a pointwise band."""
+    clock = require_fit(fit).sample.record.clock
+    one_of("parameter", parameter, MARGINAL)
+    if clock is None:
+        raise JtrawlError("Seasonal curves need a series with dates. Fit a Series with a date index.")
+    year = last_whole_year(fit) if year is None else year
+    positions = positions_of_years(fit, year, 1, clock.per_year)
+    positions = positions[:: -(-len(positions) // 400)]
+    table, ax = parameter_curves(fit, clock.dates(positions), covariates, level=level), style.axes(ax)
+    months = 12 * (positions - positions[0]) / clock.per_year
+    style.band(ax, months, table[f"{parameter}_lower"], table[f"{parameter}_upper"], f"{level:.0%} interval")
+    ax.plot(months, table[parameter], color=style.MODEL, label="Model")
+    if parameter == "exceedance_probability":
+        excesses = fit.excesses.dropna()
+        shares = (excesses > 0).groupby(np.asarray(excesses.index.month)).mean()
+        style.points(ax, shares.index - 0.5, shares, "Data, all years")
+    ax.set_xticks(np.arange(12) + 0.5, list("JFMAMJJASOND"))
+    ax.set(xlim=(0, 12), ylabel=style.label_of(parameter), title=f"Through {year}")
+    style.legend(ax)
+    return ax

@@ -1,0 +1,104 @@
+"""Figures of a sweep."""
+
+import itertools
+from collections.abc import Hashable
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.colors import CenteredNorm
+
+from jtrawl.errors import JtrawlError
+from jtrawl.inference.options import one_of, probability
+from jtrawl.plot import style
+
+
+def _checked(table: Any, parameter: str) -> pd.DataFrame:
+    if not isinstance(table, pd.DataFrame) or "station" not in table:
+        raise JtrawlError("Expected the DataFrame that jt.sweep returns. A Dataset has xarray's own .plot.")
+    one_of("parameter", parameter, [name for name in table.select_dtypes("number") if not name.endswith("_se")])
+    return table
+
+
+def stability(
+    table: pd.DataFrame, ax: Axes | None = None, *, parameter: str = "xi", station: Hashable = None, level: float = 0.95
+) -> Axes:
+    """A parameter against the threshold at one station, with Wald bands: one line for each model and latent process.
+
+    Without `station`, a sweep of several gives the median and the central 80% of the stations instead.
+    """
+    table, z = _checked(table, parameter), NormalDist().inv_cdf((1 + probability("level", level)) / 2)
+    rows = table if station is None else table[table["station"] == station]
+    if rows.empty:
+        raise JtrawlError(f"The sweep has no station {station!r}. Its first are {list(table['station'].unique()[:5])}.")
+    several, ax = rows["station"].nunique() > 1, style.axes(ax)
+    by = "quantile" if rows["threshold"].isna().all() or (several and rows["quantile"].notna().any()) else "threshold"
+    for (name, fits), colour in zip(rows.groupby(["model", "latent"], sort=False), itertools.cycle(style.SERIES)):
+        fits = fits.set_index(by).sort_index()
+        error = fits.get(f"{parameter}_se", 0)
+        centre = fits[parameter].where(pd.notna(fits[parameter] + error))
+        lower, upper = centre - z * error, centre + z * error
+        if several:
+            lower, centre, upper = (centre.groupby(by).quantile(q) for q in (0.1, 0.5, 0.9))
+        style.band(ax, centre.index, lower, upper, colour=colour)
+        ax.plot(centre, "o-", color=colour, markersize=3, label=" ".join(name))
+    spread = f"Median and central 80% of {rows['station'].nunique()} stations"
+    title = spread if several else f"{style.literal(rows['station'].iloc[0])}, with {level:.0%} intervals"
+    ax.set(xlabel=by.capitalize(), ylabel=style.label_of(parameter), title=title)
+    style.legend(ax)
+    return ax
+
+
+def stations(
+    table: pd.DataFrame,
+    coordinates: pd.DataFrame,
+    ax: Axes | None = None,
+    *,
+    parameter: str = "xi",
+    x: str = "lon",
+    y: str = "lat",
+    highlight: str | None = None,
+) -> Axes:
+    """A column of a sweep on the stations' coordinates. The table must have one row for each station.
+
+    `coordinates` has the columns `x` and `y`, and the stations in its index or in a column "station". `highlight`
+    names a column of the table that is true for the stations to ring.
+    """
+    if _checked(table, parameter)["station"].duplicated().any():
+        raise JtrawlError("A map needs one row a station. Select one first, as in table[table['quantile'] == 0.95].")
+    places = coordinates.set_index("station") if "station" in coordinates else coordinates
+    if x not in places or y not in places:
+        raise JtrawlError(
+            f"The coordinates have no columns {x!r} and {y!r}. Name two of {list(places)} with x= and y=."
+        )
+    places = places.set_axis(places.index.astype(str))
+    places = places[~places.index.duplicated()].reindex(table["station"].astype(str))[[x, y]].astype(float)
+    if (lost := places.isna().any(axis=1)).any():
+        raise JtrawlError(
+            f"The coordinates lack {lost.sum()} stations, such as {lost.idxmax()!r}. Add them, or drop their rows."
+        )
+    # An estimate without a standard error has run away, and would swamp the colour scale.
+    values = table[parameter].where(pd.notna(table[parameter] + table.get(f"{parameter}_se", 0))).to_numpy(float)
+    known, ax = ~np.isnan(values), style.axes(ax, (5.5, 6))
+    colours = {"cmap": "RdBu_r", "norm": CenteredNorm()} if (values < 0).any() and (values > 0).any() else {}
+    dots = ax.scatter(
+        places[x][known], places[y][known], c=values[known], s=40, edgecolors="grey", linewidths=0.4, **colours
+    )  # type: ignore[arg-type]
+    if not known.all():
+        ax.scatter(places[x][~known], places[y][~known], marker="x", color="grey", s=20, label="No estimate")
+    if highlight is not None:
+        ringed = places[table[one_of("highlight", highlight, list(table))].to_numpy(bool)]
+        label = f"{style.literal(highlight).capitalize()} ({len(ringed)})"
+        ax.scatter(ringed[x], ringed[y], s=90, facecolors="none", edgecolors=style.DATA, linewidths=0.9, label=label)
+    if highlight is not None or not known.all():
+        style.legend(ax, loc="upper left")
+    degrees = y.lower().startswith("lat")
+    ax.set(
+        xlabel=style.literal(x),
+        ylabel=style.literal(y),
+        aspect=1 / np.cos(np.radians(places[y].mean())) if degrees else 1,
+    )
+    ax.figure.colorbar(dots, ax=ax, label=style.label_of(parameter), shrink=0.7)
+    return ax

@@ -1,0 +1,56 @@
+"""The diagnostic panel."""
+
+import functools
+import textwrap
+from collections.abc import Callable
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from jtrawl.errors import DataError
+from jtrawl.inference.result import Fit, require_fit
+from jtrawl.inference.summary import title
+from jtrawl.plot import fits, style
+from jtrawl.plot.trawl_set import trawl
+
+SIZE = (12, 9.5)
+
+
+def _panels(fit: Fit, seed: int, options: dict[str, Any]) -> list[Callable[[Axes], Any]]:
+    """The figures that this fit allows."""
+    sample = fit.sample
+    panels = [functools.partial(draw, fit, seed=seed) for draw in (fits.qq, fits.pp)]
+    has_year = sample.record.clock is not None or options.get("per_year") is not None
+    if has_year and fit.estimate.has_errors:
+        panels.append(functools.partial(fits.return_levels, fit, seed=seed, **options))
+    if sample.record.times is None:
+        panels += [functools.partial(draw, fit, seed=seed) for draw in (fits.extremal_index, fits.chi)]
+    if sample.rows is not None and sample.record.clock is not None:
+        names = zip(("xi", "sigma", "exceedance_probability"), sample.widths, strict=True)
+        scenario = {name: options.get(name) for name in ("year", "covariates")}
+        panels += [
+            functools.partial(fits.seasonal, fit, parameter=name, **scenario) for name, width in names if width > 1
+        ]
+    elif fit.layout.family.is_trawl and fit.status == "ok":
+        panels.append(functools.partial(trawl, fit))
+    return panels  # type: ignore[return-value]
+
+
+def diagnostics(fit: Fit, figure: Figure | None = None, *, seed: int = 0, **options: Any) -> Figure:
+    """The series and every diagnostic that the fit allows, in one figure. `options` go to `return_level`."""
+    panels = _panels(require_fit(fit), seed, options)
+    rows = 1 + -(-len(panels) // 3)
+    figure = style.new_figure(SIZE) if figure is None else figure
+    figure.set_size_inches(SIZE[0], SIZE[1] * rows / 3)
+    grid = figure.add_gridspec(rows, 3, height_ratios=[0.7] + [1] * (rows - 1))
+    fits.exceedances(fit, figure.add_subplot(grid[0, :]))
+    for k, draw in enumerate(panels):
+        ax = figure.add_subplot(grid[1 + k // 3, k % 3])
+        try:
+            draw(ax)
+        except DataError as error:  # an unknown scenario, say: the other panels are still worth seeing
+            ax.set_axis_off()
+            ax.text(0.5, 0.5, style.literal(textwrap.fill(str(error), 42)), ha="center", va="center", fontsize="small")
+    figure.suptitle(style.literal(title(fit)), fontweight="bold")
+    return figure
