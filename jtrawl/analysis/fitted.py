@@ -17,6 +17,7 @@ from jtrawl.inference.intervals import Method, intervals
 from jtrawl.inference.options import whole_number
 from jtrawl.inference.replicates import simulate_model, simulated_excesses
 from jtrawl.inference.result import Fit, require_fit
+from jtrawl.inference.sample import Sample
 from jtrawl.models.base import Model
 
 
@@ -58,7 +59,11 @@ def parameter_curves(fit: Fit, times: Any, covariates: Any = None, *, level: flo
     found = intervals(
         fit, lambda free: compiled.fetch(_curves, (fit.layout.family,), free, rows), Method(level, "wald")
     )
-    back = {"xi": lambda x: x, "sigma": np.exp, "exceedance_probability": lambda x: 1 / (1 + np.exp(-x))}
+    back: dict[str, Any] = {
+        "xi": lambda x: x,
+        "sigma": np.exp,
+        "exceedance_probability": lambda x: 1 / (1 + np.exp(-x)),
+    }
     columns = {
         name + suffix: transform(values.reshape(3, -1)[i])
         for i, (name, transform) in enumerate(back.items())

@@ -29,7 +29,7 @@ class Block(NamedTuple):
 
     n: Float[Any, ""]
     rows: Float[Any, "*n margin_size"] | None
-    offsets: Float[Any, " n"] | None
+    offsets: Any  # of each step's threshold from that one; None if the steps are all alike
 
 
 def _block(
@@ -125,8 +125,8 @@ def _excesses(fit: Fit, values: list[float], base: float) -> np.ndarray:
     excesses = fit.sample.sign * (np.array(values) - base)
     if (excesses < 0).any():
         raise JtrawlError(
-            f"The value {values[excesses.argmin()]:g} is less extreme than the threshold {base:.6g}, and the model says "
-            "nothing about such values. Fit with a less extreme threshold."
+            f"The value {values[excesses.argmin()]:g} is less extreme than the threshold {base:.6g}, and the model "
+            "says nothing about such values. Fit with a less extreme threshold."
         )
     return excesses
 
@@ -180,8 +180,9 @@ def return_level(
     excesses = np.exp(_each(_log_level, fit, block, 1 - 1 / wanted, fit.estimate.free)[0])
     if not excesses.min() > 0:
         raise JtrawlError(
-            f"A period of {wanted.min():g} years is too short for the threshold {base:.6g}, which itself is passed only "
-            f"once in {1 / _risk_at(fit, block, np.zeros(1))[0]:.3g} years. Ask for longer periods, or use a less extreme threshold."
+            f"A period of {wanted.min():g} years is too short for the threshold {base:.6g}, which itself is "
+            f"passed only once in {1 / _risk_at(fit, block, np.zeros(1))[0]:.3g} years. Ask for longer periods, "
+            "or use a less extreme threshold."
         )
     _warn_if_rough(fit, block, excesses.min())
     found, sign = _level_intervals(fit, block, wanted, settings), fit.sample.sign

@@ -121,7 +121,8 @@ class ThresholdSuggestion:
             place in (0, len(self.evidence) - 1)
         )
         table = self.evidence.to_string(float_format="{:.4g}".format)
-        return f"Suggested threshold {self.threshold:.6g} (quantile {self.quantile:.4g}), by least discrepancy:\n{table}{edge}"
+        choice = f"Suggested threshold {self.threshold:.6g} (quantile {self.quantile:.4g})"
+        return f"{choice}, by least discrepancy:\n{table}{edge}"
 
 
 def suggest_threshold(

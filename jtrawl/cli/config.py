@@ -21,7 +21,7 @@ def _converted(value: Any, kind: Any, key: str) -> Any:
     if origin is types.UnionType:  # X | None, and TOML has no None
         return _converted(value, arguments[0], key)
     expected = dict if dataclasses.is_dataclass(kind) else origin or kind
-    if type(value) is not expected and not (expected is float and type(value) is int):
+    if type(value) not in ((int, float) if expected is float else (expected,)):
         raise JtrawlError(f"{key} must be {_WORDS[expected]}, not {value!r}.")
     if dataclasses.is_dataclass(kind):
         return from_table(kind, value, f"{key}.")  # type: ignore[arg-type]

@@ -1,8 +1,6 @@
 """The reading options that every command shares. Importing this loads neither NumPy nor pandas."""
 
 import dataclasses
-import functools
-import inspect
 import os
 import sys
 import warnings
@@ -123,26 +121,6 @@ class Reading:
                 data = aggregate(data, self.aggregate, **settings)
                 print(f"Aggregated by {self.aggregate}: {summarise(data)}.", file=sys.stderr)
         return data
-
-
-def with_reading(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Give a command the reading options, and pass them to its `reading` parameter as one Reading."""
-    signature = inspect.signature(command, eval_str=True)
-    own = [parameter for name, parameter in signature.parameters.items() if name != "reading"]
-    added = [
-        inspect.Parameter(field.name, inspect.Parameter.KEYWORD_ONLY, default=field.default, annotation=field.type)
-        for field in dataclasses.fields(Reading)
-    ]
-
-    @functools.wraps(command)
-    def wrapper(*arguments: Any, **options: Any) -> Any:
-        given: dict[str, Any] = {option.name: options.pop(option.name, option.default) for option in added}
-        given["missing"] = given["missing"] or None  # typer may give an empty list for an absent option
-        return command(*arguments, **options, reading=Reading(**given))
-
-    wrapper.__signature__ = signature.replace(parameters=own + added)  # type: ignore[attr-defined]
-    wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in own + added}
-    return wrapper
 
 
 @contextmanager

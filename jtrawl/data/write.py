@@ -6,7 +6,7 @@ import hashlib
 import os
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TextIO
 
 from jtrawl.data.atomic import atomic_path, check_target
 from jtrawl.data.extras import require
@@ -37,7 +37,7 @@ def write_table(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
     frame = frame.reset_index(drop=True).rename(columns=str)
     try:
         with atomic_path(path) as temporary:
-            {"csv": _write_csv, "parquet": _write_parquet, "netcdf": _write_netcdf}[_format(path)](frame, temporary)
+            {"csv": write_csv, "parquet": _write_parquet, "netcdf": _write_netcdf}[_format(path)](frame, temporary)
     except (OSError, RuntimeError) as error:
         reason = getattr(error, "strerror", None) or error
         raise JtrawlError(f"Cannot write {path} ({reason}). Check the free space, or choose another path.") from error
@@ -68,7 +68,7 @@ def _object_columns(frame: pd.DataFrame) -> list[str]:
     return [name for name, dtype in frame.dtypes.items() if dtype.kind == "O"]
 
 
-def _write_csv(frame: pd.DataFrame, path: Path) -> None:
+def write_csv(frame: pd.DataFrame, path: Path | TextIO) -> None:
     safe = {name: frame[name].astype(object).map(_as_text_in_a_spreadsheet) for name in _object_columns(frame)}
     frame.assign(**safe).rename(columns=_as_text_in_a_spreadsheet).to_csv(path, index=False)
 

@@ -21,7 +21,7 @@ _compiling = threading.RLock()
 @functools.cache
 def _compiler_options() -> dict[str, Any]:
     """XLA's older CPU emitter vectorises a reduction with many outputs, which makes the Hessian three times faster."""
-    options = {"xla_cpu_use_fusion_emitters": False}
+    options: dict[str, Any] = {"xla_cpu_use_fusion_emitters": False}
     try:
         jax.jit(lambda: 0).lower().compile(options)
     except jax.errors.JaxRuntimeError:  # this XLA no longer has the option
@@ -86,4 +86,4 @@ def stack(problems: Sequence[Any]) -> Any:
 
 def unstack(batch: Any, size: int) -> list[Any]:
     leaves, structure = jax.tree.flatten(to_numpy(batch))
-    return [structure.unflatten([leaf[i] for leaf in leaves]) for i in range(size)]
+    return [jax.tree.unflatten(structure, [leaf[i] for leaf in leaves]) for i in range(size)]

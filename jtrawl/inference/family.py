@@ -124,7 +124,7 @@ def kind_of(latent: type[LatentProcess]) -> str:
     return vars(latent).get("kind", latent.__name__)
 
 
-def _concrete_subclasses(cls: type) -> Iterator[type[LatentProcess]]:
+def _concrete_subclasses(cls: Any) -> Iterator[type[LatentProcess]]:
     for subclass in cls.__subclasses__():
         if not inspect.isabstract(subclass) and hasattr(subclass, "pair_law"):
             yield subclass

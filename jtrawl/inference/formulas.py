@@ -75,7 +75,8 @@ def _names_in(expression: str, formula: str) -> set[str]:
 def _check_text(formula: Any) -> None:
     if not isinstance(formula, str) or not formula.strip() or len(formula) > _LONGEST_FORMULA:
         raise JtrawlError(
-            f"A formula must be text of at most {_LONGEST_FORMULA} characters, such as 'season(1) + trend', not {formula!r}."
+            f"A formula must be text of at most {_LONGEST_FORMULA} characters, such as 'season(1) + trend', "
+            f"not {formula!r}."
         )
     if re.search(r"""["'\\#\n]""", formula):
         raise JtrawlError(f"The formula {formula!r} is not allowed: quote a column name in backticks, as `max temp`.")

@@ -156,7 +156,7 @@ def independence_test(fit: Fit, *, n_boot: int = DRAWS, seed: int = 0) -> Hypoth
     """Test whether the exceedances of a fit are independent, given its formulas.
 
     Whatever the fit's own model, the alternative is the transformed model with the exponential trawl. Independence
-    is its boundary ρ = ∞, where no χ² law holds, so the likelihood ratio's law is simulated with at most `n_boot` draws.
+    is its boundary ρ = ∞, where no χ² law holds, so the ratio's law is simulated with at most `n_boot` draws.
     """
     own = require_fit(fit).settings
     free = Settings(max_lag=own.max_lag, tail=own.tail, formulas=own.formulas)

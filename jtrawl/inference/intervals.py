@@ -85,7 +85,7 @@ def _profile(fit: Fit, target: Target, wanted: np.ndarray, z: float) -> tuple[Ve
 
     task, limits = prepare(fit.sample, fit.settings), np.full((2, len(wanted)), np.nan)
     for k in np.flatnonzero(wanted):
-        limits[:, k] = [profile_limit(fit, task, functools.partial(one, k), side * z) for side in (-1, 1)]
+        limits[:, k] = [profile_limit(fit, task, functools.partial(one, int(k)), side * z) for side in (-1, 1)]
     if np.isnan(limits[:, wanted]).any():
         _warn("The search for a profile limit failed, so that limit is NaN. Try method='bootstrap'.")
     return limits[0], limits[1]
@@ -122,7 +122,8 @@ def _studentised(pivots: Float[np.ndarray, "draws k"], wanted: np.ndarray, metho
     if (lost := 1 - usable.sum(axis=0)[wanted].min() / method.n_boot) > 0.1:
         _warn(
             f"{lost:.0%} of the bootstrap fits ended on a boundary or had too few exceedances, so the intervals are "
-            f"{'NaN where more than half did' if lost > 0.5 else 'less reliable'}. Try method='profile' or a lower threshold."
+            f"{'NaN where more than half did' if lost > 0.5 else 'less reliable'}. "
+            "Try method='profile' or a lower threshold."
         )
     return quantiles[0], quantiles[1]
 

@@ -24,7 +24,7 @@ class Jet(NamedTuple):
     hessian: dict[tuple[int, int], Any] | None
 
 
-def linear(value: Values, slopes: dict[int, Any], order: int) -> Any:
+def linear(value: Any, slopes: dict[int, Any], order: int) -> Any:
     """A linear function of the parameters, differentiated `order` times."""
     return Jet(value, slopes, {} if order == 2 else None) if order else value
 
@@ -86,7 +86,7 @@ def _quotient(result: Values, _: Values, denominator: Values) -> tuple[dict[int,
 
 
 # The first and second partial derivatives, from the result and the arguments.
-_RULES: dict[str, Callable[..., tuple[dict[int, Any], dict[Any, Any]]]] = {
+_RULES: dict[str, Any] = {
     "add": lambda *_: ({0: 1, 1: 1}, {}),
     "sub": lambda *_: ({0: 1, 1: -1}, {}),
     "neg": lambda *_: ({0: -1}, {}),

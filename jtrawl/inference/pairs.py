@@ -195,6 +195,8 @@ def count_links(
     entries = _empty_entries(int(links.offset.max(initial=1)), len(excesses), _entry_type(terms))
     entries[np.maximum(links.offset - 1, 0), links.first] = entry[code]
     group = np.ceil(lag - 1e-6).astype(int)
-    by_group = [np.bincount(group, tally * weight) for weight in (lag, case == 0, (case == 1) | (case == 2), case == 3)]
+    by_group: list[np.ndarray] = [
+        np.bincount(group, tally * weight) for weight in (lag, case == 0, (case == 1) | (case == 2), case == 3)
+    ]
     by_group[0] = by_group[0] / np.maximum(sum(by_group[1:]), 1)
     return Pairs(terms, entries, _few_lags(np.array(by_group)), len(code), len(np.unique(lag)))

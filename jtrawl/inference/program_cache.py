@@ -55,7 +55,7 @@ def _environment() -> str:
 
 
 def load_or_build(key: tuple[Any, ...], build: Callable[[], Any]) -> Any:
-    """The stored program for `key`, or else a new one, which is stored. A damaged or unwritable cache costs only time."""
+    """The stored program for `key`, or a new one, which is stored. A damaged or unwritable cache costs only time."""
     # A function or class from outside jtrawl could change without changing the key.
     if _folder is None or re.search(r" at 0x|<class '(?!jtrawl\.)", repr(key[1:])):
         return build()
@@ -67,7 +67,8 @@ def load_or_build(key: tuple[Any, ...], build: Callable[[], Any]) -> Any:
         stored = path.read_bytes()
         if hashlib.sha256(stored[32:]).digest() == stored[:32]:
             devices = jax.local_devices()[:1]
-            return serialize_executable.deserialize_and_load(*pickle.loads(stored[32:]), execution_devices=devices)
+            code, inputs, outputs = pickle.loads(stored[32:])
+            return serialize_executable.deserialize_and_load(code, inputs, outputs, execution_devices=devices)
     program = build()
     with contextlib.suppress(OSError, JtrawlError, ValueError, NotImplementedError, pickle.PicklingError):
         payload = pickle.dumps(serialize_executable.serialize(program))

@@ -1,5 +1,6 @@
 """The variability J of the score: a Bartlett-weighted sum of its autocovariances over time."""
 
+import functools
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -57,7 +58,7 @@ def variability(
             return scores.at[where].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
         # Written out, a few lags fuse into one loop.
-        by_time = sum(map(gather, entries)) if len(entries) <= 8 else gather(entries).sum(axis=0)
+        by_time = functools.reduce(jnp.add, map(gather, entries)) if len(entries) <= 8 else gather(entries).sum(axis=0)
         running = last + _running_sum(by_time)
         products = [by_time * by_time, by_time * jnp.concatenate([jnp.zeros((1, size)), by_time[:-1]])]
         sums = lax.reduce(products, [0.0, 0.0], lambda a, b: [a[0] + b[0], a[1] + b[1]], (0,))

@@ -131,6 +131,8 @@ def solve_many(family: Family, tasks: Sequence[tuple[Problem, Timeline | None]])
         )
         for first in range(0, len(members), size):
             batch = members[first : first + size]
-            stacked = compiled.stack([tasks[i] for i in batch] + [idle] * (size - len(batch)))
-            solutions.update(zip(batch, compiled.unstack(_run(family, *stacked, devices), len(batch)), strict=True))
+            problems, timelines = compiled.stack([tasks[i] for i in batch] + [idle] * (size - len(batch)))
+            solutions.update(
+                zip(batch, compiled.unstack(_run(family, problems, timelines, devices), len(batch)), strict=True)
+            )
     return [solutions[i] for i in range(len(tasks))]

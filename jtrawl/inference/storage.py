@@ -117,7 +117,8 @@ def load(path: str | os.PathLike[str]) -> Fit:
         raise DataError(f"{path} is not a saved fit. Write one with Fit.save or `jtrawl fit --save`.")
     if document.get("version") != VERSION:
         raise DataError(
-            f"{path} has format version {document.get('version')!r}, and this jtrawl reads version {VERSION}. Upgrade jtrawl."
+            f"{path} has format version {document.get('version')!r}, and this jtrawl reads version {VERSION}. "
+            "Upgrade jtrawl."
         )
     try:
         return _restore(document)

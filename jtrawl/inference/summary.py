@@ -103,7 +103,8 @@ def as_html(fit: Fit) -> str:
         return "<br>".join(map(html.escape, texts))
 
     body = "".join(
-        f"<tr><th>{html.escape(name)}</th><td>{value}</td><td>{error}</td><td style='text-align:left'>{meaning}</td></tr>"
+        f"<tr><th>{html.escape(name)}</th><td>{value}</td><td>{error}</td>"
+        f"<td style='text-align:left'>{meaning}</td></tr>"
         for name, value, error, meaning in _rows(fit)
     )
     notes = "".join(f"<p class='warning'><b>Warning:</b> {html.escape(message)}</p>" for message in fit.warnings)

@@ -60,7 +60,8 @@ def judge(task: Task, solution: Solution, curvature: Curvature) -> Verdict:
         other = "the default solver" if task.settings.optimizer else "another threshold or a simpler model"
         return Verdict(
             "not_converged",
-            f"The optimiser stopped short of a maximum, so there are no standard errors. Raise max_steps, or try {other}.",
+            f"The optimiser stopped short of a maximum, so there are no standard errors. "
+            f"Raise max_steps, or try {other}.",
         )
     return _which_boundary(task, solution, curvature) if len(curvature.flat) else Verdict("ok", "", True)
 

@@ -82,10 +82,12 @@ def stations(
     # An estimate without a standard error has run away, and would swamp the colour scale.
     values = table[parameter].where(pd.notna(table[parameter] + table.get(f"{parameter}_se", 0))).to_numpy(float)
     known, ax = ~np.isnan(values), style.axes(ax, (5.5, 6))
-    colours = {"cmap": "RdBu_r", "norm": CenteredNorm()} if (values < 0).any() and (values > 0).any() else {}
+    colours: dict[str, Any] = (
+        {"cmap": "RdBu_r", "norm": CenteredNorm()} if (values < 0).any() and (values > 0).any() else {}
+    )
     dots = ax.scatter(
         places[x][known], places[y][known], c=values[known], s=40, edgecolors="grey", linewidths=0.4, **colours
-    )  # type: ignore[arg-type]
+    )
     if not known.all():
         ax.scatter(places[x][~known], places[y][~known], marker="x", color="grey", s=20, label="No estimate")
     if highlight is not None:

@@ -28,7 +28,7 @@ def _panels(fit: Fit, seed: int, options: dict[str, Any]) -> list[Callable[[Axes
         panels += [functools.partial(draw, fit, seed=seed) for draw in (fits.extremal_index, fits.chi)]
     if sample.rows is not None and sample.record.clock is not None:
         names = zip(("xi", "sigma", "exceedance_probability"), sample.widths, strict=True)
-        scenario = {name: options.get(name) for name in ("year", "covariates")}
+        scenario: dict[str, Any] = {name: options.get(name) for name in ("year", "covariates")}
         panels += [
             functools.partial(fits.seasonal, fit, parameter=name, **scenario) for name, width in names if width > 1
         ]

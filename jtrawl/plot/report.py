@@ -35,9 +35,11 @@ body { font: 16px/1.5 system-ui, sans-serif; color: #222; background: #fff; max-
 h1 { font-size: 1.6rem } h2 { font-size: 1.2rem; margin-top: 2rem; border-bottom: 1px solid #ddd }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; display: block; overflow-x: auto }
 th, td { padding: .2rem .8rem; text-align: right; white-space: nowrap } th:first-child { text-align: left }
-thead th { border-bottom: 1px solid #888 } tbody tr:nth-child(even) { background: #f5f5f5 } tbody th { font-weight: 500 }
+thead th { border-bottom: 1px solid #888 } tbody tr:nth-child(even) { background: #f5f5f5 }
+tbody th { font-weight: 500 }
 img { max-width: 100% } footer { margin-top: 2rem; color: #666; font-size: .85rem }
-.warning { background: #fff3e6; border-left: 4px solid #d55e00; padding: .5rem .8rem } section .warning { display: none }
+.warning { background: #fff3e6; border-left: 4px solid #d55e00; padding: .5rem .8rem }
+section .warning { display: none }
 """
 
 

@@ -26,7 +26,7 @@ def trawl(source: Fit | Model | Trawl, ax: Axes | None = None, *, times: Sequenc
     span = max(np.ptp(at), 1)
     with jax.enable_x64(True):
         depths = span * np.geomspace(0.5, 8, 30)
-        start = at[0] - depths[min(np.sum(np.asarray(latent.height(-depths) / latent.height(0.0)) > 0.05), 29)]
+        start = at[0] - depths[min(int(np.sum(latent.height(-depths) > 0.05 * latent.height(0.0))), 29)]
         # The points just after each time give every set its vertical edge.
         s = np.union1d(np.linspace(start, at[-1], 400), np.concatenate([at, at + 1e-9 * span]))
         heights = np.asarray(latent.height(np.minimum(s - at[:, None], 0)) / latent.height(0.0))

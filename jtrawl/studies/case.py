@@ -2,6 +2,7 @@
 
 import dataclasses
 import itertools
+from typing import Any
 
 import jax
 import numpy as np
@@ -45,7 +46,7 @@ class CaseStudy:
             raise JtrawlError("latents must name at least one latent process, and every one that is under published.")
         series, covariates = context.files.series(self.data), context.files.covariates(self.data, self.formulas)
         names = ("quantile", "model", "max_lag", "tail", "formulas")
-        options = {name: getattr(self, name) for name in names} | {"covariates": covariates}
+        options: dict[str, Any] = {name: getattr(self, name) for name in names} | {"covariates": covariates}
         fits = {latent: fit(series, self.threshold, latent=latent, **options) for latent in self.latents}
         first = fits[self.latents[0]]
         context.table("estimates", self._estimates(fits))

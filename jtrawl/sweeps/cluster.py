@@ -35,7 +35,8 @@ def on_cluster(client: Any, plan: Plan, units: Sequence[Sequence[Station]]) -> I
     """The place and rows of each unit, as they finish."""
     distributed = require("distributed", "dask", "Running on a cluster")
     with connected(client) as live:
-        remaining, places = enumerate(units), {}
+        remaining = enumerate(units)
+        places: dict[Any, int] = {}
         running = distributed.as_completed(loop=live.loop)
 
         def top_up() -> None:

@@ -5,7 +5,8 @@ import pytest
 import typer
 from typer.testing import CliRunner
 
-from jtrawl.cli.reading import Reading, with_reading
+from jtrawl.cli.groups import with_groups
+from jtrawl.cli.reading import Reading
 from jtrawl.data.read import read_series, read_stations
 from jtrawl.errors import JtrawlError
 
@@ -13,7 +14,7 @@ app = typer.Typer()
 
 
 @app.command()
-@with_reading
+@with_groups
 def total(path: str, reading: Reading, times: int = 1):
     """Add up a series."""
     print(reading.series(path).sum() * times)
