@@ -99,8 +99,13 @@ def _conditional_sums(
     times = jnp.arange(members.shape[1], dtype=float)
 
     def at(depth: Scalar) -> Float[Array, " events"]:
-        log_laplace = jax.checkpoint(lambda marks: model.latent.unit_log_laplace(times, marks * jnp.expm1(depth)))
-        log_terms = model.alpha * jax.lax.map(log_laplace, members, batch_size=min(len(members), _SUBSETS_AT_ONCE))
+        def log_laplace(marks: Bool[Array, " steps"]) -> Scalar:
+            return model.latent.unit_log_laplace(times, marks * jnp.expm1(depth))
+
+        if len(members) <= _SUBSETS_AT_ONCE:
+            log_terms = model.alpha * jax.vmap(log_laplace)(members)
+        else:
+            log_terms = model.alpha * jax.lax.map(jax.checkpoint(log_laplace), members, batch_size=_SUBSETS_AT_ONCE)
         sums, errors = signed_sum(weights, log_terms, log_terms[0])
         return unless_cancelled(jnp.maximum(sums, 0), errors.max() / sums[0])
 

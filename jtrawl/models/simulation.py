@@ -34,7 +34,8 @@ def simulate(model: Parts, key: PRNGKeyArray, n: int | None, times: Any, *, late
     if not latent:
         require_margin_for(model, n)
     model.latent.check_valid()
-    path = _ordered_path(model.latent, model.alpha, key, times, order, n)
+    stream, key = _split(key)
+    path = _ordered_path(model.latent, model.alpha, stream, times, order, n)
     return path / model.beta if latent else _excesses(model.margin, model.alpha, key, path)
 
 
@@ -44,12 +45,17 @@ def _require_key(key: Any) -> None:
         raise JtrawlError("key must be one JAX key, such as jax.random.key(0). Use jax.vmap for several paths.")
 
 
+@jax.jit
+def _split(key: PRNGKeyArray) -> tuple[Stream, PRNGKeyArray]:
+    path_key, excess_key = jax.random.split(key)
+    return Stream.from_key(path_key), excess_key
+
+
 @functools.partial(jax.jit, static_argnames="n")
 def _ordered_path(
-    latent: LatentProcess, alpha: Array, key: PRNGKeyArray, times: Path | None, order: Int[Array, " n"] | None, n: int
+    latent: LatentProcess, alpha: Array, stream: Stream, times: Path | None, order: Int[Array, " n"] | None, n: int
 ) -> Path:
     """The latent path for β = 1; `order` sorts the times, if they need it."""
-    stream = Stream.from_key(jax.random.fold_in(key, 0))
     if times is None or order is None:
         return _unit_path(n, latent, stream, alpha, times)
     return jnp.zeros(n).at[order].set(_unit_path(n, latent, stream, alpha, times[order]))
@@ -58,7 +64,7 @@ def _ordered_path(
 @jax.jit
 def _excesses(margin: Margin, alpha: Array, key: PRNGKeyArray, path: Path) -> Path:
     """Given Λ, κ + X is E/Λ for an exponential E, unless that is below κ."""
-    exponential = jax.random.exponential(jax.random.fold_in(key, 1), path.shape)
+    exponential = jax.random.exponential(key, path.shape)
     return margin.inverse_hazard(jnp.maximum(alpha * jnp.log1p(exponential / path) + margin.log_probability, 0))
 
 

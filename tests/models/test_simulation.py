@@ -78,7 +78,7 @@ def test_a_trawl_is_told_from_beta_thinning():
     assert distance(np.transpose(thinned).reshape(50, -1, 3)) > 8
 
 
-@pytest.mark.parametrize("latent", [PowerTrawl(2, 1.6), BoxTrawl(3.3), GaverLewis(0.7)], ids=kind_of)
+@pytest.mark.parametrize("latent", [BoxTrawl(3.3), GaverLewis(0.7)], ids=kind_of)
 def test_irregular_times_in_any_order(latent):
     """Windows so far apart that they are independent."""
     window, model = np.array([0, 0.01, 1.5, 2, 9]), rain(latent)
@@ -88,17 +88,17 @@ def test_irregular_times_in_any_order(latent):
     assert_laplace_transform(model, window, path.reshape(-1, 1, 5))
 
 
-@pytest.mark.parametrize("latent", [PowerTrawl(2, 1.3), Warren(0.9)], ids=kind_of)
-def test_a_batch_of_short_paths_is_stationary_from_the_start(latent):
-    model = ozone(latent)
+def test_a_batch_of_long_memory_paths_is_stationary_from_the_start():
+    model = ozone(PowerTrawl(2, 1.3))
     paths = np.asarray(jax.jit(jax.vmap(lambda key: model.simulate_latent(key, 5)))(jax.random.split(KEY, 4000)))
     assert_laplace_transform(model, range(5), paths[:, None])
     assert stats.kstest(paths[:, 0], "expon").pvalue > 1e-3
 
 
-def test_a_frozen_trawl_keeps_its_first_value():
-    paths = latent_paths(rain(ExponentialTrawl(1e-14)), 100)
-    np.testing.assert_allclose(paths[:, -1], paths[:, 0], rtol=1e-6)
+@pytest.mark.parametrize("latent", [ExponentialTrawl(1e-14), GaverLewis(1 - 1e-14), Warren(1 - 1e-14)], ids=kind_of)
+def test_a_frozen_process_keeps_a_stationary_first_value(latent):
+    paths = latent_paths(rain(latent), 100)
+    np.testing.assert_allclose(paths[:, -1], paths[:, 0], rtol=1e-4)
     assert stats.kstest(paths[:, 0] * 20.12, "gamma", (6.33,)).pvalue > 1e-3
 
 

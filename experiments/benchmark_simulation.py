@@ -1,0 +1,135 @@
+"""The speed and memory of simulation, and the error of the maximum's law against long simulations.
+
+python experiments/benchmark_simulation.py speed [--peer-python PYTHON]
+python experiments/benchmark_simulation.py maxima [--years 10000]
+"""
+
+import argparse
+import resource
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+
+import jax
+import numpy as np
+
+from jtrawl.latent.base import LatentProcess
+from jtrawl.latent.chains import GaverLewis, Warren
+from jtrawl.latent.families import ExponentialTrawl, PowerTrawl
+from jtrawl.models.base import Model
+from jtrawl.models.variants import OriginalModel, TransformedModel
+
+MILLION = 1_000_000
+PEER_STEPS = 2000, 4000, 8000
+# It runs in a process of its own, which may belong to another environment.
+PEER_SCRIPT = """
+import sys, time
+import numpy as np
+from ambit_stochastics.trawl import trawl
+
+process = trawl(nr_simulations=1, nr_trawls=int(sys.argv[1]), tau=1.0, decorrelation_time=-np.inf,
+                trawl_function=lambda s: 0.27 * np.exp(0.27 * s) * (s <= 0), gaussian_part_params=(0, 0),
+                jump_part_name="gamma", jump_part_params=(6.33, 1 / 20.12))
+start = time.perf_counter()
+process.simulate(method="slice", slice_convolution_type="diagonals")
+print(time.perf_counter() - start)
+"""
+
+
+def rain(latent: LatentProcess) -> Model:
+    return OriginalModel(6.33, 20.12, 12.18, latent)
+
+
+def ozone(latent: LatentProcess) -> Model:
+    return TransformedModel(-0.11, 20.73, 32.69, latent)
+
+
+def label(model: Model) -> str:
+    return f"{'rain' if model.kind == 'original' else 'ozone'}, {model.latent!r}"
+
+
+def best_seconds(*tasks: Callable[[], object], rounds: int = 3) -> np.ndarray:
+    """The best time of each task, after a first round that compiles. They take turns, so load affects them alike."""
+    seconds = np.empty((rounds + 1, len(tasks)))
+    for index in np.ndindex(seconds.shape):
+        start = time.perf_counter()
+        jax.block_until_ready(tasks[index[1]]())
+        seconds[index] = time.perf_counter() - start
+    return seconds[1:].min(axis=0)
+
+
+def simulation(model: Model, n: int) -> Callable[[], object]:
+    return lambda: model.simulate(jax.random.key(0), n)
+
+
+def numpy_draws() -> object:
+    rng = np.random.default_rng(0)
+    return rng.gamma(6.33, size=MILLION), rng.exponential(size=MILLION)
+
+
+def speed(peer_python: str) -> None:
+    fitted = rain(ExponentialTrawl(0.27)), ozone(ExponentialTrawl(0.17))
+    print("model | NumPy, s | 1e6 steps, s | over NumPy (target 40) | 1e7 over 1e6 (target 12)")
+    for model in (*fitted, ozone(PowerTrawl(2, 1.6)), rain(GaverLewis(0.7)), rain(Warren(0.78))):
+        base, short, long = best_seconds(numpy_draws, simulation(model, MILLION), simulation(model, 10 * MILLION))
+        print(f"{label(model)} | {base:.3f} | {short:.3f} | {short / base:.1f} | {long / short:.1f}", flush=True)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    print(f"Peak memory of the process: {peak / 1e9:.2f} GB (target 2)")
+
+    for n in PEER_STEPS:
+        peer = subprocess.run([peer_python, "-c", PEER_SCRIPT, str(n)], capture_output=True, text=True)
+        if peer.returncode:
+            print(f"Skipping ambit-stochastics ({peer.stderr.strip().splitlines()[-1]}): see --peer-python.")
+            break
+        theirs, (ours,) = float(peer.stdout.split()[-1]), best_seconds(simulation(fitted[0], n))
+        print(f"{n} steps of rain: ambit-stochastics {theirs:.2f} s, jtrawl {ours:.4f} s, ratio {theirs / ours:.0f}")
+
+
+def simulated_cdf(model: Model, excesses: np.ndarray, n: int, blocks: int) -> tuple[np.ndarray, np.ndarray]:
+    """The mean of P(no exceedance in a block | Λ) over independent paths, and its standard error."""
+    u = model.beta * np.expm1((model.margin.hazard(excesses) - model.margin.log_probability) / model.alpha)
+    length, means = 876_600, []
+    for seed in range(max(8, -(-blocks // (length // n)))):
+        path = model.simulate_latent(jax.random.key(seed), length)[: length // n * n].reshape(-1, n)
+        means.append(_mean_quiet(path, u))
+    return np.mean(means, axis=0), np.std(means, axis=0, ddof=1) / np.sqrt(len(means))
+
+
+@jax.jit
+def _mean_quiet(blocks: jax.Array, u: jax.Array) -> jax.Array:
+    return jax.lax.map(lambda u: (-jax.numpy.expm1(-u * blocks)).prod(axis=1).mean(), u)
+
+
+def maxima(years: int) -> None:
+    probabilities = 1 - 1 / np.array([2, 10, 100])
+    daily = [ExponentialTrawl(0.17), GaverLewis(0.56), Warren(0.96), PowerTrawl(2, 1.6), PowerTrawl(5, 1.2)]
+    cases = [(rain(ExponentialTrawl(0.27)), 365), (rain(PowerTrawl(2, 1.6)), 365)]
+    cases += [(ozone(latent), 365) for latent in (*daily, Warren(0.999), ExponentialTrawl(0.001))]
+    cases += [(rain(ExponentialTrawl(0.01)), 8766), (ozone(ExponentialTrawl(0.01)), 8766)]
+    print("model | n | clumping | error of the 2, 10 and 100-year level in % of the level (standard error)")
+    for model, n in cases:
+        threshold = 8.9 if model.kind == "original" else 81
+        excesses = np.asarray(model.maximum_quantile(probabilities, n))
+        levels = threshold + excesses
+        cdf, error = simulated_cdf(model, np.append(excesses, excesses + levels / 100), n, years)
+        # The simulated level follows from the slope of log(−log cdf), which is nearly constant.
+        rate = np.log(-np.log(cdf))
+        per_percent = rate[:3] - rate[3:]
+        gaps = (np.log(-np.log(probabilities)) - rate[:3]) / per_percent
+        errors = error[:3] / cdf[:3] / -np.log(cdf[:3]) / per_percent
+        cells = [f"{g:+.1f} ({e:.1f})" if x else "below" for g, e, x in zip(gaps, errors, excesses, strict=True)]
+        print(label(model), n, f"{model.maximum_clumping(excesses[0], n):.1f}", *cells, sep=" | ", flush=True)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("part", choices=["speed", "maxima"], nargs="?", default="speed")
+    parser.add_argument("--peer-python", default=sys.executable, help="a Python that has ambit-stochastics")
+    parser.add_argument("--years", type=int, default=10_000, help="the least number of blocks to simulate")
+    arguments = parser.parse_args()
+    jax.config.update("jax_enable_x64", True)
+    if arguments.part == "speed":
+        speed(arguments.peer_python)
+    else:
+        maxima(arguments.years)
