@@ -2,7 +2,6 @@
 
 from typing import ClassVar
 
-import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
@@ -19,7 +18,7 @@ class OriginalModel(Model):
     alpha: Float[Array, ""] = parameter(Above(0))
     beta: Float[Array, ""] = parameter(Above(0))
     kappa: Float[Array, "*shape"] = parameter(Above(0))
-    latent: LatentProcess = eqx.field()
+    latent: LatentProcess  # type: ignore[misc]  # mypy takes `parameter` for a default
 
     @property
     def margin(self) -> Margin:
@@ -35,11 +34,11 @@ class TransformedModel(Model):
 
     kind: ClassVar[str] = "transformed"
     alpha: ClassVar[float] = 1.0  # type: ignore[assignment, misc]
-    beta: ClassVar[float] = 1.0
+    beta: ClassVar[float] = 1.0  # type: ignore[assignment, misc]
     xi: Float[Array, "*shape"] = parameter(Real())
     sigma: Float[Array, "*shape"] = parameter(Above(0))
     kappa: Float[Array, "*shape"] = parameter(Above(0))
-    latent: LatentProcess
+    latent: LatentProcess  # type: ignore[misc]
 
     @property
     def margin(self) -> Margin:
