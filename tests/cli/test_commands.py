@@ -1,0 +1,124 @@
+import io
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import jtrawl as jt
+from tests.samples import network, seasonal
+
+PARAMS = ["--param", "xi=0.1", "--param", "sigma=5", "--param", "kappa=9", "--param", "rho=0.3"]
+
+
+def test_help_imports_no_numerical_library():
+    for arguments in (["--help"], ["fit", "--help"]):
+        done = subprocess.run(
+            [sys.executable, "-X", "importtime", "-m", "jtrawl", *arguments], capture_output=True, text=True, check=True
+        )
+        assert "Usage" in done.stdout
+        assert not {"jax", "numpy", "pandas"} & {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
+
+
+def test_fit_prints_a_table_and_says_what_it_read(jtrawl, rain_fit):
+    code, out, err = jtrawl("fit", "rain.csv", "--threshold", 10)
+    assert (code, out) == (0, f"{rain_fit}\n")
+    assert "2000-01-01" in err
+
+
+def test_json_is_alone_on_standard_output(jtrawl, rain_fit):
+    flags = ["--json", "--confint", "--return-periods", "10,100", "--method", "wald", "--save", "fit.json"]
+    result = json.loads(jtrawl("fit", "rain.csv", "--threshold", 10, *flags).out)
+    assert rain_fit.to_dict().items() <= result.items()
+    assert result["return_levels"][1]["level"] == jt.return_level(rain_fit, 100, method="wald")["level"].item()
+    assert jt.load("fit.json").params == rain_fit.params
+
+
+def test_a_boundary_is_valid_json_with_a_warning(jtrawl):
+    pd.Series(np.random.default_rng(0).random(3000), name="u").to_csv("flat.csv", index=False)
+    code, out, err = jtrawl("fit", "flat.csv", "--quantile", 0.9, "--json")
+    assert (code, json.loads(out, parse_constant=pytest.fail)["stderr"]["xi"]) == (0, None)
+    assert err.count("Warning: The shape") == 1
+
+
+def test_formulas_take_covariates_from_the_file_or_another(jtrawl, seasonal_fit):
+    series, covariates = seasonal()
+    covariates.assign(ozone=series).to_csv("both.csv", index_label="date")
+    covariates.to_csv("heat.csv", index_label="date")
+    flags = [
+        "--column",
+        "ozone",
+        "--threshold",
+        0,
+        "--formula",
+        "kappa=season(1)",
+        "--formula",
+        "sigma ~ heat",
+        "--json",
+    ]
+    for extra in ([], ["--covariates", "heat.csv"]):
+        assert json.loads(jtrawl("fit", "both.csv", *flags, *extra).out)["params"] == pytest.approx(seasonal_fit.params)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("fit absent.csv --threshold 1", "absent.csv"),
+        ("fit rain.csv", "exactly one of --threshold and --quantile"),
+        ("fit rain.csv --threshold 1000", "No exceedances"),
+        ("fit rain.csv --threshold 10 --column snow", "snow"),
+        ("fit rain.csv --threshold 10 --latent nope", "Unknown latent"),
+        ("fit rain.csv --threshold 10 --fix xi", "NAME=VALUE"),
+        ("fit rain.csv --threshold 10 --formula kappa=exit(1)", "not allowed"),
+        ("fit rain.csv --threshold 10 --save rain.csv", "would destroy"),
+        ("sweep rain.csv --quantiles 0.9;0.95", "takes numbers"),
+        ("sweep rain.csv --quantiles 0.9 --out x.docx", ".parquet"),
+        ("sweep rain.csv --quantiles 0.9 --out rain.csv", "would destroy"),
+        ("simulate -n 10 --param xi=0", "has the parameters"),
+        ("simulate rain.csv", "not a saved fit"),
+        ("report rain.csv --out nowhere/r.html", "does not exist"),
+        ("run absent.toml", "Cannot read"),
+    ],
+)
+def test_errors_are_one_message(jtrawl, arguments, cause):
+    code, out, err = jtrawl(*arguments.split())
+    assert (code, out, err.count("Error: ")) == (1, "", 1)
+    assert cause in err
+
+
+@pytest.mark.parametrize("suffix", ["csv", "parquet", "nc"])
+def test_sweep_writes_each_format(jtrawl, suffix):
+    stations = network(2).rename(columns={"s1": "=1+1"})
+    stations.to_csv("net.csv", index_label="date")
+    assert jtrawl("sweep", "net.csv", "--quantiles", "0.9:0.95:2", "--out", f"out.{suffix}").code == 0
+    read = {
+        "csv": pd.read_csv,
+        "parquet": pd.read_parquet,
+        "nc": lambda p: pytest.importorskip("xarray").load_dataset(p).to_pandas(),
+    }
+    table = read[suffix](f"out.{suffix}")
+    np.testing.assert_allclose(table["xi_se"], jt.sweep(stations, [0.9, 0.95])["xi_se"])
+    assert table["station"].iloc[-1] == ("'=1+1" if suffix == "csv" else "=1+1")
+
+
+def test_simulate_from_parameters_and_from_a_fit(jtrawl, rain_fit):
+    first, again, other = (jtrawl("simulate", "-n", 6500, *PARAMS, "--seed", seed).out for seed in (1, 1, 2))
+    assert first == again != other
+    assert (pd.read_csv(io.StringIO(first))["excess"] > 0).mean() == pytest.approx(0.1, abs=0.025)
+    rain_fit.save("fit.json")
+    assert jtrawl("simulate", "fit.json", "--out", "sim.csv").code == 0
+    np.testing.assert_allclose(jt.read_series("sim.csv"), jt.simulate(rain_fit))
+
+
+def test_report(jtrawl):
+    assert jtrawl("report", "rain.csv", "--compare", "warren", "--method", "wald").code == 0
+    assert "transformed warren" in Path("report.html").read_text(encoding="utf-8")
+
+
+def test_demo(jtrawl, english_rain):
+    code, out, _ = jtrawl("demo")
+    assert code == 0
+    assert "570 of 17,531 values above 20" in out

@@ -1,0 +1,105 @@
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import jtrawl as jt
+from tests.samples import network
+
+QUANTILES = np.linspace(0.85, 0.95, 16).round(3).tolist()
+
+
+@pytest.fixture
+def counted(monkeypatch):
+    """The stations that are really fitted."""
+    from jtrawl.sweeps import run
+
+    seen, fit_stations = [], run.fit_stations
+    monkeypatch.setattr(run, "fit_stations", lambda plan, unit: seen.extend(unit) or fit_stations(plan, unit))
+    return seen
+
+
+def test_a_torn_checkpoint_resumes_to_the_same_table(tmp_path, counted):
+    stations, path = network(4).assign(flat=1.0), tmp_path / "run.checkpoint"
+    expected = jt.sweep(stations, QUANTILES, checkpoint=path)
+    lines = path.read_bytes().splitlines(keepends=True)
+    path.write_bytes(b"".join(lines[:-2]) + lines[-2][:500])
+    for refitted in (2, 0):
+        counted.clear()
+        pd.testing.assert_frame_equal(jt.sweep(stations, QUANTILES, checkpoint=path), expected, check_exact=True)
+        assert len(counted) == refitted
+
+
+def test_other_data_settings_and_files_are_refused_and_kept(tmp_path):
+    stations, path = network(2), tmp_path / "run.checkpoint"
+    jt.sweep(stations, [0.9], checkpoint=path)
+    changed, before = stations.copy(), path.read_bytes()
+    changed.iloc[5, 1] += 0.01
+    for data, options, cause in (
+        (changed, {}, "other data"),
+        (stations[["s1", "s0"]], {}, "other data"),
+        (stations, {"max_lag": 3}, r"other settings \(max_lag\)"),
+        (stations, {"quantiles": [0.91]}, "other settings"),
+    ):
+        with pytest.raises(jt.JtrawlError, match=cause):
+            jt.sweep(data, **{"quantiles": [0.9]} | options, checkpoint=path)
+    assert path.read_bytes() == before
+    path.write_text("my,own\nresults,here\n")
+    with pytest.raises(jt.JtrawlError, match="not a checkpoint"):
+        jt.sweep(stations, [0.9], checkpoint=path)
+    assert path.read_text() == "my,own\nresults,here\n"
+
+
+def test_version_1_still_resumes(tmp_path, counted):
+    fixtures = Path(__file__).parents[1] / "fixtures"
+    stations = jt.read_stations(fixtures / "stations.csv")
+    resumed = jt.sweep(stations, [0.8, 0.9], checkpoint=shutil.copy(fixtures / "sweep-v1.checkpoint", tmp_path))
+    assert len(counted) == 1
+    pd.testing.assert_frame_equal(resumed, jt.sweep(stations, [0.8, 0.9]), rtol=1e-5)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs Unix signals")
+@pytest.mark.parametrize("ending", ["SIGINT", "SIGKILL"])
+def test_the_command_resumes_after_a_signal(tmp_path, ending):
+    stations = network(80, 1500).rename_axis("date")
+    stations.to_csv(tmp_path / "in.csv")
+    expected = jt.sweep(stations, QUANTILES, progress=False)
+    (tmp_path / "out.csv").write_text("earlier")
+    command = [
+        sys.executable,
+        "-m",
+        "jtrawl",
+        "sweep",
+        "in.csv",
+        "--quantiles",
+        ",".join(map(str, QUANTILES)),
+        "--out",
+        "out.csv",
+    ]
+    checkpoint = tmp_path / "out.csv.checkpoint"
+    with subprocess.Popen(
+        command, cwd=tmp_path, stderr=subprocess.PIPE, text=True, preexec_fn=heed_interrupts
+    ) as process:
+        while process.poll() is None and not (checkpoint.exists() and checkpoint.stat().st_size > 20_000):
+            time.sleep(0.005)
+        process.send_signal(getattr(signal, ending))
+        told = process.communicate()[1]
+    assert process.returncode == {"SIGINT": 130, "SIGKILL": -9}[ending]
+    assert "Traceback" not in told
+    assert (tmp_path / "out.csv").read_text() == "earlier"
+    assert "Resuming" in subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True).stderr
+    pd.testing.assert_frame_equal(
+        pd.read_csv(tmp_path / "out.csv").drop(columns="reason"), expected.drop(columns="reason"), rtol=1e-10
+    )
+    assert not checkpoint.exists()
+
+
+def heed_interrupts():
+    """A test run in the background would otherwise pass on its deafness to SIGINT."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -1,0 +1,46 @@
+import numpy as np
+import pytest
+
+import jtrawl as jt
+from tests.samples import network
+
+xr = pytest.importorskip("xarray")
+dask = pytest.importorskip("dask")
+
+
+@pytest.fixture
+def field():
+    stations = network(6)
+    stations["s4"] = np.nan
+    coordinates = {"time": stations.index, "y": [50.0, 51.0], "x": [1, 2, 3], "height": (("y", "x"), np.eye(2, 3))}
+    return xr.DataArray(stations.to_numpy().reshape(-1, 2, 3), coordinates, ("time", "y", "x")).transpose(
+        "y", "time", "x"
+    )
+
+
+def test_a_field_gives_a_dataset_with_its_coordinates(field, tmp_path):
+    result = jt.sweep(field, [0.9, 0.95])
+    assert result["xi"].dims == ("y", "x", "quantile")
+    xr.testing.assert_equal(result["height"].reset_coords(drop=True), field["height"].reset_coords(drop=True))
+    cell, fit = result.sel(y=50, x=3, quantile=0.95), jt.fit(field.sel(y=50, x=3), quantile=0.95)
+    assert (cell["xi"].item(), cell["rho_se"].item()) == pytest.approx((fit.params["xi"], fit.stderr["rho"]))
+    assert result["status"].sel(y=51, x=2).values.tolist() == ["too_few_exceedances"] * 2
+    result.to_netcdf(tmp_path / "out.nc")
+    np.testing.assert_array_equal(xr.load_dataset(tmp_path / "out.nc")["xi"], result["xi"])
+
+
+def test_a_chunked_field_stays_lazy(field):
+    def refuse(*_, **__):
+        raise AssertionError("computed too early")
+
+    with dask.config.set(scheduler=refuse):
+        lazy = jt.sweep(field.chunk({"x": 2, "time": 1000}), thresholds=[8, 10], model=["transformed"])
+    assert lazy["xi"].chunks is not None
+    xr.testing.assert_identical(lazy.compute(), jt.sweep(field, thresholds=[8, 10], model=["transformed"]))
+
+
+def test_names_and_shapes_of_climate_data(field):
+    assert jt.sweep(field.rename(y="model"), [0.9])["xi"].sizes == {"model": 2, "x": 3, "quantile": 1}
+    assert jt.sweep(field.isel(x=0, y=0), [0.9])["xi"].sizes == {"quantile": 1}
+    with pytest.raises(jt.DataError, match="Name it with time="):
+        jt.sweep(xr.DataArray(np.ones((3, 4))), [0.9])
