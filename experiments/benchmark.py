@@ -54,6 +54,13 @@ def seconds(work: Callable[[], Any], repeats: int = 5, warm: bool = True) -> flo
     return statistics.median(times[warm:])
 
 
+def side_by_side(*works: tuple[Callable[[], Any], int], rounds: int = 7) -> list[float]:
+    """Median times for (work, repeats) pairs, taken in turns so that a change in the machine's load hits them all."""
+    return np.median(
+        [[seconds(work, repeats, turn == 0) for work, repeats in works] for turn in range(rounds)], axis=0
+    ).tolist()
+
+
 def process(*arguments: Any, cache: str = "") -> tuple[float, float]:
     """The seconds and peak gigabytes of a whole Python process."""
     environment = os.environ | {"JTRAWL_CACHE_DIR": cache, "PYTHONPATH": str(Path(__file__).parent)}
@@ -77,7 +84,7 @@ def faster(case: str, ours: float, theirs: float, target: str) -> None:
 
 def single(data: Path) -> None:
     rain = jt.read_series(data / "heathrow_rain.csv").to_numpy()
-    ours, theirs = seconds(lambda: jt.fit(rain, 8.9), 200), seconds(lambda: baseline(rain, 8.9))
+    ours, theirs = side_by_side((lambda: jt.fit(rain, 8.9), 100), (lambda: baseline(rain, 8.9), 1))
     faster("Warm single fit with errors, Heathrow", ours, theirs, "at least 150")
     # A logarithm and an exponential for each distinct excess, two logarithms and an exponential for each distinct
     # pair; three Newton evaluations and one for the scores.
@@ -146,7 +153,9 @@ def scaling(_: Path) -> None:
     model = jt.TransformedModel(xi=0.1, sigma=5.0, kappa=9.0, latent=jt.ExponentialTrawl(0.5))
     with jax.enable_x64(True):
         values = np.asarray(model.simulate(jax.random.key(0), 10_000_000))
-    times = {n: seconds(lambda n=n: jt.fit(values[:n], quantile=0.95), 3) for n in (10**4, 10**5, 10**6, 10**7)}
+    sizes = (10**4, 10**5, 10**6, 10**7)
+    works = [(lambda n=n: jt.fit(values[:n], quantile=0.95), 1 if n == sizes[-1] else 5) for n in sizes]
+    times = dict(zip(sizes, side_by_side(*works, rounds=5), strict=True))
     for n in (10**5, 10**6, 10**7):
         show(
             f"Ten times the length, to {n:,}: times as long",
@@ -181,8 +190,10 @@ def peers(data: Path) -> None:
 
 def extras(data: Path) -> None:
     ozone = jt.read_series(data / "bloomsbury_ozone.csv")
-    theirs = seconds(lambda: baseline(ozone, 81))
-    seasonal = seconds(lambda: jt.fit(ozone, 81, formulas={"kappa": "season(1)"}), 30)
+    formulas = {"kappa": "season(1)"}
+    seasonal, theirs = side_by_side(
+        (lambda: jt.fit(ozone, 81, formulas=formulas), 15), (lambda: baseline(ozone, 81), 1)
+    )
     faster("Seasonal ozone fit against the stationary baseline", seasonal, theirs, "at least 10")
     first = seconds(lambda: jt.confint(jt.fit(ozone, 81)), 1, warm=False)
     again = seconds(lambda: jt.confint(jt.fit(ozone, 81)), 3, warm=False)

@@ -1,5 +1,5 @@
 """`python -m jtrawl`."""
 
-from jtrawl.cli.main import main
+from jtrawl.cli.main import start
 
-main()
+start()

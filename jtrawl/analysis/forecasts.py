@@ -103,6 +103,8 @@ def _probability_columns(
 ) -> dict[str, np.ndarray]:
     excesses = _value_excesses(fit, values, threshold)
     found = compiled.fetch(_probabilities, (fit.layout.family,), fit.estimate.free, windows, excesses)
+    if np.isnan(found).any():
+        raise JtrawlError("Rounding error swamps a forecast, because the dependence is so strong. Lower `memory`.")
     side = "above" if fit.sample.sign > 0 else "below"
     return dict(zip(["probability", *(f"{side}_{value:g}" for value in values)], found.T, strict=True))
 

@@ -1,5 +1,6 @@
 """The `jtrawl` command. Each subcommand imports what it needs when it runs, so `--help` starts without JAX."""
 
+import gc
 import os
 import sys
 import warnings
@@ -61,3 +62,12 @@ def main() -> None:
             _fail("Out of memory. Use fewer stations, a shorter series or a smaller --max-lag.")
         except OSError as error:
             _fail(f"{error.strerror or error}" + (f": {os.fsdecode(error.filename)}" if error.filename else ""))
+
+
+def start() -> None:
+    """`main` as a process. Collecting garbage among the imported modules would take a quarter of a short run."""
+    gc.set_threshold(200_000)
+    try:
+        main()
+    finally:
+        gc.freeze()

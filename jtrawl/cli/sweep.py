@@ -34,7 +34,7 @@ def sweep(
         option("Keep finished stations here. By default OUT.checkpoint, removed at the end.", metavar="FILE"),
     ] = None,
     scheduler: Annotated[str | None, option("Run on the Dask scheduler at this address.", metavar="ADDRESS")] = None,
-    threads: Annotated[int | None, option("By default one for each core.", metavar="N")] = None,
+    threads: Annotated[int | None, option("By default enough for every core.", metavar="N")] = None,
     quiet: Annotated[bool, option("Show no progress.", "--quiet")] = False,
     *,
     modelling: Modelling,

@@ -1,6 +1,7 @@
 """Running a function of one problem over many: compiled once a shape, in float64, on every device."""
 
 import functools
+import math
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Sequence
@@ -43,8 +44,11 @@ def _over_batch(function: Callable[..., Any], devices: Sequence[Any]) -> Any:
     return jax.jit(sharded, in_shardings=NamedSharding(mesh, split))
 
 
-def call(function: Callable[..., Any], static: tuple[Hashable, ...], *arguments: Any, devices: int = 0) -> Any:
-    """`function(*static, *arguments)` in float64. With `devices`, the arguments are a batch to split over that many."""
+def fetch(function: Callable[..., Any], static: tuple[Hashable, ...], *arguments: Any, devices: int = 0) -> Any:
+    """`function(*static, *arguments)` in float64, as NumPy arrays, which stay so whatever the caller's JAX setting.
+
+    With `devices`, the arguments are a batch to split over that many.
+    """
     leaves, structure = jax.tree.flatten(arguments)
     key = (function, static, devices, structure, tuple((leaf.shape, leaf.dtype) for leaf in leaves))
     with jax.enable_x64(True):
@@ -52,12 +56,7 @@ def call(function: Callable[..., Any], static: tuple[Hashable, ...], *arguments:
         if program is None:
             with _compiling:
                 program = _programs.get(key) or _compile(key, functools.partial(function, *static), arguments, devices)
-        return program(*arguments)
-
-
-def fetch(function: Callable[..., Any], static: tuple[Hashable, ...], *arguments: Any) -> Any:
-    """The same as `call`, in NumPy arrays, which stay float64 whatever the caller's JAX setting."""
-    return to_numpy(call(function, static, *arguments))
+        return jax.tree.map(np.asarray, program(*arguments))
 
 
 def _compile(key: tuple[Any, ...], function: Callable[..., Any], arguments: tuple[Any, ...], devices: int) -> Any:
@@ -71,19 +70,25 @@ def _compile(key: tuple[Any, ...], function: Callable[..., Any], arguments: tupl
     return program
 
 
-def to_numpy(tree: Any) -> Any:
-    return jax.tree.map(np.asarray, tree)
-
-
 def shape_of(tree: Any) -> Hashable:
     """Problems with the same result here can share a batch."""
     return tuple(leaf.shape for leaf in jax.tree.leaves(tree))
 
 
+def aligned_zeros(shape: tuple[int, ...], dtype: Any = float) -> np.ndarray:
+    """An array that XLA can read on a CPU without copying it, because it starts on a multiple of 64 bytes."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    memory = np.zeros(size + 64, dtype=np.uint8)
+    offset = -memory.__array_interface__["data"][0] % 64
+    return memory[offset : offset + size].view(dtype).reshape(shape)
+
+
 def stack(problems: Sequence[Any]) -> Any:
-    return jax.tree.map(lambda *leaves: np.stack(leaves), *problems)
+    return jax.tree.map(
+        lambda *each: np.stack(each, out=aligned_zeros((len(each), *each[0].shape), each[0].dtype)), *problems
+    )
 
 
 def unstack(batch: Any, size: int) -> list[Any]:
-    leaves, structure = jax.tree.flatten(to_numpy(batch))
+    leaves, structure = jax.tree.flatten(batch)
     return [jax.tree.unflatten(structure, [leaf[i] for leaf in leaves]) for i in range(size)]

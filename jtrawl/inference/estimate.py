@@ -7,6 +7,7 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from jtrawl.errors import DataError
+from jtrawl.inference import sandwich
 from jtrawl.inference.solve import Solution
 from jtrawl.inference.task import Task
 from jtrawl.inference.verdict import cautions, curvature_of, judge
@@ -16,10 +17,23 @@ Matrix = Float[np.ndarray, "size size"]
 
 
 class Equations(NamedTuple):
-    """An estimator that solves Σψ = 0 for some ψ other than the pairwise score U."""
+    """An estimator that solves Σψ = 0, where ψ need not be the pairwise score U."""
 
     slope: Matrix  # −∂Σψ/∂θ
+    variability: Matrix  # Var(Σψ)
     cross: Matrix  # Cov(Σψ, ΣU)
+    bandwidth: int
+
+
+def variability_of(
+    task: Task, totals: Float[np.ndarray, "k length"], used: Bool[np.ndarray, " k"]
+) -> tuple[np.ndarray, int]:
+    return sandwich.variability(totals, used, task.timeline.stride, task.settings.max_lag, task.settings.bandwidth)
+
+
+def _score_equations(task: Task, solution: Solution, active: Bool[np.ndarray, " size"]) -> Equations:
+    variability, bandwidth = variability_of(task, task.timeline.totals(solution.scores), active)
+    return Equations(solution.information, variability, variability, bandwidth)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -64,12 +78,11 @@ def conclude(task: Task, solution: Solution, equations: Equations | None = None)
             if task.fixed
             else "The likelihood overflows on these values. Look for a missing-value code among them, or rescale them."
         )
-    assert solution.variability is not None and solution.bandwidth is not None
     curvature = curvature_of(task, solution)
     verdict = judge(task, solution, curvature)
-    slope, cross = equations or (solution.information, solution.variability)
-    inverse = inverse_where(curvature.active, slope)
-    free_cov = inverse @ solution.variability @ inverse.T
+    slope, variability, cross, bandwidth = equations or _score_equations(task, solution, curvature.active)
+    inverse = curvature.inverse if equations is None else inverse_where(curvature.active, slope)
+    free_cov = inverse @ variability @ inverse.T
     penalty = float(np.vdot(inverse, cross.T))
     if not verdict.margin_has_errors:
         free_cov, penalty = np.full_like(free_cov, np.nan), np.nan
@@ -89,13 +102,14 @@ def conclude(task: Task, solution: Solution, equations: Equations | None = None)
         tuple(filter(None, [verdict.message, *notes])),
         float(solution.loglik),
         -2 * float(solution.loglik) + 2 * penalty,
-        int(solution.bandwidth),
+        bandwidth,
         task.n_pairs,
         values,
         cov,
-        solution.free,
+        solution.free.copy(),
         free_cov,
-        solution.information,
-        solution.variability,
-        *curvature,
+        solution.information.copy(),
+        variability,
+        curvature.active,
+        curvature.flat,
     )

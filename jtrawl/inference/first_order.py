@@ -78,7 +78,7 @@ def solve_with_optimizer(task: Task) -> Solution:
     problem = task.problem._replace(plan=np.array([*task.problem.plan[:2], task.settings.max_steps or _STEPS]))
     found = compiled.fetch(_descend, (task.family, task.settings.optimizer), problem)
     there = functools.partial(task.problem._replace, box=np.array([found, *task.problem.box[1:]]))
-    solution = solve_one(task.family, there(plan=np.array([1, 0, 0])), task.timeline)
+    solution = solve_one(task.family, there(plan=np.array([1, 0, 0])))
     if solution.promise < _CLOSE:
-        return solve_one(task.family, there(plan=np.array([1, 0, 50])), task.timeline)
+        return solve_one(task.family, there(plan=np.array([1, 0, 50])))
     return solution

@@ -27,7 +27,7 @@ def estimate_one(task: Task) -> Estimate:
         from jtrawl.inference.first_order import solve_with_optimizer
 
         return conclude(task, solve_with_optimizer(task))
-    return conclude(task, solve_one(task.family, task.problem, task.timeline))
+    return conclude(task, solve_one(task.family, task.problem))
 
 
 def estimate_many(tasks: Sequence[Task]) -> list[Estimate | JtrawlError]:
@@ -35,7 +35,7 @@ def estimate_many(tasks: Sequence[Task]) -> list[Estimate | JtrawlError]:
     if not tasks:
         return []
     batched = tasks[0].settings.estimator == "pairwise"
-    solutions = solve_many(tasks[0].family, [(task.problem, task.timeline) for task in tasks]) if batched else []
+    solutions = solve_many(tasks[0].family, [task.problem for task in tasks]) if batched else []
     results: list[Estimate | JtrawlError] = []
     for i, task in enumerate(tasks):
         try:

@@ -113,8 +113,7 @@ def _simulated(ratio: float, null: Fit, alternative: Fit, n_boot: int, seed: int
             with contextlib.suppress(DataError):
                 tasks.append([prepare(fit.sample.with_excesses(excesses), fit.settings, grid) for fit, grid in fits])
         small, large = (
-            solve_many(fit.layout.family, [(pair[k].problem, None) for pair in tasks])
-            for k, (fit, _) in enumerate(fits)
+            solve_many(fit.layout.family, [pair[k].problem for pair in tasks]) for k, (fit, _) in enumerate(fits)
         )
         return [2 * float(b.loglik - a.loglik) for a, b in zip(small, large, strict=True)]
 

@@ -22,7 +22,7 @@ def in_threads(
     function: Callable[[Item], Result], items: Iterable[Item], threads: int | None = None
 ) -> Iterator[Result]:
     """A lazy `map`, in order. Work that has not begun is dropped when the caller stops or is interrupted."""
-    threads = threads or cores()
+    threads = threads or cores() + 1  # one is usually waiting for the interpreter
     if threads == 1:
         yield from map(function, items)
         return

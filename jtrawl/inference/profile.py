@@ -35,7 +35,7 @@ def profile_limit(fit: Fit, task: Task, function: Scalar, z: float) -> float:
 
     @functools.lru_cache(maxsize=2)
     def slack(point: tuple[float, ...]) -> tuple[float, Float[np.ndarray, " active"]]:
-        at = evaluate(task.family, task.problem, estimate.free + axes @ point)[0]
+        at = evaluate(task.family, task.problem, estimate.free + axes @ point)
         if not np.isfinite(at.loglik):  # outside the support: steeply downhill from the estimate
             return -100 * float(np.dot(point, point)), -200 * np.array(point)
         return 1 + float(at.loglik - estimate.loglik) / drop, at.gradient @ axes / drop

@@ -74,18 +74,16 @@ def _parametric(fit: Fit, seed: int) -> Callable[[int], Task]:
 
 def _in_blocks(fit: Fit, seed: int, length: int) -> Callable[[int], Task]:
     """Circular blocks of times, each time with the pairs that start at it. No pair is ever made across a join."""
-    task, n = prepare(fit.sample, fit.settings), len(fit.sample.observed)
+    task = prepare(fit.sample, fit.settings)
+    n, strides = task.timeline.length, -(-length // task.timeline.stride)
 
     def draw(index: int) -> Task:
-        starts = np.random.default_rng([seed, index]).integers(n, size=-(-n // length))
-        entries = np.zeros_like(task.timeline.entries)
-        entries[:, :n] = task.timeline.entries[:, :n].take(
-            (starts[:, None] + np.arange(length)).ravel()[:n], 1, mode="wrap"
-        )
+        starts = np.random.default_rng([seed, index]).integers(n, size=-(-n // strides))
+        timeline = task.timeline._replace(order=(starts[:, None] + np.arange(strides)).ravel()[:n] % n)
         table = task.problem.terms.table.copy()
-        table[3, 1:] = np.bincount(entries[:, :n].ravel(), minlength=table.shape[1])[1:]
+        table[3] = timeline.counts(table.shape[1])
         problem = task.problem._replace(terms=task.problem.terms._replace(table=table))
-        return dataclasses.replace(task, problem=problem, timeline=task.timeline._replace(entries=entries))
+        return dataclasses.replace(task, problem=problem, timeline=timeline)
 
     return draw
 

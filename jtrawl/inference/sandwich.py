@@ -1,84 +1,92 @@
-"""The variability J of the score: a Bartlett-weighted sum of its autocovariances over time."""
+"""The variability J of the score: a Bartlett-weighted sum of its autocovariances over time.
 
-import functools
-from typing import Any, NamedTuple
+This runs in NumPy, on sparse lists. Compiled, it needs arrays as long as the series, and took as long as the fit.
+"""
 
-import jax.numpy as jnp
+import math
+from typing import NamedTuple
+
 import numpy as np
-from jax import lax
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Bool, Float, Int
 
-SPAN = 1024  # times handled at once, few enough to stay in cache
-_BLOCK = 16
-AUTOMATIC = -1
+_FEWEST_STRIDES = 256
 
 
 class Timeline(NamedTuple):
-    """Which pairs start at each time. At least one whole span after the last time holds entry 0."""
+    """When each pair starts, counted in strides of time. Listed pairs have their entry in the table.
 
-    entries: Int[Any, "lags capacity"]
-    sizes: Int[Any, " 3"]  # times, observed times, bandwidth or AUTOMATIC
+    On a grid only the pairs with an exceedance are listed. `paired` then counts all pairs by lag h, the rest of which
+    are the table's entry h, and `lags` holds the lag of each entry.
+    """
+
+    stride: int
+    length: int  # in strides
+    when: Int[np.ndarray, " listed"]
+    entries: Int[np.ndarray, " listed"]
+    paired: Float[np.ndarray, "lags length"] | None = None
+    lags: Int[np.ndarray, " filled"] | None = None
+    order: Int[np.ndarray, " length"] | None = None  # the strides that a block bootstrap drew
+
+    def totals(self, scores: Float[np.ndarray, "size capacity"]) -> Float[np.ndarray, "size length"]:
+        """The scores summed over the pairs that start in each stride."""
+        if self.paired is None or self.lags is None:
+            totals = np.zeros((len(scores), self.length))
+        else:
+            totals = scores[:, 1 : len(self.paired) + 1] @ self.paired
+            scores = scores[:, : len(self.lags)] - scores.take(self.lags, axis=1)
+        for total, score in zip(totals, scores, strict=True):
+            total += np.bincount(self.when, score.take(self.entries), self.length)
+        return totals if self.order is None else totals.take(self.order, axis=1)
+
+    def counts(self, capacity: int) -> Float[np.ndarray, " capacity"]:
+        """How often each entry of the table occurs."""
+        weights = np.ones(self.length) if self.order is None else np.bincount(self.order, minlength=self.length)
+        counts = np.bincount(self.entries, weights[self.when], capacity)
+        if self.paired is not None and self.lags is not None:
+            listed = np.bincount(self.lags, counts[: len(self.lags)])[1:]
+            counts[1 : len(self.paired) + 1] = self.paired @ weights - listed
+        return counts
 
 
-def timeline_capacity(times: int) -> int:
-    return (-(-times // SPAN) + 1) * SPAN
+def stride_for(times: int, max_lag: int, bandwidth: int | None) -> int:
+    """A bandwidth that the user chose is honoured to the step. An automatic one is a whole number of strides.
+
+    Moving sums that start a few steps apart are nearly equal, so skipping those leaves J's expectation as it is.
+    """
+    return 1 if bandwidth is not None else max(min(2 * max_lag, times // _FEWEST_STRIDES), 1)
 
 
-def _running_sum(values: Float[Array, "span size"]) -> Float[Array, "span size"]:
-    """A cumulative sum by two triangular products, which is faster than `cumsum` on a CPU."""
-    inner = jnp.einsum("ij,bjp->bip", np.tri(_BLOCK), values.reshape(-1, _BLOCK, values.shape[1]))
-    return (inner + (np.tri(len(inner), k=-1) @ inner[:, -1])[:, None]).reshape(values.shape)
-
-
-def _automatic_bandwidth(moments: Float[Array, "2 size"], used: Bool[Array, " size"], timeline: Timeline) -> Array:
+def automatic_window(totals: Float[np.ndarray, "size length"], used: Bool[np.ndarray, " size"], least: int) -> int:
     """The plug-in rule of Andrews (1991) for an AR(1), averaged over the scores so that units do not matter."""
-    used = used & (moments[0] > 0)
-    correlation = jnp.clip(moments[1] / jnp.where(used, moments[0], 1), 0, 0.995)
-    roughness = jnp.sum(jnp.where(used, (2 * correlation / (1 - correlation**2)) ** 2, 0)) / jnp.maximum(used.sum(), 1)
-    rule = jnp.ceil(1.1447 * jnp.cbrt(roughness * timeline.sizes[1])).astype(timeline.sizes.dtype)
-    # An exceedance enters the scores of max_lag earlier times, so they are correlated at least that far.
-    return jnp.minimum(jnp.maximum(rule, 2 * len(timeline.entries)), timeline.sizes[0] // 4)
+    roughness = []
+    for series, counts in zip(totals, used.tolist(), strict=True):
+        if counts and (variance := float(series @ series)) > 0:
+            correlation = min(max(float(series[1:] @ series[:-1]) / variance, 0), 0.995)
+            roughness.append((2 * correlation / (1 - correlation**2)) ** 2)
+    length = totals.shape[1]
+    rule = math.ceil(1.1447 * (length * sum(roughness) / max(len(roughness), 1)) ** (1 / 3))
+    return max(min(max(rule, least), length // 4), 1)
+
+
+def bartlett(totals: Float[np.ndarray, "size length"], window: int) -> Float[np.ndarray, "size size"]:
+    """Σ_{|h| < w} (1 − |h|/w) Σ_t s_t s_{t+h}ᵀ, as Σ_t m_t m_tᵀ/w for the moving sums m of w scores."""
+    size, length = totals.shape
+    moving = np.empty((size, length + window - 1))
+    np.cumsum(totals, axis=1, out=moving[:, :length])
+    moving[:, length:] = moving[:, length - 1 : length]
+    for row in moving:
+        row[window:] -= row[:-window]
+    return moving @ moving.T / window
 
 
 def variability(
-    scores: Float[Array, "entries size"], timeline: Timeline, used: Bool[Array, " size"]
-) -> tuple[Float[Array, "size size"], Int[Array, ""]]:
-    """J = Σ_{|h| ≤ b} (1 − |h|/(b + 1)) Σ_t s_t s_{t+h}ᵀ, and the bandwidth b.
-
-    That equals Σ_t m_t m_tᵀ/(b + 1) for moving sums m of b + 1 scores, so the cost does not depend on b.
-    """
-    size, (times, _, requested) = scores.shape[1], timeline.sizes
-    spans = -(-times // SPAN) + 1
-
-    def accumulate(i: Array, carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        totals, last, moments = carry
-        entries = lax.dynamic_slice_in_dim(timeline.entries, i * SPAN, SPAN, axis=1).astype(jnp.int32)
-
-        def gather(where: Array) -> Array:
-            return scores.at[where].get(mode="promise_in_bounds", wrap_negative_indices=False)
-
-        # Written out, a few lags fuse into one loop.
-        by_time = functools.reduce(jnp.add, map(gather, entries)) if len(entries) <= 8 else gather(entries).sum(axis=0)
-        running = last + _running_sum(by_time)
-        products = [by_time * by_time, by_time * jnp.concatenate([jnp.zeros((1, size)), by_time[:-1]])]
-        sums = lax.reduce(products, [0.0, 0.0], lambda a, b: [a[0] + b[0], a[1] + b[1]], (0,))
-        return (
-            lax.dynamic_update_slice_in_dim(totals, running, (i + 1) * SPAN, 0),
-            running[-1],
-            moments + jnp.stack(sums),
-        )
-
-    empty = jnp.zeros((timeline.entries.shape[1] + SPAN, size))
-    totals, _, moments = lax.fori_loop(0, spans, accumulate, (empty, jnp.zeros(size), jnp.zeros((2, size))))
-    bandwidth = jnp.where(requested == AUTOMATIC, _automatic_bandwidth(moments, used, timeline), requested)
-
-    def totals_from(time: Array) -> Array:
-        # The totals are constant over the spans before the first time and after the last, so clipping is exact.
-        return lax.dynamic_slice_in_dim(totals, jnp.clip(time + SPAN, 0, spans * SPAN), SPAN)
-
-    def add_products(i: Array, total: Array) -> Array:
-        moving = totals_from(i * SPAN) - totals_from(i * SPAN - bandwidth - 1)
-        return total + moving.T @ moving
-
-    total = lax.fori_loop(0, -(-(times + bandwidth) // SPAN), add_products, jnp.zeros((size, size)))
-    return total / (bandwidth + 1), bandwidth
+    totals: Float[np.ndarray, "size length"],
+    used: Bool[np.ndarray, " size"],
+    stride: int,
+    max_lag: int,
+    bandwidth: int | None,
+) -> tuple[Float[np.ndarray, "size size"], int]:
+    """J, and its bandwidth in steps. Only the scores marked `used` steer an automatic one."""
+    # An exceedance enters the scores of max_lag earlier times, so the window must reach well beyond that.
+    window = automatic_window(totals, used, -(-4 * max_lag // stride)) if bandwidth is None else bandwidth + 1
+    return bartlett(totals, window), window * stride - 1

@@ -11,16 +11,15 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from jtrawl.inference import compiled, sandwich, terms, trust_region
+from jtrawl.inference import compiled, terms, trust_region
 from jtrawl.inference.family import Family
-from jtrawl.inference.sandwich import Timeline
 from jtrawl.inference.starts import latent_starts
 from jtrawl.inference.terms import Terms
 from jtrawl.inference.trust_region import Optimum, Region
 
-BATCH = 4
+BATCH = 10
 # A problem larger than this gains nothing from company, and would multiply the memory.
-_LARGEST_BATCHED_TIMELINE = 2**20
+_LARGEST_BATCHED_TABLE = 2**15
 
 
 class Problem(NamedTuple):
@@ -43,8 +42,7 @@ class Solution(NamedTuple):
     evaluations: Int[Any, ""]
     reported: Float[Any, " reported"]  # see `report`
     jacobian: Float[Any, "reported size"]
-    variability: Float[Any, "size size"] | None = None  # J
-    bandwidth: Int[Any, ""] | None = None
+    scores: Float[Any, "size capacity"]  # of each distinct pair
 
     @property
     def converged(self) -> bool:
@@ -85,54 +83,37 @@ def _best_of_starts(family: Family, problem: Problem) -> Optimum:
     return lax.fori_loop(1 - problem.plan[0], end, attempt, trust_region.unevaluated(given))
 
 
-def solve(family: Family, problem: Problem) -> tuple[Solution, Float[Array, "capacity size"]]:
-    """The maximum, and the score of each distinct pair there."""
+def solve(family: Family, problem: Problem) -> Solution:
     free, at, promise, evaluations = _best_of_starts(family, problem)
     reported = functools.partial(report, family, problem)
-    solution = Solution(
-        free, at.value, at.gradient, -at.hessian, promise, evaluations, reported(free), jax.jacfwd(reported)(free)
-    )
-    return solution, terms.scores(family, problem.terms, free)
+    summary = reported(free), jax.jacfwd(reported)(free), terms.scores(family, problem.terms, free)
+    return Solution(free, at.value, at.gradient, -at.hessian, promise, evaluations, *summary)
 
 
-def _run(family: Family, problem: Problem, timeline: Timeline | None, devices: int = 0) -> Solution:
-    solution, scores = compiled.call(solve, (family,), problem, devices=devices)
-    if timeline is None:
-        return solution
-    moving = problem.box[..., 3, :] == 0
-    variability, bandwidth = compiled.call(sandwich.variability, (), scores, timeline, moving, devices=devices)
-    return solution._replace(variability=variability, bandwidth=bandwidth)
+def solve_one(family: Family, problem: Problem) -> Solution:
+    return compiled.fetch(solve, (family,), problem)  # type: ignore[no-any-return]
 
 
-def solve_one(family: Family, problem: Problem, timeline: Timeline | None = None) -> Solution:
-    """Solve a problem; with a timeline, estimate J as well."""
-    return compiled.to_numpy(_run(family, problem, timeline))
-
-
-def evaluate(family: Family, problem: Problem, free: Float[np.ndarray, " size"]) -> tuple[Solution, np.ndarray]:
+def evaluate(family: Family, problem: Problem, free: Float[np.ndarray, " size"]) -> Solution:
     """The derivatives and scores at a point, from the program that the fit has already compiled."""
     box = np.array([free, free, free, np.ones_like(free)])
-    return compiled.fetch(solve, (family,), problem._replace(box=box, plan=np.array([1, 0, 0])))
+    return solve_one(family, problem._replace(box=box, plan=np.array([1, 0, 0])))
 
 
-def solve_many(family: Family, tasks: Sequence[tuple[Problem, Timeline | None]]) -> list[Solution]:
+def solve_many(family: Family, problems: Sequence[Problem]) -> list[Solution]:
     """Solve problems in batches of one size, split over the local devices."""
     devices = jax.local_device_count()
     by_shape = defaultdict(list)
-    for i, task in enumerate(tasks):
-        by_shape[compiled.shape_of(task)].append(i)
+    for i, problem in enumerate(problems):
+        by_shape[compiled.shape_of(problem)].append(i)
     solutions: dict[int, Solution] = {}
     for members in by_shape.values():
-        problem, timeline = tasks[members[0]]
-        size = devices * (1 if timeline and timeline.entries.size > _LARGEST_BATCHED_TIMELINE else BATCH)
-        idle = (
-            problem._replace(plan=np.zeros_like(problem.plan)),
-            timeline and timeline._replace(sizes=0 * timeline.sizes),
-        )
+        example = problems[members[0]]
+        size = devices * (1 if example.terms.table.shape[1] > _LARGEST_BATCHED_TABLE else BATCH)
+        idle = example._replace(plan=0 * example.plan, terms=example.terms._replace(bounds=0 * example.terms.bounds))
         for first in range(0, len(members), size):
             batch = members[first : first + size]
-            problems, timelines = compiled.stack([tasks[i] for i in batch] + [idle] * (size - len(batch)))
-            solutions.update(
-                zip(batch, compiled.unstack(_run(family, problems, timelines, devices), len(batch)), strict=True)
-            )
-    return [solutions[i] for i in range(len(tasks))]
+            stacked = compiled.stack([problems[i] for i in batch] + [idle] * (size - len(batch)))
+            solved = compiled.fetch(solve, (family,), stacked, devices=devices)
+            solutions.update(zip(batch, compiled.unstack(solved, len(batch)), strict=True))
+    return [solutions[i] for i in range(len(problems))]

@@ -11,32 +11,27 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jtrawl.errors import DataError, JtrawlError
-from jtrawl.inference import compiled, sandwich, trust_region
-from jtrawl.inference.estimate import Equations, Estimate, conclude
+from jtrawl.inference import compiled, trust_region
+from jtrawl.inference.estimate import Equations, Estimate, conclude, variability_of
 from jtrawl.inference.family import Family, choose_family
-from jtrawl.inference.pairs import bucket, count_links, self_links
+from jtrawl.inference.links import count_links, self_links
 from jtrawl.inference.solve import Problem, Solution, evaluate, solve_one
 from jtrawl.inference.starts import latent_starts
 from jtrawl.inference.task import REACH, Task
 from jtrawl.inference.terms import Derivatives
 
-ByTime = Float[np.ndarray, "times k"]
+ByStride = Float[np.ndarray, "k length"]
 
 
-def _by_time(scores: np.ndarray, entries: np.ndarray, times: int) -> ByTime:
-    return functools.reduce(np.add, (scores[row[:times]] for row in entries))
-
-
-def _fit_margin(task: Task) -> tuple[Solution, ByTime]:
+def _fit_margin(task: Task) -> tuple[Solution, ByStride]:
     """Maximum likelihood for independent values: each is paired with itself, under a trawl with no memory."""
     sample, size = task.sample, task.family.margin_size
     family = choose_family(task.settings.model, "exponential", sample.widths)
-    pairs = count_links(sample.excesses, self_links(sample.observed), sample.rows, reversible=True)
+    pairs = count_links(sample.excesses, self_links(sample.observed), sample.rows, True, task.timeline.stride)
     box = np.column_stack([task.problem.box[:, :size], [REACH, REACH, REACH, 1]])
     problem = Problem(pairs.terms, pairs.counts, box, np.array([1, 0, task.problem.plan[2]]))
     solution = solve_one(family, problem)
-    scores = evaluate(family, problem, solution.free)[1]
-    return solution, _by_time(scores, pairs.entries, len(sample.observed))[:, :size]
+    return solution, pairs.timeline.totals(solution.scores[:size])
 
 
 def _moments(family: Family, lags: Array, free: Array) -> Array:
@@ -61,7 +56,7 @@ def _match(family: Family, lags: Array, target: Array, weight: Array, problem: P
 
 def _match_autocovariance(
     task: Task, problem: Problem, margin: Solution
-) -> tuple[np.ndarray, float, np.ndarray, ByTime]:
+) -> tuple[np.ndarray, float, np.ndarray, ByStride]:
     """The solution, its promise, and the slope and terms of its estimating equations."""
     sample, size = task.sample, task.family.margin_size
     if sample.rows is not None or sample.record.times is not None:
@@ -87,17 +82,8 @@ def _match_autocovariance(
     projection = weight * jacobian[1:, size:]
     by_mean = np.where(paired, centred[:, None] + partners, 0).sum(axis=0) / counts
     slope = projection.T @ (jacobian[1:] + np.outer(by_mean, jacobian[0]))
-    return free, float(promise), slope, np.nan_to_num(products - np.nanmean(products, axis=0)) / counts @ projection
-
-
-def _variability(terms: ByTime, task: Task, used: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """J for terms that are already summed by time."""
-    n = len(terms)
-    table = np.zeros((bucket(n + 1, 8192), terms.shape[1]))
-    table[1 : n + 1] = terms
-    entries = np.zeros(task.timeline.entries.shape, dtype=np.int32)
-    entries[0, :n] = np.arange(1, n + 1)
-    return compiled.fetch(sandwich.variability, (), table, task.timeline._replace(entries=entries), used)
+    terms = np.nan_to_num(products - np.nanmean(products, axis=0)) / counts @ projection
+    return free, float(promise), slope, np.add.reduceat(terms, np.arange(0, len(terms), task.timeline.stride)).T
 
 
 def estimate_in_stages(task: Task) -> Estimate:
@@ -112,19 +98,17 @@ def estimate_in_stages(task: Task) -> Estimate:
         free, promise, latent_slope, latent_terms = second.free, float(second.promise), second.information[size:], None
     else:
         free, promise, latent_slope, latent_terms = _match_autocovariance(task, problem, margin)
-    solution, scores = evaluate(family, problem, free)
-    pairwise_terms = _by_time(scores, task.timeline.entries, len(margin_terms))
-    latent_terms = pairwise_terms[:, size:] if latent_terms is None else latent_terms
+    solution = evaluate(family, problem, free)
+    pairwise_terms = task.timeline.totals(solution.scores)
+    latent_terms = pairwise_terms[size:] if latent_terms is None else latent_terms
 
     slope = np.zeros((family.size, family.size))
     slope[:size, :size], slope[size:] = margin.information[:size, :size], latent_slope
     used = np.concatenate([task.problem.box[3] == 0, np.zeros(family.size, dtype=bool)])
-    pairwise_terms = pairwise_terms - pairwise_terms.mean(axis=0)  # this is not the pairwise maximum
-    joint, bandwidth = _variability(np.hstack([margin_terms, latent_terms, pairwise_terms]), task, used)
-    own = slice(family.size)
+    centred = pairwise_terms - pairwise_terms.mean(axis=1, keepdims=True)  # this is not the pairwise maximum
+    joint, bandwidth = variability_of(task, np.vstack([margin_terms, latent_terms, centred]), used)
+    own = joint[: family.size]
     stages = slope.copy()
     stages[size:, :size] = 0
-    solution = solution._replace(
-        information=stages, promise=max(promise, margin.promise), variability=joint[own, own], bandwidth=bandwidth
-    )
-    return conclude(task, solution, Equations(slope, joint[own, family.size :]))
+    solution = solution._replace(information=stages, promise=max(promise, margin.promise))
+    return conclude(task, solution, Equations(slope, own[:, : family.size], own[:, family.size :], bandwidth))

@@ -75,3 +75,15 @@ def latent_starts(
     candidates = jnp.where(held | (np.arange(family.size) < family.margin_size), start, padded)
     best = jnp.argmax(jax.vmap(jax.vmap(fitness))(candidates), axis=1)
     return candidates[np.arange(len(grid)), best]
+
+
+def rarity_start(rows: Float[np.ndarray, "n width"], exceeds: Bool[np.ndarray, " n"]) -> Float[np.ndarray, " width"]:
+    """Coefficients of log κ from a few steps of logistic regression, since P(X > 0) = 1/(1 + κ)."""
+    coefficients = np.zeros(rows.shape[1])
+    coefficients[0] = math.log(1 / exceeds.mean() - 1)
+    for _ in range(5):
+        chance = 1 / (1 + np.exp(np.clip(rows @ coefficients, -30, 30)))
+        information = (rows.T * (chance * (1 - chance))) @ rows + np.eye(len(coefficients))
+        step = np.linalg.solve(information, (chance - exceeds) @ rows)
+        coefficients += step / max(np.abs(step).max(), 1)
+    return coefficients

@@ -8,13 +8,15 @@ from jaxtyping import Float
 
 from jtrawl.errors import DataError, JtrawlError
 from jtrawl.inference.family import Family, choose_family
+from jtrawl.inference.grid import Grid
 from jtrawl.inference.layout import Layout, stationary_layout
-from jtrawl.inference.pairs import Grid, Pairs, count_links, links_within
+from jtrawl.inference.links import count_links, links_within
+from jtrawl.inference.pairs import Pairs
 from jtrawl.inference.sample import Sample
-from jtrawl.inference.sandwich import AUTOMATIC, Timeline
+from jtrawl.inference.sandwich import Timeline, stride_for
 from jtrawl.inference.settings import Settings
 from jtrawl.inference.solve import Problem
-from jtrawl.inference.starts import margin_start
+from jtrawl.inference.starts import margin_start, rarity_start
 
 # How far an unconstrained parameter may go. Where one ends up there, the likelihood has no maximum inside.
 REACH = 20.0
@@ -43,10 +45,14 @@ def layout_for(sample: Sample, settings: Settings) -> Layout:
     return stationary_layout(family) if sample.design is None else Layout(family, sample.design.columns)
 
 
+def _stride(sample: Sample, settings: Settings) -> int:
+    return stride_for(len(sample.observed), settings.max_lag, settings.bandwidth)
+
+
 def grid_for(sample: Sample, settings: Settings) -> Grid | None:
     """The part of the counting that samples with the same observed times share, if they have one."""
     regular = sample.rows is None and sample.record.times is None
-    return Grid(sample.observed, settings.max_lag) if regular else None
+    return Grid(sample.observed, settings.max_lag, _stride(sample, settings)) if regular else None
 
 
 def _count(sample: Sample, settings: Settings, family: Family, grid: Grid | None) -> Pairs:
@@ -55,7 +61,7 @@ def _count(sample: Sample, settings: Settings, family: Family, grid: Grid | None
     if grid is not None:
         return grid.count(sample.where, sample.sizes, reversible)
     links = links_within(sample.observed, sample.record.times, settings.max_lag)
-    return count_links(sample.excesses, links, sample.rows, reversible)
+    return count_links(sample.excesses, links, sample.rows, reversible, _stride(sample, settings))
 
 
 def _box(
@@ -67,6 +73,9 @@ def _box(
     start[intercepts] = margin_start(family, np.sort(sample.sizes), len(sample.where) / sample.n_observed, fixed)
     if not family.stationary and "xi" not in fixed:
         start[0] = max(start[0], 0)  # an unbounded tail keeps every excess inside, whatever slopes are held
+    rarity = family.margin_blocks[2].where
+    if sample.rows is not None and family.widths[2] > 1 and not held.keys() & range(rarity.start, rarity.stop):
+        start[rarity] = rarity_start(sample.rows[sample.observed, rarity], sample.excesses[sample.observed] > 0)
     lower[:], upper[:] = start - REACH, start + REACH
     if family.model.kind == "original":
         upper[0] = math.log(_LARGEST_ALPHA)
@@ -106,6 +115,4 @@ def prepare(sample: Sample, settings: Settings, grid: Grid | None = None) -> Tas
         given = np.concatenate(family.latent_free(settings.latent)).clip(-REACH, REACH)
         box[0, family.margin_size :] = np.where(box[3, family.margin_size :], box[0, family.margin_size :], given)
     problem = Problem(pairs.terms, pairs.counts, box, np.array([has_start, 1, settings.max_steps or _NEWTON_STEPS]))
-    bandwidth = AUTOMATIC if settings.bandwidth is None else settings.bandwidth
-    timeline = Timeline(pairs.entries, np.array([n, sample.n_observed, bandwidth]))
-    return Task(sample, settings, layout, fixed, problem, timeline, pairs.total)
+    return Task(sample, settings, layout, fixed, problem, pairs.timeline, pairs.total)

@@ -18,7 +18,7 @@ from jtrawl.inference import jets
 from jtrawl.inference.family import Family
 from jtrawl.models.pairs import log_zeros_ratio
 
-CHUNK = 64
+CHUNK = 128
 # Which members of a pair are exceedances. The table lists the cases in this order.
 CASES = ((False, False), (True, False), (False, True), (True, True))
 # Jets write out every entry of the Hessian, which compiles too slowly beyond this many parameters.
@@ -129,10 +129,10 @@ def _add_lists(left: list[Array], right: list[Array]) -> list[Array]:
     return [a + b for a, b in zip(left, right, strict=True)]
 
 
-def scores(family: Family, terms: Terms, free: Float[Array, " size"]) -> Float[Array, "capacity size"]:
+def scores(family: Family, terms: Terms, free: Float[Array, " size"]) -> Float[Array, "size capacity"]:
     """The gradient of each pair's log density; zero where the count is."""
 
-    # Separate columns, because XLA does not vectorise a loop that ends by interleaving them.
+    # One array a parameter, because XLA does not vectorise a loop that ends by stacking them.
     def step(case: tuple[bool, bool], chunk: Array, columns: list[Array]) -> list[Array]:
         jet, count = _log_densities(family, case, 1, terms, chunk, free)
         return [
@@ -140,4 +140,4 @@ def scores(family: Family, terms: Terms, free: Float[Array, " size"]) -> Float[A
             for p, column in enumerate(columns)
         ]
 
-    return jnp.stack(_over_chunks(family, terms, step, [jnp.zeros(terms.table.shape[1])] * family.size), axis=1)
+    return jnp.stack(_over_chunks(family, terms, step, [jnp.zeros(terms.table.shape[1])] * family.size))

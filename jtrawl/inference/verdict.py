@@ -17,6 +17,7 @@ _RIDGE_PROMISE = 1e-4
 class Curvature(NamedTuple):
     active: Bool[np.ndarray, " size"]  # neither held nor run away
     flat: Float[np.ndarray, "directions size"]
+    inverse: Float[np.ndarray, "size size"]  # of the information's active block
 
 
 class Verdict(NamedTuple):
@@ -27,19 +28,18 @@ class Verdict(NamedTuple):
 
 def curvature_of(task: Task, solution: Solution) -> Curvature:
     """Set aside coordinates, as few as possible, until the likelihood is curved along all that remain."""
-    _, lower, upper, held = task.problem.box
-    stuck = (held == 0) & ((solution.free <= lower + 1e-6) | (solution.free >= upper - 1e-6))
-    active, flat = (held == 0) & ~stuck, list(np.eye(len(held))[stuck])
-    while active.any():
-        values, vectors = np.linalg.eigh(solution.information[active][:, active])
+    _, lower, upper, held = task.problem.box.tolist()
+    size = len(held)
+    stuck = [k for k, x in enumerate(solution.free.tolist()) if not (held[k] or lower[k] + 1e-6 < x < upper[k] - 1e-6)]
+    active, flat = np.array([not held[k] and k not in stuck for k in range(size)]), [np.eye(size)[k] for k in stuck]
+    while True:
+        both = active & active[:, None]
+        values, vectors = np.linalg.eigh(np.where(both, solution.information, np.eye(size)))
         if values[0] > _FLAT:
-            break
-        direction = np.zeros(len(held))
-        direction[active] = vectors[:, 0]
-        flat.append(direction)
+            return Curvature(active, np.array(flat).reshape(-1, size), (vectors / values) @ vectors.T * both)
+        flat.append(vectors[:, 0])
         # Prefer a latent coordinate: along a ridge of the original model, the margin is the better determined.
-        active[np.argmax(np.abs(direction) * np.where(np.arange(len(held)) < task.family.margin_size, 1, 2))] = False
-    return Curvature(active, np.reshape(flat, (-1, len(held))))
+        active[np.argmax(np.abs(flat[-1]) * active * np.where(np.arange(size) < task.family.margin_size, 1, 2))] = False
 
 
 def _least_xi(task: Task, solution: Solution) -> float:
@@ -115,5 +115,5 @@ def cautions(task: Task, correlation: float, correlation_error: float) -> list[s
             "high quantile such as 0.95 for maxima, or a low one such as 0.05 with tail='lower'."
         )
     if dropped := sample.n_dropped:
-        notes.append(f"{dropped:,} values have a missing covariate or threshold, and were dropped with their pairs.")
+        notes.append(f"Values dropped with their pairs, for a missing covariate or threshold: {dropped:,}.")
     return notes

@@ -17,7 +17,7 @@ from jtrawl.sweeps.progress import Progress
 from jtrawl.sweeps.rows import Row, Station, fit_stations
 
 # Batches in a unit of work: enough to be worth a task, and few enough that little is lost with it.
-_BATCHES_PER_UNIT = 4
+_BATCHES_PER_UNIT = 2
 
 
 @dataclasses.dataclass(frozen=True)

@@ -65,7 +65,7 @@ def sweep(
         client: A `distributed.Client`, or a scheduler's address, to run on.
         checkpoint: A file in which finished stations are kept. The same call resumes from it.
         progress: Whether to report on standard error; by default only if the sweep takes a while.
-        threads: How many threads to use; by default one for each core.
+        threads: How many threads to use; by default enough for every core.
 
     Returns:
         A DataFrame with a row for each fit or, for a DataArray, a Dataset, which is lazy if the DataArray is chunked.

@@ -71,7 +71,7 @@ def test_a_held_intercept_is_in_the_user_s_units(seasonal_fit):
 def test_missing_covariates_drop_their_pairs_and_are_counted():
     series, covariates = seasonal()
     lost = np.arange(len(series)) % 50 == 7
-    with pytest.warns(jt.JtrawlWarning, match=f"{lost.sum()} values have a missing covariate"):
+    with pytest.warns(jt.JtrawlWarning, match=f"missing covariate or threshold: {lost.sum()}"):
         fit = fit_with(covariates[~lost])
     assert fit.n_dropped == lost.sum()
     assert_same_fit(fit, jt.fit(series.where(~lost), 0, formulas=SEASONAL_FORMULAS, covariates=covariates))

@@ -11,7 +11,9 @@ from hypothesis import strategies as st
 import jtrawl as jt
 from jtrawl.inference import compiled, jets, sandwich
 from jtrawl.inference.fitting import sample_from
-from jtrawl.inference.pairs import Grid, bucket, count_links, links_within
+from jtrawl.inference.grid import Grid
+from jtrawl.inference.links import count_links, links_within
+from jtrawl.inference.pairs import bucket
 from jtrawl.inference.settings import Settings
 from jtrawl.inference.solve import evaluate, solve
 from jtrawl.inference.task import prepare
@@ -27,25 +29,30 @@ def task_for(data, threshold, covariates=None, **options):
     return prepare(sample_from(data, None, settings, threshold, None, covariates), settings)
 
 
-@given(gappy_excesses, st.integers(1, 6), st.booleans(), st.booleans())
-def test_the_table_lists_every_pair_once(z, max_lag, reversible, general):
+@given(gappy_excesses, st.integers(1, 6), st.booleans(), st.booleans(), st.integers(1, 4))
+def test_the_table_lists_every_pair_once(z, max_lag, reversible, general, stride):
     observed, where = ~np.isnan(z), np.flatnonzero(z > 0)
     if not len(where) or not len(links_within(observed, None, max_lag).first):
         return
     if general:
-        pairs = count_links(z, links_within(observed, None, max_lag), None, reversible)
+        pairs = count_links(z, links_within(observed, None, max_lag), None, reversible, stride)
     else:
-        pairs = Grid(observed, max_lag).count(where, z[where], reversible)
-    for lag, row in enumerate(pairs.entries, 1):
-        for t in range(len(z)):
-            if t + lag < len(z) and observed[t] and observed[t + lag]:
-                x, y = (z[t + lag], 0) if reversible and z[t] == 0 else (z[t], z[t + lag])
-                assert pairs.terms.table[:3, row[t]].tolist() == [x, y, lag]
-            else:
-                assert row[t] == 0
-    counts = np.bincount(pairs.entries.ravel(), minlength=pairs.terms.table.shape[1])
-    np.testing.assert_array_equal(counts[1:], pairs.terms.table[3, 1:])
-    assert pairs.total == counts[1:].sum() == pairs.counts[1:].sum()
+        pairs = Grid(observed, max_lag, stride).count(where, z[where], reversible)
+
+    def marks(x, y, lag):
+        return np.array([np.ones_like(x), x, y**2, lag * (1 + x)])
+
+    expected = np.zeros((4, -(-len(z) // stride)))
+    for lag in range(1, max_lag + 1):
+        for t in np.flatnonzero(observed[:-lag] & observed[lag:]):
+            x, y = (z[t + lag], 0) if reversible and z[t] == 0 else (z[t], z[t + lag])
+            expected[:, t // stride] += marks(x, y, lag)
+    table = pairs.terms.table
+    np.testing.assert_allclose(pairs.timeline.totals(marks(*table[:3])), expected)
+    np.testing.assert_array_equal(pairs.timeline.counts(table.shape[1]), table[3])
+    assert pairs.total == expected[0].sum() == pairs.counts[1:].sum()
+    resampled = pairs.timeline._replace(order=np.arange(expected.shape[1]) // 2)
+    np.testing.assert_allclose(marks(*table[:3]) @ resampled.counts(table.shape[1]), expected[:, resampled.order].sum(axis=1))
 
 
 @given(st.integers(1, 10**8))
@@ -92,11 +99,11 @@ def test_fast_derivatives_equal_autodiff(options, x64):
         points += [[0, 1, 3, -1], [1e-9, 1, 3, -1], [0.1, 1, 3, -14], [0.1, 1, 3, 3.7], [0.1, 1, 12, -1], at_end]
     for point in np.array(points):
         (_, hessian), (value, gradient) = plain(point)
-        fast, scores = evaluate(task.family, task.problem, point)
+        fast = evaluate(task.family, task.problem, point)
         assert np.isfinite(hessian).all()
         np.testing.assert_allclose(fast.loglik, value, rtol=1e-11)
         np.testing.assert_allclose(fast.gradient, gradient, rtol=1e-7, atol=1e-7)
-        np.testing.assert_allclose(task.problem.terms.table[3] @ scores, gradient, rtol=1e-7, atol=1e-7)
+        np.testing.assert_allclose(fast.scores @ task.problem.terms.table[3], gradient, rtol=1e-7, atol=1e-7)
         np.testing.assert_allclose(-fast.information, hessian, rtol=1e-6, atol=1e-6)
 
 
@@ -123,28 +130,26 @@ def test_objective_is_minus_infinity_outside_the_support_and_peaks_at_the_fit(ra
     assert jax.tree.map(float, likelihood.params(rain_fit.estimate.free)) == pytest.approx(rain_fit.params)
 
 
-@given(st.integers(8, 3000), st.floats(0, 0.5), st.integers(0, 10**6))
+@given(st.integers(8, 500), st.floats(0, 0.5), st.integers(0, 10**6))
 def test_variability_equals_the_weighted_autocovariances(n, share, seed):
-    rng, bandwidth = np.random.default_rng(seed), int(share * n)
-    scores, entries = np.zeros((8192, 4)), np.zeros((4, 32768), np.uint16)
-    scores[1:50], entries[:, :n] = rng.normal(size=(49, 4)), rng.integers(50, size=(4, n))
-    timeline = sandwich.Timeline(entries, np.array([n, n, bandwidth]))
-    found, used = compiled.fetch(sandwich.variability, (), scores, timeline, np.ones(4, bool))
-    s = scores[entries[:, :n]].sum(axis=0)
-    cross = sum((1 - h / (bandwidth + 1)) * s[:-h].T @ s[h:] for h in range(1, bandwidth + 1)) + np.zeros((4, 4))
-    assert used == bandwidth
-    np.testing.assert_allclose(found, s.T @ s + cross + cross.T, rtol=1e-8, atol=1e-6)
+    s, bandwidth = np.random.default_rng(seed).normal(size=(n, 3)), int(share * n)
+    cross = sum((1 - h / (bandwidth + 1)) * s[:-h].T @ s[h:] for h in range(1, bandwidth + 1)) + np.zeros((3, 3))
+    np.testing.assert_allclose(sandwich.bartlett(s.T, bandwidth + 1), s.T @ s + cross + cross.T, atol=1e-9)
+
+
+def test_strides_change_the_errors_little(rain, rain_fit):
+    assert jt.fit(rain, 10, bandwidth=rain_fit.bandwidth).stderr == pytest.approx(rain_fit.stderr, rel=0.04)
 
 
 def test_automatic_bandwidth_grows_with_the_memory():
-    short, long = (jt.fit(clustered(memory=memory), quantile=0.93).bandwidth for memory in (0.4, 0.97))
+    short, long = (jt.fit(clustered(memory=memory), quantile=0.93).bandwidth for memory in (0.4, 0.9))
     assert 8 <= short < long / 1.5
 
 
 def test_solver_works_under_vmap(x64):
     series = [clustered(2000, seed) for seed in (1, 2)]
     tasks = [task_for(each, 10) for each in series]
-    solutions = jax.jit(jax.vmap(lambda p: solve(tasks[0].family, p)[0].loglik))(
+    solutions = jax.jit(jax.vmap(lambda p: solve(tasks[0].family, p).loglik))(
         compiled.stack([t.problem for t in tasks])
     )
     np.testing.assert_allclose(solutions, [jt.fit(each, 10).loglik for each in series], rtol=1e-10)
