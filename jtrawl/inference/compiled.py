@@ -13,6 +13,7 @@ from jax import lax
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from jtrawl.inference import program_cache
+from jtrawl.inference.parallel import in_compiled_code
 
 _MOST_PROGRAMS = 128
 _programs: OrderedDict[Hashable, Any] = OrderedDict()
@@ -56,7 +57,9 @@ def fetch(function: Callable[..., Any], static: tuple[Hashable, ...], *arguments
         if program is None:
             with _compiling:
                 program = _programs.get(key) or _compile(key, functools.partial(function, *static), arguments, devices)
-        return jax.tree.map(np.asarray, program(*arguments))
+        results = program(*arguments)
+        with in_compiled_code():
+            return jax.tree.map(np.asarray, results)
 
 
 def _compile(key: tuple[Any, ...], function: Callable[..., Any], arguments: tuple[Any, ...], devices: int) -> Any:

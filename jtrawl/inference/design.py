@@ -87,15 +87,17 @@ def build_design(
     complete = covariates.notna().all(axis=1).to_numpy()
     if not (complete & observed).any():
         raise DataError("No time has both a value and all of its covariates. Check their periods and columns.")
-    frame = with_years(covariates, record, positions_of(record))[complete]
+    frame = with_years(covariates, record, positions_of(record))
+    frame = frame if complete.all() else frame[complete]
     columns, values = {}, {}
     for name, formula in formulas.items():
         if variables(formula):
             # A held intercept must be one free coordinate, which it is only without centring.
             centred = coefficient_label(name, "intercept") not in fixed
-            columns[name], scaled = build_columns(formula, frame, observed[complete], centred)
-            values[name] = np.tile(scaled.mean(axis=0), (len(complete), 1))
-            values[name][complete] = scaled
+            columns[name], values[name] = build_columns(formula, frame, observed[complete], centred)
+            if not complete.all():
+                scaled, values[name] = values[name], np.tile(values[name].mean(axis=0), (len(complete), 1))
+                values[name][complete] = scaled
     return Design(covariates, complete, columns, values)
 
 

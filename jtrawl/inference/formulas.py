@@ -126,7 +126,8 @@ def _evaluate(source: Any, formula: str, frame: pd.DataFrame) -> Any:
     if YEARS in frame:
         years = frame[YEARS].to_numpy()
         context["season"] = functools.partial(_season, years)  # type: ignore[assignment]
-        frame = frame.assign(trend=(years - TREND_ORIGIN) / 10)
+        if "trend" in variables(formula):
+            frame = frame.assign(trend=(years - TREND_ORIGIN) / 10)
     try:
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("error", formulaic.errors.DataMismatchWarning)
@@ -180,7 +181,7 @@ def build_columns(
         raise JtrawlError(
             f"The formula {formula!r} has {len(labels)} columns; the limit is {MOST_COLUMNS}. Use fewer terms."
         )
-    rows = values[used]
+    rows = np.asfortranarray(values[used])
     centre, scale = rows.mean(axis=0), rows.std(axis=0)
     constant = scale <= 1e-10 * np.abs(centre)
     centre[0], scale[constant] = 0, 1

@@ -1,7 +1,10 @@
-"""Threads over the cores. Compiled code releases the interpreter's lock, so one prepares while another solves."""
+"""Threads over the cores. They take turns at Python, so one prepares its next batch while the others solve."""
 
+import contextlib
+import functools
 import itertools
 import os
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -14,6 +17,35 @@ Result = TypeVar("Result")
 _AHEAD = 8
 
 
+class _Turn(threading.local):
+    """The lock that this thread holds while it runs Python, if it belongs to a pool."""
+
+    lock: "threading.Lock | None" = None
+
+
+_turn = _Turn()
+
+
+def _in_turn(lock: threading.Lock, function: Callable[[Item], Result], item: Item) -> Result:
+    # Threads that make many short NumPy calls at once spend their time handing the interpreter to and fro.
+    with lock:
+        _turn.lock = lock
+        return function(item)
+
+
+@contextlib.contextmanager
+def in_compiled_code() -> Iterator[None]:
+    """Let the pool's next thread run Python meanwhile."""
+    if _turn.lock is None:
+        yield
+        return
+    _turn.lock.release()
+    try:
+        yield
+    finally:
+        _turn.lock.acquire()
+
+
 def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
@@ -22,11 +54,12 @@ def in_threads(
     function: Callable[[Item], Result], items: Iterable[Item], threads: int | None = None
 ) -> Iterator[Result]:
     """A lazy `map`, in order. Work that has not begun is dropped when the caller stops or is interrupted."""
-    threads = threads or cores() + 1  # one is usually waiting for the interpreter
+    threads = threads or cores() + 1  # one of them is always in Python or waiting for its turn
     if threads == 1:
         yield from map(function, items)
         return
     remaining, pool = iter(items), ThreadPoolExecutor(threads, thread_name_prefix="jtrawl")
+    function = functools.partial(_in_turn, threading.Lock(), function)
     pending: deque[Future[Result]] = deque()
     try:
         pending.extend(pool.submit(function, item) for item in itertools.islice(remaining, _AHEAD * threads))

@@ -71,7 +71,7 @@ def _box(
     start, lower, upper, is_held = box
     intercepts = [block.where.start for block in family.margin_blocks]
     start[intercepts] = margin_start(family, np.sort(sample.sizes), len(sample.where) / sample.n_observed, fixed)
-    if not family.stationary and "xi" not in fixed:
+    if any(k < family.margin_size and k not in intercepts for k in held) and "xi" not in fixed:
         start[0] = max(start[0], 0)  # an unbounded tail keeps every excess inside, whatever slopes are held
     rarity = family.margin_blocks[2].where
     if sample.rows is not None and family.widths[2] > 1 and not held.keys() & range(rarity.start, rarity.stop):
