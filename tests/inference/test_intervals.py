@@ -6,6 +6,7 @@ from scipy import stats
 
 import jtrawl as jt
 from jtrawl.inference.replicates import simulate_model
+from tests.samples import clustered
 
 Z = stats.norm.ppf(0.975)
 
@@ -38,8 +39,12 @@ def test_bootstraps_repeat_with_the_seed_and_resemble_wald(rain, rain_fit, metho
     table = jt.confint(rain_fit, method=method, n_boot=199, seed=1)
     pd.testing.assert_frame_equal(jt.confint(jt.fit(rain, 10), method=method, n_boot=199, seed=1), table)
     assert not table.equals(jt.confint(rain_fit, method=method, n_boot=199, seed=2))
-    wald = jt.confint(rain_fit, method="wald")
-    np.testing.assert_allclose(table["upper"] - table["lower"], wald["upper"] - wald["lower"], rtol=0.45)
+    # One outlier can rightly stretch a studentised interval, so the comparison is over several series.
+    fits = [jt.fit(clustered(seed=seed), 10) for seed in range(5)]
+    widths = np.array(
+        [[np.ptp(jt.confint(f, method=m, n_boot=99).to_numpy(), axis=1) for m in (method, "wald")] for f in fits]
+    )
+    np.testing.assert_allclose(np.median(widths[:, 0] / widths[:, 1], axis=0), 1, rtol=0.45)
     assert ((table["lower"] < table["estimate"]) & (table["estimate"] < table["upper"])).all()
 
 

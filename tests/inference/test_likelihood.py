@@ -52,7 +52,9 @@ def test_the_table_lists_every_pair_once(z, max_lag, reversible, general, stride
     np.testing.assert_array_equal(pairs.timeline.counts(table.shape[1]), table[3])
     assert pairs.total == expected[0].sum() == pairs.counts[1:].sum()
     resampled = pairs.timeline._replace(order=np.arange(expected.shape[1]) // 2)
-    np.testing.assert_allclose(marks(*table[:3]) @ resampled.counts(table.shape[1]), expected[:, resampled.order].sum(axis=1))
+    np.testing.assert_allclose(
+        marks(*table[:3]) @ resampled.counts(table.shape[1]), expected[:, resampled.order].sum(axis=1)
+    )
 
 
 @given(st.integers(1, 10**8))

@@ -13,6 +13,8 @@ import jtrawl as jt
 from tests.samples import network
 
 QUANTILES = np.linspace(0.85, 0.95, 16).round(3).tolist()
+# A test run in the background would otherwise pass on its deafness to SIGINT.
+COMMAND = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler); import jtrawl.__main__"
 
 
 @pytest.fixture
@@ -73,8 +75,8 @@ def test_the_command_resumes_after_a_signal(tmp_path, ending):
     (tmp_path / "out.csv").write_text("earlier")
     command = [
         sys.executable,
-        "-m",
-        "jtrawl",
+        "-c",
+        COMMAND,
         "sweep",
         "in.csv",
         "--quantiles",
@@ -83,9 +85,7 @@ def test_the_command_resumes_after_a_signal(tmp_path, ending):
         "out.csv",
     ]
     checkpoint = tmp_path / "out.csv.checkpoint"
-    with subprocess.Popen(
-        command, cwd=tmp_path, stderr=subprocess.PIPE, text=True, preexec_fn=heed_interrupts
-    ) as process:
+    with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as process:
         while process.poll() is None and not (checkpoint.exists() and checkpoint.stat().st_size > 20_000):
             time.sleep(0.005)
         process.send_signal(getattr(signal, ending))
@@ -98,8 +98,3 @@ def test_the_command_resumes_after_a_signal(tmp_path, ending):
         pd.read_csv(tmp_path / "out.csv").drop(columns="reason"), expected.drop(columns="reason"), rtol=1e-10
     )
     assert not checkpoint.exists()
-
-
-def heed_interrupts():
-    """A test run in the background would otherwise pass on its deafness to SIGINT."""
-    signal.signal(signal.SIGINT, signal.default_int_handler)
