@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+import jax
 import matplotlib.pyplot as plt
 import pytest
 
@@ -21,9 +22,12 @@ def blocks(page):
 def test_the_code_runs(page, tmp_path, monkeypatch, english_rain):
     monkeypatch.chdir(tmp_path)
     namespace = {"__name__": "docs"}
-    for block in blocks(page):
-        exec(compile(block, str(page), "exec"), namespace)
-    plt.close("all")
+    try:
+        for block in blocks(page):
+            exec(compile(block, str(page), "exec"), namespace)
+    finally:
+        jax.config.update("jax_enable_x64", False)
+        plt.close("all")
 
 
 def test_the_reference_lists_every_public_name():

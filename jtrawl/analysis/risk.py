@@ -2,119 +2,54 @@
 
 import functools
 import warnings
-from typing import Any, NamedTuple
+from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 import pandas as pd
-from jaxtyping import Array, Float
 
-from jtrawl.analysis.scenario import complete_scenario, is_steady, last_whole_year, positions_of_years, steps_per_year
+from jtrawl.analysis.blocks import (
+    Block,
+    block_for,
+    clumping,
+    each,
+    log_count,
+    log_level,
+    log_level_by_count,
+    log_rate,
+    risk_at,
+)
+from jtrawl.analysis.scenario import is_steady, last_whole_year
 from jtrawl.errors import JtrawlError, JtrawlWarning
 from jtrawl.inference import compiled
-from jtrawl.inference.family import Family
 from jtrawl.inference.intervals import DRAWS, Intervals, Method, intervals
 from jtrawl.inference.options import finite_number, number_list
 from jtrawl.inference.result import Fit, require_fit
-from jtrawl.models.roots import decreasing_root
 
 _ROUGH_CLUMPING = 10
 # Return periods are read off the return level's limits at this many periods, out to the longest.
 _PERIODS_FOR_INVERSION, _LONGEST_PERIOD = 14, 1e7
 
 
-class Block(NamedTuple):
-    """The steps over which a maximum is taken. Levels are measured beyond the block's most extreme threshold."""
-
-    n: Float[Any, ""]
-    rows: Float[Any, "*n margin_size"] | None
-    offsets: Any  # of each step's threshold from that one; None if the steps are all alike
-
-
-def _block(
-    fit: Fit, years: float, per_year: float | None, year: int | None, covariates: Any, threshold: Any
-) -> tuple[Block, float]:
-    """The block and its most extreme threshold."""
-    steps, sign = steps_per_year(require_fit(fit), per_year), fit.sample.sign
-    positions = np.zeros(1) if is_steady(fit) else positions_of_years(fit, year, years, steps)
-    rows, level = complete_scenario(fit, positions, covariates, threshold)
-    base = sign * float(np.max(sign * level))
-    if np.ptp(level) == 0 and (rows is None or not np.ptp(rows, axis=0).any()):
-        return Block(np.array(years * steps), None if rows is None else rows[0], None), base
-    return Block(np.array(float(len(level))), rows, sign * (level - base)), base
-
-
-def _with_gradient(function: Any, free: Array) -> tuple[Array, Array]:
-    gradient, value = jax.jacfwd(lambda at: (function(at),) * 2, has_aux=True)(free)
-    return value, gradient
-
-
-def _log_level(family: Family, block: Block, probability: Array, free: Array) -> tuple[Array, Array]:
-    def log_level(at: Array) -> Array:
-        return jnp.log(family.model_at(at, block.rows).maximum_quantile(probability, block.n, threshold=block.offsets))
-
-    return _with_gradient(log_level, free)
-
-
-def _log_rate(family: Family, block: Block, excess: Array, free: Array) -> tuple[Array, Array]:
-    """log(−log P(maximum ≤ excess)), roughly the log of the number of clusters above that excess."""
-
-    def log_rate(at: Array) -> Array:
-        return jnp.log(-family.model_at(at, block.rows).log_maximum_cdf(excess, block.n, threshold=block.offsets))
-
-    return _with_gradient(log_rate, free)
-
-
-def _log_count(family: Family, block: Block, excess: Array, free: Array) -> Array:
-    """The log of the expected number of steps beyond an excess."""
-    margin, own = family.model_at(free, block.rows).margin, excess - block.offsets
-    inside = margin.supports(own)
-    return jax.nn.logsumexp(margin.log_probability - margin.hazard(jnp.where(inside, own, 0)), where=inside)
-
-
-def _log_level_by_count(family: Family, block: Block, log_count: Array, free: Array) -> tuple[Array, Array]:
-    def log_level(at: Array) -> Array:
-        margin = family.model_at(at, block.rows).margin
-        rarest = jnp.maximum(margin.log_probability + jnp.log(block.n) - log_count, 0)
-        high = jnp.max(block.offsets + margin.inverse_hazard(rarest + 0.1))
-        return jnp.log(decreasing_root(lambda x: _log_count(family, block, x, at) - log_count, jnp.zeros(()), high))
-
-    return _with_gradient(log_level, free)
-
-
-def _clumping(family: Family, block: Block, excess: Array, free: Array) -> Array:
-    return family.model_at(free, block.rows).maximum_clumping(excess, block.n, threshold=block.offsets)
-
-
-def _each(
-    function: Any, fit: Fit, block: Block, arguments: np.ndarray, free: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """One call an argument, so that any number of them shares one program."""
-    results = [compiled.fetch(function, (fit.layout.family,), block, np.array(a), free) for a in arguments]
-    return np.array([value for value, _ in results]), np.array([gradient for _, gradient in results])
-
-
-def _risk_at(fit: Fit, block: Block, excesses: np.ndarray) -> np.ndarray:
-    return -np.expm1(-np.exp(_each(_log_rate, fit, block, excesses, fit.estimate.free)[0]))
-
-
 def _level_intervals(fit: Fit, block: Block, periods: np.ndarray, method: Method) -> Intervals:
-    target, pivot = functools.partial(_each, _log_level, fit, block, 1 - 1 / periods), None
+    target, pivot = functools.partial(each, log_level, fit, block, 1 - 1 / periods), None
     if block.offsets is not None:
         # Over a changing year, clustering is too costly to redo for every replicate, and it is a small part of the
         # error. The replicates' t values are those of the level passed equally often, whatever the clusters.
         static, free = (fit.layout.family,), fit.estimate.free
-        counts = [compiled.fetch(_log_count, static, block, np.array(x), free) for x in np.exp(target(free)[0])]
-        pivot = functools.partial(_each, _log_level_by_count, fit, block, np.array(counts))
+        counts = [compiled.fetch(log_count, static, block, np.array(x), free) for x in np.exp(target(free)[0])]
+        pivot = functools.partial(each, log_level_by_count, fit, block, np.array(counts))
     found = intervals(fit, target, method, pivot)
     return Intervals(*map(np.exp, found))
 
 
+def _median_excess(fit: Fit, block: Block) -> float:
+    return float(np.exp(each(log_level, fit, block, np.array([0.5]), fit.estimate.free)[0][0]))
+
+
 def _warn_if_rough(fit: Fit, block: Block, excess: float) -> None:
-    if compiled.fetch(_clumping, (fit.layout.family,), block, np.array(excess), fit.estimate.free) > _ROUGH_CLUMPING:
+    if compiled.fetch(clumping, (fit.layout.family,), block, np.array(excess), fit.estimate.free) > _ROUGH_CLUMPING:
         warnings.warn(
-            "Exceedances of this level come in very long clusters, for which the law of the maximum is only a rough "
+            "Exceedances come in very long clusters, for which the law of the maximum is only a rough "
             "approximation. Aggregate to a longer step, or check against maxima from jt.simulate.",
             JtrawlWarning,
             stacklevel=3,
@@ -142,7 +77,7 @@ def shortest_period(
     fit: Fit, per_year: float | None = None, year: int | None = None, covariates: Any = None, threshold: Any = None
 ) -> float:
     """The return period of the threshold itself."""
-    return float(1 / _risk_at(fit, _block(fit, 1, per_year, year, covariates, threshold)[0], np.zeros(1))[0])
+    return float(1 / risk_at(fit, block_for(fit, 1, per_year, year, covariates, threshold)[0], np.zeros(1))[0])
 
 
 def return_level(
@@ -174,17 +109,17 @@ def return_level(
         level: The confidence level. This and the remaining arguments are those of `confint`.
     """
     settings, wanted = Method(level, method, n_boot, seed, block_length), np.array(number_list("periods", periods))
-    block, base = _block(fit, 1, per_year, year, covariates, threshold)
+    block, base = block_for(fit, 1, per_year, year, covariates, threshold)
     if wanted.min() <= 1 or wanted.max() > 1e12:
         raise JtrawlError(f"Return periods are in years and must lie above 1 and up to 1e12, not {periods!r}.")
-    excesses = np.exp(_each(_log_level, fit, block, 1 - 1 / wanted, fit.estimate.free)[0])
+    excesses = np.exp(each(log_level, fit, block, 1 - 1 / wanted, fit.estimate.free)[0])
     if not excesses.min() > 0:
         raise JtrawlError(
             f"A period of {wanted.min():g} years is too short for the threshold {base:.6g}, which itself is "
-            f"passed only once in {1 / _risk_at(fit, block, np.zeros(1))[0]:.3g} years. Ask for longer periods, "
+            f"passed only once in {1 / risk_at(fit, block, np.zeros(1))[0]:.3g} years. Ask for longer periods, "
             "or use a less extreme threshold."
         )
-    _warn_if_rough(fit, block, excesses.min())
+    _warn_if_rough(fit, block, _median_excess(fit, block))
     found, sign = _level_intervals(fit, block, wanted, settings), fit.sample.sign
     lower, upper = (base + sign * limit for limit in (found.lower, found.upper)[::sign])
     index = pd.Index(wanted.astype(int) if (wanted % 1 == 0).all() else wanted, name="period")
@@ -229,11 +164,11 @@ def return_period(
     has an infinite period, and an upper limit beyond ten million years is infinite too.
     """
     settings, wanted = Method(level, method, n_boot, seed, block_length), number_list("values", values)
-    block, base = _block(fit, 1, per_year, year, covariates, threshold)
+    block, base = block_for(fit, 1, per_year, year, covariates, threshold)
     excesses = _excesses(fit, wanted, base)
-    _warn_if_rough(fit, block, excesses.min())
+    _warn_if_rough(fit, block, _median_excess(fit, block))
     with np.errstate(divide="ignore"):
-        shortest, *estimates = 1 / _risk_at(fit, block, np.append(0, excesses))
+        shortest, *estimates = 1 / risk_at(fit, block, np.append(0, excesses))
         # The grid is even in −log(−log(1 − 1/T)), against which return levels are nearly straight.
         least = max(-np.log(-np.log1p(-1 / shortest)) + 0.3, -2.5)
     reduced = least + (np.log(_LONGEST_PERIOD) - least) * np.linspace(0, 1, _PERIODS_FOR_INVERSION) ** 1.5
@@ -270,10 +205,10 @@ def design_life_risk(
         raise JtrawlError(f"years is the length of the design life and must be positive, not {years!r}.")
     if start is None and require_fit(fit).sample.record.clock is not None:
         start = last_whole_year(fit) + 1
-    block, base = _block(fit, years, per_year, start, covariates, threshold)
+    block, base = block_for(fit, years, per_year, start, covariates, threshold)
     excesses = _excesses(fit, wanted, base)
     _warn_if_rough(fit, block, excesses.min())
-    found = intervals(fit, functools.partial(_each, _log_rate, fit, block, excesses), settings)
+    found = intervals(fit, functools.partial(each, log_rate, fit, block, excesses), settings)
     if np.isneginf(found.estimate).any():
         warnings.warn(
             "A value lies past the fitted end point, so its probability is zero and has no interval. The end point is "

@@ -65,7 +65,8 @@ def fetch(function: Callable[..., Any], static: tuple[Hashable, ...], *arguments
 def _compile(key: tuple[Any, ...], function: Callable[..., Any], arguments: tuple[Any, ...], devices: int) -> Any:
     def build() -> Any:
         jitted = _over_batch(function, jax.local_devices()[:devices]) if devices else jax.jit(function)
-        return jitted.lower(*arguments).compile(_compiler_options())
+        with jax.numpy_rank_promotion("allow"), jax.numpy_dtype_promotion("standard"):  # whatever the caller prefers
+            return jitted.lower(*arguments).compile(_compiler_options())
 
     program = _programs[key] = build() if devices > 1 else program_cache.load_or_build(key, build)
     if len(_programs) > _MOST_PROGRAMS:

@@ -90,6 +90,10 @@ class Family:
         return self.margin_size == 3
 
     @property
+    def is_built_in(self) -> bool:
+        return self.latent.__module__ in _BUILT_IN
+
+    @property
     def is_trawl(self) -> bool:
         return issubclass(self.latent, Trawl)
 
@@ -172,7 +176,7 @@ def choose_family(model: str, latent: str | LatentProcess, widths: tuple[int, ..
     if isinstance(latent, str):
         # A user's class may be defined again, in a notebook for instance, so its name is looked up each time.
         family = _built_in_family(model, latent, widths)
-        return family if family.latent.__module__ in _BUILT_IN else named_family(model, latent, widths)
+        return family if family.is_built_in else named_family(model, latent, widths)
     if not isinstance(latent, LatentProcess):
         raise JtrawlError(
             f"latent must be a name such as 'exponential' or an instance such as ExponentialTrawl(rho=0.5), "

@@ -100,7 +100,10 @@ def fit(
     """
     settings = Settings(model, latent, max_lag, tail, fixed, bandwidth, formulas, estimator, optimizer, max_steps)
     sample = sample_from(data, times, settings, threshold, quantile, covariates)
-    estimate = estimate_one(prepare(sample, settings))
+    task = prepare(sample, settings)
+    estimate = estimate_one(task)
+    if not task.family.is_built_in:
+        task.family.latent_at(estimate.free).check_valid()
     for message in estimate.warnings:
         warnings.warn(message, JtrawlWarning, stacklevel=2)
     return Fit(

@@ -10,7 +10,7 @@ import jax
 import numpy as np
 from jaxtyping import Array, Float
 
-from jtrawl.errors import DataError
+from jtrawl.errors import DataError, JtrawlError
 from jtrawl.inference import compiled
 from jtrawl.inference.estimate import Estimate
 from jtrawl.inference.fitting import estimate_many
@@ -42,7 +42,10 @@ def simulate_model(
         lambda leaf: np.pad(leaf, (0, size - n), "edge") if any(leaf is m for m in margin) else leaf, model
     )
     seeds = np.array([whole_number("seed", seed, 0) % 2**63, index])
-    return compiled.fetch(_simulate, (size,), model, seeds, times)[:n]  # type: ignore[no-any-return]
+    path = compiled.fetch(_simulate, (size,), model, seeds, times)[:n]
+    if np.isnan(path).any():
+        raise JtrawlError(f"Cannot simulate {model!r}: its parameters are too extreme. Check the fit's status.")
+    return path
 
 
 def simulated_excesses(fit: Fit, seed: int, index: int) -> Float[np.ndarray, " n"]:

@@ -71,7 +71,7 @@ def _match_autocovariance(
         )
     centred = sample.excesses - probability * sigma / (1 - xi)
     lags = np.arange(1, task.settings.max_lag + 1)
-    partners = np.stack([np.pad(centred, (0, lag), constant_values=np.nan)[lag:] for lag in lags], axis=1)
+    partners = np.stack([np.pad(centred, (0, int(lag)), constant_values=np.nan)[lag:] for lag in lags], axis=1)
     paired = ~np.isnan(centred[:, None] * partners)
     lags, partners, paired = (a[..., paired.any(axis=0)] for a in (lags, partners, paired))
     products, counts = np.where(paired, centred[:, None] * partners, np.nan), paired.sum(axis=0)

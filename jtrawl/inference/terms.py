@@ -16,6 +16,7 @@ from jaxtyping import Array, Float, Int
 
 from jtrawl.inference import jets
 from jtrawl.inference.family import Family
+from jtrawl.inference.lifting import lift
 from jtrawl.models.pairs import log_zeros_ratio
 
 CHUNK = 128
@@ -57,7 +58,7 @@ def _member(family: Family, free: Array, order: int, x: Array | None, rows: Arra
         first, *others = range(block.where.start, block.where.stop)
         slopes = {first: 1} | {k: rows[k] for k in others}  # type: ignore[index]
         predictors.append(jets.linear(sum(free[k] * slope for k, slope in slopes.items()), slopes, order))
-    return jets.lift(depth_and_density, *predictors)
+    return lift(depth_and_density, *predictors)
 
 
 def _log_densities(family: Family, case: tuple[bool, bool], order: int, terms: Terms, chunk: Array, free: Array) -> Any:
@@ -82,12 +83,12 @@ def _log_densities(family: Family, case: tuple[bool, bool], order: int, terms: T
         by_case = (functools.partial(log_zeros_ratio, law), law.log_second_below, law.log_first_below)
         return ((*by_case, law.log_density_ratio)[CASES.index(case)](w1, w2),)
 
-    (log_r,) = jets.lift(log_correlation, *map(coordinate, range(family.margin_size, family.size)))
+    (log_r,) = lift(log_correlation, *map(coordinate, range(family.margin_size, family.size)))
     alpha: Any = 1.0
     if family.margin_blocks[0].name == "alpha":
-        (alpha,) = jets.lift(lambda value: (family.margin_blocks[0].constraint.constrain(value),), coordinate(0))
+        (alpha,) = lift(lambda value: (family.margin_blocks[0].constraint.constrain(value),), coordinate(0))
     margins = [log_f1, log_f2] if case[0] == case[1] else [log_f1 if case[0] else log_f2]
-    return jets.add(*jets.lift(dependence, w1, w2, log_r, alpha), *margins), count
+    return jets.add(*lift(dependence, w1, w2, log_r, alpha), *margins), count
 
 
 def _over_chunks(family: Family, terms: Terms, step: Callable[..., Any], carry: Any) -> Any:

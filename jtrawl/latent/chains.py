@@ -23,7 +23,7 @@ _LOG_NO_MEMORY = -1e4
 class MarkovChain(LatentProcess):
     """A chain with r(h) = ρ^h."""
 
-    rho: Float[Array, ""] = parameter(UnitInterval())
+    rho: Float[Any, ""] = parameter(UnitInterval())
 
     def log_autocorrelation(self, lag: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
         return lag * jnp.log(self.rho)

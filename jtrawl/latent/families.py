@@ -1,6 +1,6 @@
 """The trawls that come with jtrawl."""
 
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import jax.numpy as jnp
 from jax.nn import logsumexp
@@ -15,7 +15,7 @@ class ExponentialTrawl(Trawl):
     """r(h) = exp(−ρh)."""
 
     kind: ClassVar[str] = "exponential"
-    rho: Float[Array, ""] = parameter(Above(0))
+    rho: Float[Any, ""] = parameter(Above(0))
 
     def log_autocorrelation(self, lag: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
         return -self.rho * lag
@@ -25,8 +25,8 @@ class SumExponentialTrawl(Trawl):
     """Height Σ wᵢ exp(ρᵢs), so r(h) = Σ (wᵢ/ρᵢ) exp(−ρᵢh) / Σ (wᵢ/ρᵢ). A fit lists the fastest rate first."""
 
     kind: ClassVar[str] = "sum-exponential"
-    weights: Float[Array, " order"] = parameter(Simplex())
-    rhos: Float[Array, " order"] = parameter(Above(0))
+    weights: Float[Any, " order"] = parameter(Simplex())
+    rhos: Float[Any, " order"] = parameter(Above(0))
 
     def __check_init__(self) -> None:
         if self.weights.shape != self.rhos.shape:
@@ -48,8 +48,8 @@ class PowerTrawl(Trawl):
     """r(h) = (1 + h/scale)^(1 − power): long memory for power ≤ 2."""
 
     kind: ClassVar[str] = "power"
-    scale: Float[Array, ""] = parameter(Above(0))
-    power: Float[Array, ""] = parameter(Above(1))
+    scale: Float[Any, ""] = parameter(Above(0))
+    power: Float[Any, ""] = parameter(Above(1))
 
     def log_autocorrelation(self, lag: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
         return (1 - self.power) * jnp.log1p(lag / self.scale)
@@ -59,8 +59,8 @@ class SupIGTrawl(Trawl):
     """r(h) = exp(γδ(1 − √(1 + 2h/γ²))): exponential trawls whose rate is inverse Gaussian."""
 
     kind: ClassVar[str] = "sup-ig"
-    gamma: Float[Array, ""] = parameter(Above(0))
-    delta: Float[Array, ""] = parameter(Above(0))
+    gamma: Float[Any, ""] = parameter(Above(0))
+    delta: Float[Any, ""] = parameter(Above(0))
 
     def log_autocorrelation(self, lag: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
         return -2 * self.delta * lag / (self.gamma + jnp.sqrt(self.gamma**2 + 2 * lag))

@@ -5,10 +5,11 @@ L(w, 0) = exp(−αw), and think of it as the joint survival function of two dep
 """
 
 import abc
+from typing import Any
 
 import equinox as eqx
 import jax.numpy as jnp
-from jaxtyping import Array, ArrayLike, Float
+from jaxtyping import Array, Float
 
 Values = Float[Array, "*shape"]
 
@@ -16,8 +17,8 @@ Values = Float[Array, "*shape"]
 class PairLaw(eqx.Module):
     """Two values of a latent process with Gamma(α, ·) margins and correlation r; the first is the earlier."""
 
-    log_r: Float[ArrayLike, "*shape"]
-    alpha: Float[ArrayLike, "*shape"]
+    log_r: Float[Any, "*shape"]
+    alpha: Float[Any, "*shape"]
 
     @property
     def r(self) -> Values:

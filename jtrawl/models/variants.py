@@ -1,9 +1,9 @@
 """The paper's two models."""
 
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Float
 
 from jtrawl.latent.base import LatentProcess
 from jtrawl.latent.constraints import Above, Real, parameter
@@ -15,9 +15,9 @@ class OriginalModel(Model):
     """Λ has Gamma(α, rate β) margins: P(X > 0) = (1 + κ/β)^−α, ξ = 1/α > 0 and σ = (β + κ)/α."""
 
     kind: ClassVar[str] = "original"
-    alpha: Float[Array, ""] = parameter(Above(0))
-    beta: Float[Array, ""] = parameter(Above(0))
-    kappa: Float[Array, "*shape"] = parameter(Above(0))
+    alpha: Float[Any, ""] = parameter(Above(0))
+    beta: Float[Any, ""] = parameter(Above(0))
+    kappa: Float[Any, "*shape"] = parameter(Above(0))
     latent: LatentProcess  # type: ignore[misc]  # mypy takes `parameter` for a default
 
     @property
@@ -35,9 +35,9 @@ class TransformedModel(Model):
     kind: ClassVar[str] = "transformed"
     alpha: ClassVar[float] = 1.0  # type: ignore[assignment, misc]
     beta: ClassVar[float] = 1.0  # type: ignore[assignment, misc]
-    xi: Float[Array, "*shape"] = parameter(Real())
-    sigma: Float[Array, "*shape"] = parameter(Above(0))
-    kappa: Float[Array, "*shape"] = parameter(Above(0))
+    xi: Float[Any, "*shape"] = parameter(Real())
+    sigma: Float[Any, "*shape"] = parameter(Above(0))
+    kappa: Float[Any, "*shape"] = parameter(Above(0))
     latent: LatentProcess  # type: ignore[misc]
 
     @property

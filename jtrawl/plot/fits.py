@@ -34,6 +34,8 @@ def exceedances(fit: Fit, ax: Axes | None = None) -> Axes:
     x = positions + record.start if record.clock is None else record.clock.years(positions)
     if record.clock is not None and x[-1] - x[0] < 6 and record.clock.calendar == "standard":
         x = record.labels()
+    elif x[-1] - x[0] > 3:
+        ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=(1, 2, 5, 10)))
     every = slice(None, None, -(-len(x) // _MOST_POINTS))
     ax.plot(x[every], record.values[every], color=style.QUIET, linewidth=0.4)
     ax.plot(x[sample.where], record.values[sample.where], "o", color=style.ACCENT, markersize=2)

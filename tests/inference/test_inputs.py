@@ -78,7 +78,12 @@ def test_fits_are_float64_whatever_the_setting(rain, rain_fit):
 
 
 def test_importing_changes_no_jax_setting():
-    code = "import jax; old = dict(jax.config.values); from jtrawl import *; assert old.items() <= jax.config.values.items()"
+    code = """
+from jax import config
+before = dict(config.values)
+from jtrawl import *
+assert before.items() <= config.values.items()
+"""
     subprocess.run([sys.executable, "-c", code], check=True)
 
 

@@ -4,14 +4,15 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from experiments import dense_baseline
 from hypothesis import given
 from hypothesis import strategies as st
 
 import jtrawl as jt
+from experiments import dense_baseline
 from jtrawl.inference import compiled, jets, sandwich
 from jtrawl.inference.fitting import sample_from
 from jtrawl.inference.grid import Grid
+from jtrawl.inference.lifting import lift
 from jtrawl.inference.links import count_links, links_within
 from jtrawl.inference.pairs import bucket
 from jtrawl.inference.settings import Settings
@@ -115,7 +116,7 @@ def test_jets_follow_operations_that_have_no_rule_of_their_own(x64):
 
     def through_jets(t):
         first = jets.linear(t[0] + 2 * t[1], {0: 1, 1: 2.0}, 2)
-        return jets.lift(function, first, jets.linear(t[1], {1: 1}, 2))[0]
+        return lift(function, first, jets.linear(t[1], {1: 1}, 2))[0]
 
     at = jnp.array([0.3, 0.4])
     jet, hessian = jax.jit(through_jets)(at), jax.jit(jax.hessian(lambda t: function(t[0] + 2 * t[1], t[1])[0]))(at)
