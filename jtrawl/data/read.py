@@ -123,6 +123,17 @@ def _naming(path: Location) -> Iterator[None]:
         raise DataError(f"{source_name(path)}: {error}") from error.__cause__
 
 
+def read_coordinates(path: Location, station: str, x: str, y: str) -> pd.DataFrame:
+    """The columns `x` and `y` of a table with one row for each station, indexed by the stations' names."""
+    with _naming(path):
+        contents = _contents(path, Options(column=[x, y], station_column=station, time_column="none"), many=True)
+        rows = contents.stations or {}
+        if repeated := [name for name, own in rows.items() if len(own) > 1]:
+            raise DataError(f"The station {repeated[0]!r} has several rows. Keep one.")
+        places = pd.DataFrame(dict(zip((x, y), contents.columns.values(), strict=False)))
+        return places.iloc[[own[0] for own in rows.values()]].set_axis(list(rows))
+
+
 def _named(index: pd.Index) -> pd.Index:
     return index.rename("time" if index.dtype.kind in "if" else "date")
 

@@ -12,6 +12,7 @@ import warnings
 from typing import Any
 
 import formulaic
+import formulaic.transforms
 import numpy as np
 import pandas as pd
 from jaxtyping import Bool, Float
@@ -22,7 +23,7 @@ YEARS = "_jtrawl_years"  # the column of a frame that `season` and `trend` come 
 TREND_ORIGIN = 2000
 FUNCTIONS = ("season", "log", "log10", "exp", "sqrt", "abs", "center", "scale", "poly", "bs", "C", "I")
 MOST_COLUMNS = 30
-_LONGEST_FORMULA, _LARGEST_ORDER, _MOST_FACTORS = 300, 12, 14
+_LONGEST_FORMULA, _LARGEST_ORDER, _MOST_TERMS = 300, 12, 30_000
 _PLAIN_NODES = (ast.Expression, ast.Name, ast.Load, ast.keyword, ast.UnaryOp, ast.BinOp, ast.Compare)
 _OPERATORS = (
     ast.Add,
@@ -80,10 +81,10 @@ def _check_text(formula: Any) -> None:
         )
     if re.search(r"""["'\\#\n]""", formula):
         raise JtrawlError(f"The formula {formula!r} is not allowed: quote a column name in backticks, as `max temp`.")
-    # Products and powers of sums multiply out while they are parsed.
-    if formula.count("*") + formula.count("^") + formula.count(":") > _MOST_FACTORS or re.search(
-        r"\)\s*(\*\*|\^)\s*(?![23](?![\d.e]))", formula
-    ):
+    # Products of sums multiply out while they are parsed, at worst when the sums are of equal length.
+    factors = 1 + sum(map(formula.count, "*:/%^^"))
+    high_power = re.search(r"\)\s*(\*\*|\^)\s*(?![23](?![\d.e]))[^\s]", formula)
+    if high_power or (formula.count("+") / factors + 2) ** factors > _MOST_TERMS:
         raise JtrawlError(f"The formula {formula!r} is not allowed: it has too many interactions. Use fewer.")
 
 
@@ -121,11 +122,21 @@ def _season(years: Float[np.ndarray, " n"], harmonics: int = 1) -> dict[str, Flo
     return {f"{wave.__name__}{k}": wave(k * angle) for k in range(1, int(harmonics) + 1) for wave in (np.cos, np.sin)}
 
 
+def _check_levels(values: Any, name: str) -> None:
+    if (levels := pd.Series(np.asarray(values)).nunique()) > MOST_COLUMNS:
+        raise DataError(f"{name} would be {levels:,} categories. Use it as a number, or group it.")
+
+
+def _categories(values: Any) -> Any:
+    _check_levels(values, "The argument of C()")
+    return formulaic.transforms.C(values)
+
+
 def _evaluate(source: Any, formula: str, frame: pd.DataFrame) -> Any:
-    context = {"sqrt": np.sqrt, "abs": np.abs}
+    context: dict[str, Any] = {"sqrt": np.sqrt, "abs": np.abs, "C": _categories}
     if YEARS in frame:
         years = frame[YEARS].to_numpy()
-        context["season"] = functools.partial(_season, years)  # type: ignore[assignment]
+        context["season"] = functools.partial(_season, years)
         if "trend" in variables(formula):
             frame = frame.assign(trend=(years - TREND_ORIGIN) / 10)
     try:
@@ -168,12 +179,8 @@ def build_columns(
 ) -> tuple[Columns, Float[np.ndarray, "n width"]]:
     """The columns of a formula and their scaled values. The rows marked `used` must identify every coefficient."""
     for name in variables(formula) - {"trend"}:
-        if not pd.api.types.is_float_dtype(frame[name]) or f"C({name}" in formula:
-            levels = frame[name].nunique()
-            if levels > MOST_COLUMNS and (f"C({name}" in formula or not pd.api.types.is_numeric_dtype(frame[name])):
-                raise DataError(
-                    f"The covariate {name!r} would be {levels} categories. Convert it to numbers, or group it."
-                )
+        if not pd.api.types.is_numeric_dtype(frame[name]):
+            _check_levels(frame[name], f"The text covariate {name!r}")
     matrix = _evaluate(_parse(formula)[0], formula, frame)
     labels = tuple(re.sub(r"season\(\d*\)\[(\w+)\]", r"\1", name) for name in matrix.model_spec.column_names)
     labels, values = ("intercept", *labels[1:]), np.asarray(matrix, dtype=float)

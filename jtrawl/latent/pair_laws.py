@@ -58,10 +58,15 @@ def _log_shares(w1: Values, w2: Values) -> tuple[Values, Values]:
     return jnp.where(first_deeper, 0, shallow - deep) - gap, jnp.where(first_deeper, shallow - deep, 0) - gap
 
 
-def _log_of(value: Values, deficit: Values) -> Values:
-    """log(value), given also deficit = 1 − value; each is used where it is the accurate one."""
+def _log_add(a: Values, b: Values) -> Values:
+    larger, smaller = jnp.where(a >= b, a, b), jnp.where(a >= b, b, a)
+    return larger + jnp.log1p(jnp.exp(smaller - larger))
+
+
+def _refined(log_value: Values, deficit: Values) -> Values:
+    """log(value), made accurate near zero by deficit = 1 − value."""
     near_one = deficit < 0.5
-    return jnp.where(near_one, jnp.log1p(-jnp.where(near_one, deficit, 0)), jnp.log(value))
+    return jnp.where(near_one, jnp.log1p(-jnp.where(near_one, deficit, 0)), log_value)
 
 
 def _log_complement(log_power: Values, slope: Values) -> Values:
@@ -94,7 +99,7 @@ class WarrenPair(PairLaw):
 
     def _log_d(self, w1: Values, w2: Values) -> Values:
         d = self._remainder(w1) - self.r * jnp.expm1(-w1) * jnp.exp(-w2)
-        return _log_of(d, self.r * jnp.expm1(-w1) * jnp.expm1(-w2))
+        return _refined(jnp.log(d), self.r * jnp.expm1(-w1) * jnp.expm1(-w2))
 
     def log_survival_ratio(self, w1: Values, w2: Values) -> Values:
         return -self.alpha * self._log_d(w1, w2)
@@ -114,7 +119,7 @@ class GaverLewisPair(PairLaw):
 
     def _log_shrink(self, w2: Values) -> Values:
         """v − w₂."""
-        return _log_of(self.r + self.not_r * jnp.exp(-w2), -self.not_r * jnp.expm1(-w2))
+        return _refined(_log_add(self.log_r, jnp.log(self.not_r) - w2), -self.not_r * jnp.expm1(-w2))
 
     def log_survival_ratio(self, w1: Values, w2: Values) -> Values:
         v = w2 + self._log_shrink(w2)
@@ -123,7 +128,7 @@ class GaverLewisPair(PairLaw):
     def log_density_ratio(self, w1: Values, w2: Values) -> Values:
         log_shrink = self._log_shrink(w2)
         log_a, log_b = _log_shares(w1, w2 + log_shrink)
-        log_slopes = jnp.logaddexp(jnp.log(self.not_r) - w2, self.log_r + log_b + jnp.log1p(1 / self.alpha))
+        log_slopes = _log_add(jnp.log(self.not_r) - w2, self.log_r + log_b + jnp.log1p(1 / self.alpha))
         return self.alpha * (log_a + w2 + log_shrink) + log_a + log_slopes - log_shrink
 
     def log_second_below(self, w1: Values, w2: Values) -> Values:

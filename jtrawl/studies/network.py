@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from jtrawl.data.read import read_coordinates
 from jtrawl.errors import DataError, JtrawlError
 from jtrawl.inference.options import probability
 from jtrawl.plot import networks
@@ -22,18 +23,7 @@ class Coordinates:
     y: str = "lat"
 
     def read(self, context: Context) -> pd.DataFrame:
-        path = context.files.path(self.path)
-        try:
-            table = pd.read_csv(
-                path, sep=None, engine="python", dtype=str, encoding="utf-8-sig", encoding_errors="replace"
-            )
-            places = table.rename(columns=str.strip).set_index(self.station)[[self.x, self.y]]
-            return places.apply(lambda column: column.str.replace(",", ".")).astype(float)
-        except (ValueError, KeyError) as error:
-            raise DataError(
-                f"Cannot read coordinates from {path} ({error}). It needs a header, the column {self.station!r} and "
-                f"numbers in {self.x!r} and {self.y!r}."
-            ) from None
+        return read_coordinates(context.files.path(self.path), self.station, self.x, self.y)
 
 
 def _resumable_sweep(context: Context, stations: pd.DataFrame, name: str, **options: Any) -> pd.DataFrame:
