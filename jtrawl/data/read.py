@@ -123,10 +123,12 @@ def _naming(path: Location) -> Iterator[None]:
         raise DataError(f"{source_name(path)}: {error}") from error.__cause__
 
 
-def read_coordinates(path: Location, station: str, x: str, y: str) -> pd.DataFrame:
+def read_coordinates(path: Location, station: str, x: str, y: str, decimal: str | None = None) -> pd.DataFrame:
     """The columns `x` and `y` of a table with one row for each station, indexed by the stations' names."""
     with _naming(path):
-        contents = _contents(path, Options(column=[x, y], station_column=station, time_column="none"), many=True)
+        contents = _contents(
+            path, Options(column=[x, y], station_column=station, time_column="none", decimal=decimal), many=True
+        )
         rows = contents.stations or {}
         if repeated := [name for name, own in rows.items() if len(own) > 1]:
             raise DataError(f"The station {repeated[0]!r} has several rows. Keep one.")

@@ -21,9 +21,10 @@ class Coordinates:
     station: str = "station"
     x: str = "lon"
     y: str = "lat"
+    decimal: str | None = None
 
     def read(self, context: Context) -> pd.DataFrame:
-        return read_coordinates(context.files.path(self.path), self.station, self.x, self.y)
+        return read_coordinates(context.files.path(self.path), self.station, self.x, self.y, self.decimal)
 
 
 def _resumable_sweep(context: Context, stations: pd.DataFrame, name: str, **options: Any) -> pd.DataFrame:
