@@ -149,8 +149,11 @@ def forecast(
             _quantiles, (fit.layout.family,), fit.estimate.free, windows, wanted if sign > 0 else 1 - wanted
         )
         columns |= {f"q{q:g}": level + sign * column for q, column in zip(wanted, found.T, strict=True)}
-    ahead = positions_of(past.record)[-1] + np.arange(1, steps + 1)
-    return pd.DataFrame(columns, labels_of(ahead, past.record.clock, past.record.start))
+    dated = past.record.clock is not None
+    axis, ahead = (
+        (past.record, positions_of(past.record)[-1] + np.arange(1, steps + 1)) if dated else (fit.sample.record, future)
+    )
+    return pd.DataFrame(columns, labels_of(ahead, axis.clock, axis.start))
 
 
 def hindcast(

@@ -18,7 +18,7 @@ from jtrawl.analysis.blocks import (
     log_rate,
     risk_at,
 )
-from jtrawl.analysis.scenario import is_steady, last_whole_year
+from jtrawl.analysis.scenario import default_year, is_steady, last_whole_year
 from jtrawl.errors import JtrawlError, JtrawlWarning
 from jtrawl.inference import compiled
 from jtrawl.inference.intervals import DRAWS, Intervals, Method, intervals
@@ -69,7 +69,7 @@ def _excesses(fit: Fit, values: list[float], base: float) -> np.ndarray:
 def _described(table: pd.DataFrame, fit: Fit, method: Method, year: int | None) -> pd.DataFrame:
     table.attrs |= {"method": method.name_for(fit), "level": method.level}
     if not is_steady(fit) and fit.sample.record.clock is not None:
-        table["year"] = last_whole_year(fit) if year is None else year
+        table["year"] = default_year(fit) if year is None else year
     return table
 
 
@@ -103,7 +103,7 @@ def return_level(
         fit: The result of `fit`.
         periods: Return periods in years, each above 1.
         per_year: Time steps in a year. Dated series supply it themselves.
-        year: With formulas or a varying threshold, the calendar year; by default the last whole one of the data.
+        year: With formulas or a varying threshold, the calendar year; by default the last that the data cover.
         covariates: Their scenario, as constants by name or a DataFrame by date; by default as observed in that year.
         threshold: Its scenario, if the fit's threshold was a Series that does not cover that year.
         level: The confidence level. This and the remaining arguments are those of `confint`.
@@ -161,7 +161,8 @@ def return_period(
     """The inverse of `return_level`, by value: `period` in years, `lower` and `upper`.
 
     The interval holds the periods whose return level's interval holds the value. A value past the fitted end point
-    has an infinite period, and an upper limit beyond ten million years is infinite too.
+    has an infinite period, and limits are sought up to ten million years: beyond that, a lower limit is given as
+    ten million and an upper one as infinite.
     """
     settings, wanted = Method(level, method, n_boot, seed, block_length), number_list("values", values)
     block, base = block_for(fit, 1, per_year, year, covariates, threshold)

@@ -104,6 +104,9 @@ def scenario_at(fit: Fit, positions: Positions, covariates: Any = None, threshol
         level[:] = sample.threshold.level
     elif sample.threshold.coefficients is None:
         level[:] = _from_record(fit, positions, pd.DataFrame(sample.threshold.level))[0]
+    elif covariates is None:  # at the data's own times, the very threshold that was fitted
+        own = _from_record(fit, positions, pd.DataFrame(sample.threshold.level))[0].to_numpy()
+        level = np.where(np.isnan(own), level, own)
     return Scenario(rows, level)
 
 
@@ -119,7 +122,8 @@ def complete_scenario(fit: Fit, positions: Positions, covariates: Any = None, th
         else:
             remedy = "threshold= as a Series by date, or as a number"
         raise DataError(
-            f"The scenario is unknown at {unknown.sum():,} of {len(unknown):,} times, first at {first}. Give {remedy}."
+            f"The scenario is unknown at {unknown.sum():,} of {len(unknown):,} times, first at {first}. "
+            f"Choose a time that the data cover (year= or --year), or in Python give {remedy}."
         )
     return scenario
 
@@ -147,6 +151,16 @@ def last_whole_year(fit: Fit) -> int:
     return int(record.clock.dates([np.floor(positions_of(record)[-1]) + 1])[0].year) - 1
 
 
+def default_year(fit: Fit) -> int:
+    """The last whole year of the data in which the covariates and the threshold have no gap, if there is one."""
+    sample, last = fit.sample, last_whole_year(fit)
+    unknown = np.isnan(sample.threshold.level) | (False if sample.design is None else ~sample.design.complete)
+    if not np.any(unknown):
+        return last
+    years = np.asarray(sample.record.labels().year)
+    return int(max(set(range(years[0] + 1, last + 1)) - set(years[unknown]), default=last))
+
+
 def positions_of_years(fit: Fit, first: int | None, years: float, per_year: float) -> Positions:
     """The steps from the start of a calendar year; for undated data, the last steps of the record."""
     record = fit.sample.record
@@ -156,6 +170,6 @@ def positions_of_years(fit: Fit, first: int | None, years: float, per_year: floa
         if first is not None:
             raise JtrawlError("The series has no dates, so a year cannot be chosen. Give covariates= instead.")
         return np.floor(positions_of(record)[-1]) - np.arange(max(round(years * per_year), 1))[::-1]
-    first = last_whole_year(fit) if first is None else whole_number("The year", first, 1)
+    first = default_year(fit) if first is None else whole_number("The year", first, 1)
     begin, end = np.ceil(record.clock.positions([f"{first:04d}-01-01", f"{first + int(years):04d}-01-01"]) - 1e-6)
     return np.arange(begin, end + round(years % 1 * per_year))

@@ -41,6 +41,8 @@ def fit(
     result = fit_quietly(modelling.arguments(reading, file, threshold, quantile))
     if save is not None:
         result.save(save)
+    if not as_json:
+        print(result, flush=True)
     tables: dict[str, Any] = {}
     if confint:
         tables["confint"] = jt.confint(result, method=method, seed=seed)
@@ -57,7 +59,6 @@ def fit(
         extra = {name: jsonable(table.reset_index().to_dict("records")) for name, table in tables.items()}
         print(json.dumps(result.to_dict() | extra, indent=2, allow_nan=False))
         return
-    print(result)
     for name, table in tables.items():
         print(
             f"\n{'Parameters' if name == 'confint' else 'Return levels'} with 95% intervals ({table.attrs['method']})"

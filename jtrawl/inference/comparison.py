@@ -22,6 +22,8 @@ def check_comparable(first: Fit, second: Fit) -> None:
         difference = f"max_lag ({first.max_lag} and {second.max_lag}). Use the same one"
     elif not np.array_equal(one.observed, other.observed):
         difference = "data, because missing covariates drop values from one. Set those values to NaN in both"
+    elif not np.array_equal(one.where, other.where):
+        difference = "exceedances, as when only one has float32 data. Fit the same series"
     else:
         return
     raise JtrawlError(f"These fits cannot be compared: they have different {difference}.")

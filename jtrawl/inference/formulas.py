@@ -144,7 +144,13 @@ def _evaluate(source: Any, formula: str, frame: pd.DataFrame) -> Any:
             warnings.simplefilter("error", formulaic.errors.DataMismatchWarning)
             matrix = source.get_model_matrix(frame, context=context, output="numpy", na_action="ignore")
     except (formulaic.errors.FormulaicError, formulaic.errors.DataMismatchWarning, ValueError, TypeError) as error:
-        raise DataError(f"Cannot evaluate the formula {formula!r}: {error.__cause__ or error}") from None
+        cause = error.__cause__ or error
+        if isinstance(cause, formulaic.errors.DataMismatchWarning) or "extrapolation" in str(cause):
+            raise DataError(
+                f"The formula {formula!r} cannot go beyond the data: bs() holds only over their range, and a category "
+                "only if they have it. Stay within them, or fit with a plain term or poly()."
+            ) from None
+        raise DataError(f"Cannot evaluate the formula {formula!r}: {cause}") from None
     if not np.isfinite(np.asarray(matrix, dtype=float)).all():
         raise DataError(
             f"The formula {formula!r} is infinite or undefined for some covariates, as the logarithm of zero is. "

@@ -145,6 +145,11 @@ def likelihood_ratio_test(null: Fit, alternative: Fit, *, n_boot: int = DRAWS, s
             "Give the simpler fit first; for models that are not nested, use compare."
         )
     directions = _null_directions(null, alternative, same_latent)
+    if alternative.loglik < null.loglik - 0.01:
+        raise JtrawlError(
+            "The larger model fits worse than its special case, so it has missed its maximum. "
+            "Fit it again from another starting point, given as latent=."
+        )
     ratio = max(2 * (alternative.loglik - null.loglik), 0.0)
     if same_latent:
         return _adjusted(ratio, alternative, directions)

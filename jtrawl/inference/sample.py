@@ -108,8 +108,6 @@ def exceedances(
     # In float32, 20.1 is 20.1000004: rounded likewise, the threshold keeps such a value from exceeding it.
     with np.errstate(over="ignore"):
         cut = np.float32(level).astype(float) if record.single_precision else level
-    if threshold.coefficients is not None:
-        cut = level + sign * 1e-9 * np.nanmax(np.abs(level))  # a fitted quantile passes through some values exactly
     where = np.flatnonzero(record.values > cut if sign > 0 else record.values < cut)
     where = where[observed[where]]
     sizes = sign * (record.values[where] - (level[where] if threshold.varies else level))
@@ -139,7 +137,10 @@ def choose_threshold(
             raise JtrawlError("A formula for the threshold estimates a quantile: give quantile, not threshold.")
         quantile, rows, used = probability("quantile", quantile), design.values["threshold"], observed & design.complete
         coefficients = quantile_coefficients(rows[used], record.values[used], quantile)
-        return Threshold(np.where(design.complete, rows @ coefficients, np.nan), quantile, coefficients)
+        level = np.where(design.complete, rows @ coefficients, np.nan)
+        # A fitted quantile passes through some values exactly, and rounding must not make them exceedances.
+        touches = np.abs(record.values - level) <= 1e-9 * np.nanmax(np.abs(level))
+        return Threshold(np.where(touches, record.values, level), quantile, coefficients)
     if quantile is not None:
         quantile = probability("quantile", quantile)
         return Threshold(float(np.quantile(record.values[observed], quantile, overwrite_input=True)), quantile)

@@ -83,10 +83,11 @@ def _rows(fit: Fit) -> list[tuple[str, str, str, str]]:
 
 def _footer(fit: Fit) -> list[str]:
     clic = "none" if math.isnan(fit.clic) else f"{fit.clic:.2f}"
+    errors = f"; sandwich errors with bandwidth {fit.bandwidth}" if fit.estimate.has_errors else ""
     method = "" if fit.settings.estimator == "pairwise" else f"; {fit.settings.estimator} estimator"
     return [
         f"Pairwise log-likelihood {fit.loglik:.2f}, CLIC {clic}",
-        f"Status: {fit.status}; sandwich errors with bandwidth {fit.bandwidth}{method}",
+        f"Status: {fit.status}{errors}{method}",
     ]
 
 

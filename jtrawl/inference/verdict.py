@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Bool, Float
 
@@ -94,11 +96,31 @@ def _which_boundary(task: Task, solution: Solution, curvature: Curvature) -> Ver
             "max_lag, aggregate to a longer step, or describe a season or trend with formulas."
         )
     else:
-        message = (
-            f"The {family.latent_name} process collapses into a simpler one on these data, so its parameters have no "
-            "standard errors. The margin is still valid. Use latent='exponential' or a lower order, or raise max_lag."
-        )
+        message = _which_limit(task, solution)
     return Verdict("boundary", message, margin_has_errors=True)
+
+
+def _which_limit(task: Task, solution: Solution) -> str:
+    """What has become of a family with several parameters, judged by its autocorrelation."""
+    lag, name = task.problem.counts[0, 0], task.family.latent_name
+    with jax.enable_x64(True):
+        lags = jnp.array([lag, 2 * lag, lag * len(task.sample.observed)])
+        first, second, across = task.family.latent_at(solution.free).log_autocorrelation(lags).tolist()
+    if across > np.log(0.02):
+        return (
+            f"Part of the dependence never decays: the {name} process keeps a correlation of {np.exp(across):.2f} "
+            "across the whole record, so its parameters have no standard errors and its return levels are not to be "
+            "trusted. That is usually a season or a trend: describe it with formulas, or raise max_lag."
+        )
+    if abs(second / first - 2) < 0.01:
+        return (
+            f"The {name} process collapses into the exponential trawl on these data, so its parameters have no "
+            "standard errors. The margin is still valid. Use latent='exponential', or raise max_lag."
+        )
+    return (
+        f"The {name} process collapses into a limiting form with fewer parameters, so they have no standard errors. "
+        "The margin and the fitted autocorrelation are still valid. Rank it against simpler processes with compare."
+    )
 
 
 def cautions(task: Task, correlation: float, correlation_error: float) -> list[str]:

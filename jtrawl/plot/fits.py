@@ -10,7 +10,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodF
 from jtrawl.analysis import diagnostics
 from jtrawl.analysis.fitted import parameter_curves
 from jtrawl.analysis.risk import return_level, shortest_period
-from jtrawl.analysis.scenario import last_whole_year, positions_of_years
+from jtrawl.analysis.scenario import default_year, positions_of_years
 from jtrawl.errors import JtrawlError
 from jtrawl.inference.alignment import positions_of
 from jtrawl.inference.estimate import MARGINAL
@@ -50,6 +50,9 @@ def _against_diagonal(ax: Axes, table: pd.DataFrame) -> None:
     style.band(ax, table["model"], table["lower"], table["upper"], _SIMULATED)
     ax.plot(table["model"], table["model"], color=style.MODEL, linewidth=1)
     ax.plot(table["model"], table["observed"], "o", color=style.DATA, markersize=2)
+    # Under a very heavy tail, the band would dwarf the points.
+    (low, high), shown = ax.get_ylim(), table[["model", "observed"]].to_numpy()
+    ax.set_ylim(max(low, shown.min() - np.ptp(shown) / 2), min(high, shown.max() + np.ptp(shown) / 2))
     style.legend(ax, loc="upper left")
 
 
@@ -135,7 +138,7 @@ def seasonal(
     one_of("parameter", parameter, MARGINAL)
     if clock is None:
         raise JtrawlError("Seasonal curves need a series with dates. Fit a Series with a date index.")
-    year = last_whole_year(fit) if year is None else year
+    year = default_year(fit) if year is None else year
     positions = positions_of_years(fit, year, 1, clock.per_year)
     positions = positions[:: -(-len(positions) // 400)]
     table, ax = parameter_curves(fit, clock.dates(positions), covariates, level=level), style.axes(ax)

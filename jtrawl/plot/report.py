@@ -112,6 +112,7 @@ def report(
         panel = _image(diagnostics(fit, Figure(layout="constrained"), seed=seed, **options), "Diagnostic figures")
     later = [str(w.message) for w in raised if w.category is JtrawlWarning]
     notes = dict.fromkeys([*fit.warnings, *(m for m in later if not any(own in m for own in fit.warnings))])
+    how = f"{level:.0%} intervals, here and above, from {_METHODS[limits.attrs['method']]}:"
     labels = fit.sample.record.labels()
     heading = html.escape(f"Extremes of {name}" if name else "Extremes")
     page = f"""<!DOCTYPE html>
@@ -123,7 +124,7 @@ def report(
 {"".join(_paragraph(note, "warning") for note in notes) or _paragraph("The fit raised no warnings.")}
 <h2>Return levels</h2>{levels}
 <h2>Fit</h2><section>{as_html(fit)}</section>
-{_paragraph(f"{level:.0%} intervals, here and above, from {_METHODS[limits.attrs['method']]}:")}{_table(limits)}
+{_paragraph(how) + _table(limits) if fit.estimate.has_errors else ""}
 {_comparison(fit, alternatives) if alternatives else ""}
 <h2>Diagnostics</h2>
 {_paragraph("Where the data leave a shaded band over a whole stretch, the model misses something there.")}{panel}

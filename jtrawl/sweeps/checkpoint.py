@@ -28,7 +28,7 @@ _OPTIONS = ("max_lag", "tail", "fixed", "bandwidth", "formulas", "estimator")
 
 def _settings(plan: Plan) -> dict[str, Any]:
     starts = [None if isinstance(s.latent, str) else jsonable(dict(vars(s.latent))) for s in plan.settings]
-    described = {"by": plan.by, "levels": plan.levels, "models": plan.models, "latents": plan.latents, "starts": starts}
+    described = {f"{plan.by}s": plan.levels, "models": plan.models, "latents": plan.latents, "starts": starts}
     return jsonable(described | {name: getattr(plan.settings[0], name) for name in _OPTIONS})  # type: ignore[no-any-return]
 
 
@@ -67,8 +67,12 @@ class Checkpoint:
             if not self._path.is_file() or not self._path.stat().st_size:
                 write_text(self._path, json.dumps(header) + "\n")
             with self._path.open("rb") as lines:
-                self._check(lines.readline(2**24), header)
+                stored = self._header(lines.readline(2**24))
                 self.done: dict[int, list[Row]] = dict(filter(None, map(_parsed, lines)))
+            if self.done:
+                self._check(stored, header)
+            elif stored != header:  # a run that finished no station has nothing to protect
+                write_text(self._path, json.dumps(header) + "\n")
         except OSError as error:
             raise self._unusable(error) from error
 
@@ -77,7 +81,7 @@ class Checkpoint:
             f"Cannot use the checkpoint {self._path}: {error.strerror}. Free some space, or choose another path."
         )
 
-    def _check(self, line: bytes, expected: dict[str, Any]) -> None:
+    def _header(self, line: bytes) -> dict[str, Any]:
         try:
             header = json.loads(line)
             recognised = header["format"] == FORMAT and isinstance(header.get("settings", {}), dict)
@@ -89,6 +93,9 @@ class Checkpoint:
             raise JtrawlError(
                 f"{self._path} has format version {header.get('version')!r}, not {VERSION}. Upgrade jtrawl."
             )
+        return dict(header)
+
+    def _check(self, header: dict[str, Any], expected: dict[str, Any]) -> None:
         changed = [
             name for name, value in expected["settings"].items() if header.get("settings", {}).get(name) != value
         ]

@@ -37,6 +37,19 @@ def _blank_rows(plan: Plan) -> list[Row]:
     ]
 
 
+def check_formulas_apply(plan: Plan, stations: Sequence[Station]) -> None:
+    """Formulas that suit no station, for want of dates or of aligned covariates, are a mistake in the call."""
+    failure = None
+    for record in (station for station in stations if isinstance(station, Record)):
+        try:
+            design_for(record, plan.settings[0], plan.covariates, ~np.isnan(record.values))
+            return
+        except JtrawlError as error:
+            failure = failure or error
+    if failure is not None:
+        raise failure
+
+
 def _samples(plan: Plan, record: Record) -> Iterator[Sample]:
     check_varies(record)
     settings, observed = plan.settings[0], ~np.isnan(record.values)

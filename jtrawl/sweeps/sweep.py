@@ -14,7 +14,7 @@ from jtrawl.inference.layout import stationary_layout
 from jtrawl.inference.options import whole_number
 from jtrawl.latent.base import LatentProcess
 from jtrawl.sweeps.plan import Plan, make_plan
-from jtrawl.sweeps.rows import LEADING, TRAILING, Row, estimate_columns
+from jtrawl.sweeps.rows import LEADING, TRAILING, Row, check_formulas_apply, estimate_columns
 from jtrawl.sweeps.run import Execution, run
 
 
@@ -84,4 +84,5 @@ def sweep(
         ]
         return sweep_array(data, plan, time, how, single)
     stations = as_records(data, station=station, time=time, value=value)
+    check_formulas_apply(plan, [record for _, record in stations])
     return _as_table(plan, [name for name, _ in stations], run(plan, stations, how))

@@ -10,7 +10,9 @@ from tests.samples import SEASONAL_TRUTH, seasonal, seasonal_model
 def test_one_step_from_a_quiet_day_follows_from_the_pair_density(rain_fit, x64):
     both_quiet = np.exp(rain_fit.model.pair_log_density(0.0, 0.0, 1))
     expected = 1 - both_quiet / (1 - rain_fit.marginal["exceedance_probability"])
-    assert jt.forecast(rain_fit, [3.0], steps=1)["probability"].item() == pytest.approx(expected)
+    table = jt.forecast(rain_fit, [3.0], steps=1)
+    assert table["probability"].item() == pytest.approx(expected)
+    assert table.index[0] == rain_fit.excesses.index[-1] + pd.Timedelta(days=2)
 
 
 def test_forecasts_fade_and_their_quantiles_invert_them(rain, rain_fit):

@@ -88,3 +88,10 @@ def test_errors_name_the_cause(rain, rain_fit):
         jt.return_level(jt.fit(rain.to_numpy(), 10), 100)
     with pytest.raises(jt.JtrawlError, match="less extreme than the threshold"):
         jt.return_period(rain_fit, 5)
+
+
+@pytest.mark.filterwarnings("ignore::jtrawl.JtrawlWarning")
+def test_the_default_year_is_the_last_without_a_gap_in_its_scenario(rain):
+    fit = jt.fit(rain, pd.Series(10.0, rain.index).drop(pd.Timestamp("2016-03-03")))
+    assert jt.return_level(fit, 20, **WALD)["year"].item() == 2015
+    assert jt.episodes(fit, at="2030-01-01", threshold=10, run=2, longest=6).attrs["mean_size"] > 1

@@ -180,3 +180,15 @@ def test_a_quoted_name_is_never_code(capsys):
     fit = fit_with(seasonal()[1].rename(columns={"heat": name}), {"kappa": "season(1)", "sigma": f"log(`{name}`)"})
     assert fit.status == "ok"
     assert not capsys.readouterr().out
+
+
+def test_a_fitted_threshold_can_be_used_again(rain):
+    fit = jt.fit(rain, quantile=0.9, formulas={"threshold": "season(2)"})
+    assert (fit.threshold == rain).sum() == 5
+    assert_same_fit(jt.fit(rain, fit.threshold), fit)
+
+
+def test_a_spline_is_not_projected(rain):
+    fit = jt.fit(rain, quantile=0.9, formulas={"threshold": "bs(trend, df=4)"})
+    with pytest.raises(jt.DataError, match="cannot go beyond the data"):
+        jt.forecast(fit)

@@ -77,3 +77,9 @@ def test_optax_optimisers_reach_the_same_fit(rain, rain_fit, optimizer):
             jt.fit(rain, 10, optimizer=optimizer, max_steps=1, latent=jt.ExponentialTrawl(0.01)).status
             == "not_converged"
         )
+
+
+def test_dependence_that_never_decays_is_not_called_a_collapse():
+    values = np.append(clustered(3000, memory=0.5), np.zeros(9000))
+    with pytest.warns(jt.JtrawlWarning, match="never decays"):
+        assert jt.fit(values, 7, latent="sum-exponential", max_lag=12).status == "boundary"

@@ -98,3 +98,9 @@ def test_the_command_resumes_after_a_signal(tmp_path, ending):
         pd.read_csv(tmp_path / "out.csv").drop(columns="reason"), expected.drop(columns="reason"), rtol=1e-10
     )
     assert not checkpoint.exists()
+
+
+def test_a_run_that_finished_nothing_blocks_no_other(tmp_path):
+    with pytest.raises(jt.JtrawlError):
+        jt.sweep(network(1), [0.9], checkpoint=tmp_path / "run", client=3)
+    assert len(jt.sweep(network(1), [0.95], checkpoint=tmp_path / "run")) == 1

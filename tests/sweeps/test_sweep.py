@@ -114,3 +114,8 @@ assert shardings and all(len(s.device_set) == 3 and not s.is_fully_replicated fo
     pd.testing.assert_frame_equal(
         pd.read_pickle(tmp_path / "out.pkl"), jt.sweep(network(5), [0.9, 0.95, 0.97]), rtol=1e-8
     )
+
+
+def test_formulas_that_suit_no_station_stop_the_sweep():
+    with pytest.raises(jt.DataError, match="come from dates"):
+        jt.sweep(network(2).to_numpy(), [0.9], formulas={"kappa": "season(1)"})
