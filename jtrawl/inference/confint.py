@@ -1,5 +1,6 @@
 """Intervals for the parameters, and for functions of the fitted model."""
 
+import functools
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -107,7 +108,8 @@ def derive(
     are those of `confint`.
     """
     settings, constraint = Method(level, method, n_boot, seed, block_length), _SCALES[one_of("scale", scale, _SCALES)]
-    static = (require_fit(fit).layout.family, function, scale)
+    # A new object, so that the function is traced again: the variables that it reads may have changed since.
+    static = (require_fit(fit).layout.family, functools.partial(function), scale)
 
     def target(free: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return compiled.fetch(_with_jacobian, static, free, fit.sample.rows)  # type: ignore[no-any-return]

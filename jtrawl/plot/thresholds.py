@@ -24,5 +24,5 @@ def threshold_evidence(suggestion: thresholds.ThresholdSuggestion, ax: Axes | No
     ax.errorbar(table.index, table["discrepancy"], 2 * table["mc_error"], fmt="o-", color=style.MODEL, markersize=3)
     ax.axvline(suggestion.threshold, color=style.ACCENT, label=f"Suggested: {suggestion.threshold:.4g}")
     ax.set(xlabel="Threshold", ylabel="Expected quantile discrepancy", title="Threshold choice")
-    style.legend(ax)
+    style.legend(ax, loc="upper center")
     return ax

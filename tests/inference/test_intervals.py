@@ -95,3 +95,14 @@ def test_derive_agrees_with_the_parameters(rain_fit):
 def test_errors_name_the_cause(rain_fit, call, cause):
     with pytest.raises(jt.JtrawlError, match=cause):
         call(rain_fit)
+
+
+def test_derive_sees_a_variable_that_has_changed(rain_fit):
+    factor = [1]
+
+    def scaled(model):
+        return factor[0] * model.sigma
+
+    first = jt.derive(rain_fit, scaled, method="wald")
+    factor[0] = 2
+    np.testing.assert_allclose(jt.derive(rain_fit, scaled, method="wald"), 2 * first)
