@@ -31,6 +31,12 @@ def exponential_tail(k: int) -> float:
     return jt.likelihood_ratio_test(jt.fit(series, 0, fixed={"xi": 0}), jt.fit(series, 0)).p_value
 
 
+def exponential_tail_simulated(k: int) -> float:
+    series = clustered(k)
+    null, alternative = jt.fit(series, 0, fixed={"xi": 0}), jt.fit(series, 0)
+    return jt.likelihood_ratio_test(null, alternative, simulate=True, n_boot=19, seed=k).p_value
+
+
 def no_season(k: int) -> float:
     series = clustered(k)
     return jt.likelihood_ratio_test(jt.fit(series, 0), jt.fit(series, 0, formulas={"kappa": "season(1)"})).p_value
@@ -41,7 +47,7 @@ def main() -> None:
     parser.add_argument("--replicates", type=int, default=1000)
     replicates = parser.parse_args().replicates
     warnings.simplefilter("ignore", jt.JtrawlWarning)
-    for test in (independence, exponential_tail, no_season):
+    for test in (independence, exponential_tail, exponential_tail_simulated, no_season):
         size = np.mean([test(k) <= 0.05 for k in range(replicates)])
         print(f"{test.__name__}: rejects {size:.1%} ± {np.sqrt(size * (1 - size) / replicates):.1%}", flush=True)
 

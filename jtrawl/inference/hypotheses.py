@@ -126,12 +126,14 @@ def _simulated(ratio: float, null: Fit, alternative: Fit, n_boot: int, seed: int
     return HypothesisTest(ratio, (hits + 1) / (draws + 1), None, name)
 
 
-def likelihood_ratio_test(null: Fit, alternative: Fit, *, n_boot: int = DRAWS, seed: int = 0) -> HypothesisTest:
+def likelihood_ratio_test(
+    null: Fit, alternative: Fit, *, simulate: bool = False, n_boot: int = DRAWS, seed: int = 0
+) -> HypothesisTest:
     """Test a fit against a larger one that contains it, on the same data, threshold and `max_lag`.
 
     If the null holds parameters or has shorter formulas, the pairwise likelihood ratio is adjusted to a χ² law. The
     exponential trawl is on the boundary of the other trawls, so against those the ratio's law is simulated, with at
-    most `n_boot` draws.
+    most `n_boot` draws. `simulate=True` does so for any null, which is slower and more accurate with few clusters.
     """
     check_comparable(require_fit(null), require_fit(alternative))
     for fit in (null, alternative):
@@ -151,7 +153,7 @@ def likelihood_ratio_test(null: Fit, alternative: Fit, *, n_boot: int = DRAWS, s
             "Fit it again from another starting point, given as latent=."
         )
     ratio = max(2 * (alternative.loglik - null.loglik), 0.0)
-    if same_latent:
+    if same_latent and not simulate:
         return _adjusted(ratio, alternative, directions)
     return _simulated(ratio, null, alternative, n_boot, seed, "Pairwise likelihood ratio, simulated null")
 

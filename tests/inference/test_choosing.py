@@ -68,3 +68,9 @@ def test_independence_test_has_its_size_and_power(rain_fit):
     p_values = np.array([jt.independence_test(fit, n_boot=19, seed=k).p_value for k, fit in enumerate(fits)])
     assert stats.binomtest(int(np.sum(p_values <= 0.25)), 80, 0.25).pvalue > 0.01
     assert 0.3 < np.mean(p_values == 1) < 0.7  # about half of the fits end on the boundary
+
+
+def test_a_simulated_null_agrees_with_the_adjustment_on_clear_cases(rain, rain_fit):
+    near, far = (jt.fit(rain, 10, fixed={"sigma": rain_fit.params["sigma"] * factor}) for factor in (1.01, 1.5))
+    assert jt.likelihood_ratio_test(far, rain_fit, simulate=True, n_boot=39).p_value == 1 / 40
+    assert jt.likelihood_ratio_test(near, rain_fit, simulate=True).p_value > 0.6
