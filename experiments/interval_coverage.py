@@ -1,6 +1,6 @@
 """Coverage and width of every interval method, by simulation.
 
-python experiments/interval_coverage.py [--designs ozone,rainfall,gaussian,seasonal] [--replicates 500] [--n-boot 119]
+python experiments/interval_coverage.py [--designs ozone,rainfall,gaussian,seasonal] [--replicates 500] [--n-boot 79]
 """
 
 import argparse
@@ -106,7 +106,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--designs", default=",".join(designs))
     parser.add_argument("--replicates", type=int, default=500)
-    parser.add_argument("--n-boot", type=int, default=119)
+    parser.add_argument("--n-boot", type=int, default=79)
     parser.add_argument("--out", type=Path, default=Path("results/coverage"))
     arguments = parser.parse_args()
     jax.config.update("jax_enable_x64", True)

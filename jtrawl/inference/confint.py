@@ -38,7 +38,7 @@ def confint(
         level: The confidence level.
         method: "bootstrap" (parametric, studentised), "block" (a studentised block bootstrap that does not assume
             the model), "profile" (adjusted pairwise likelihood) or "wald" (on the unconstrained scale). "auto" is the
-            bootstrap up to 5,000 exceedances, and Wald beyond.
+            bootstrap up to 5,000 exceedances, and Wald beyond. A bootstrap interval always contains Wald's.
         n_boot: The number of bootstrap draws.
         seed: The same seed gives the same interval.
         block_length: Steps in a block; by default twice the fit's bandwidth plus `max_lag`.

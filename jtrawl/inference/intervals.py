@@ -144,5 +144,7 @@ def intervals(fit: Fit, target: Target, method: Method, pivot: Target | None = N
         lower, upper = _profile(fit, target, wanted, z)
     else:
         high, low = _studentised(_pivots(fit, pivot or target, method, name), wanted, method)
-        lower, upper = centre - high * errors, centre - low * errors
+        # No nearer than Wald's limits: a replicate's error can grow with its deviation, as that of log ρ does when ρ
+        # falls, which caps its t value and would pull that limit in.
+        lower, upper = centre - np.maximum(high, z) * errors, centre - np.minimum(low, -z) * errors
     return Intervals(centre, errors, np.where(errors == 0, centre, lower), np.where(errors == 0, centre, upper))

@@ -40,7 +40,7 @@ def test_bootstraps_repeat_with_the_seed_and_resemble_wald(rain, rain_fit, metho
     pd.testing.assert_frame_equal(jt.confint(jt.fit(rain, 10), method=method, n_boot=199, seed=1), table)
     assert not table.equals(jt.confint(rain_fit, method=method, n_boot=199, seed=2))
     # One outlier can rightly stretch a studentised interval, so the comparison is over several series.
-    fits = [jt.fit(clustered(seed=seed), 10) for seed in range(5)]
+    fits = [jt.fit(clustered(seed=seed), 10) for seed in range(15)]
     widths = np.array(
         [[np.ptp(jt.confint(f, method=m, n_boot=99).to_numpy(), axis=1) for m in (method, "wald")] for f in fits]
     )
@@ -53,6 +53,14 @@ def test_the_bootstrap_corrects_the_downward_bias_of_xi():
     fit = jt.fit(simulate_model(model, 6500, 3), 0)
     estimate, lower, upper = jt.confint(fit).loc["xi"]
     assert upper - estimate > 1.3 * (estimate - lower)
+
+
+@pytest.mark.parametrize("method", ["bootstrap", "block"])
+def test_a_bootstrap_interval_contains_walds(rain_fit, method):
+    wald, table = jt.confint(rain_fit, method="wald"), jt.confint(rain_fit, method=method, n_boot=99)
+    assert (table["lower"] <= wald["lower"]).all()
+    assert (table["upper"] >= wald["upper"]).all()
+    assert not table.equals(wald)
 
 
 def test_fixed_parameters_have_no_width(rain):
