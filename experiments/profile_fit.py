@@ -1,0 +1,73 @@
+"""Where the time of a warm fit goes, and a batch under `lax.map` beside the same batch under `vmap`.
+
+python experiments/profile_fit.py [--data-dir data]
+"""
+
+import argparse
+import functools
+from pathlib import Path
+
+import jax
+import numpy as np
+from benchmark import side_by_side
+
+import jtrawl as jt
+from jtrawl.inference import compiled
+from jtrawl.inference.estimate import conclude
+from jtrawl.inference.family import Family
+from jtrawl.inference.fitting import sample_from
+from jtrawl.inference.solve import BATCH, Problem, Solution, solve, solve_many, solve_one
+from jtrawl.inference.task import prepare
+
+
+def stages(data: Path) -> None:
+    rain = jt.read_series(data / "heathrow_rain.csv").to_numpy()
+    fit = jt.fit(rain, 8.9)
+    task = prepare(fit.sample, fit.settings)
+    solution = solve_one(task.family, task.problem)
+    idle = task.problem._replace(
+        plan=0 * task.problem.plan, terms=task.problem.terms._replace(bounds=0 * task.problem.terms.bounds)
+    )
+    works = {
+        "Checking the data and finding the exceedances": lambda: sample_from(rain, None, fit.settings, 8.9, None, None),
+        "Counting pairs and choosing a start": lambda: prepare(fit.sample, fit.settings),
+        f"The compiled solver, {solution.evaluations} evaluations": lambda: solve_one(task.family, task.problem),
+        "  of which the call itself, on an empty problem": lambda: solve_one(task.family, idle),
+        "The status and the sandwich": lambda: conclude(task, solution),
+        "The whole fit": lambda: jt.fit(rain, 8.9),
+    }
+    for name, elapsed in zip(works, side_by_side(*((work, 200) for work in works.values())), strict=True):
+        print(f"{name:<52}{1e6 * elapsed:>8.0f} µs")
+
+
+def _vectorised(family: Family, batch: Problem) -> Solution:
+    return jax.vmap(functools.partial(solve, family))(batch)
+
+
+def batching(data: Path) -> None:
+    fits = [jt.fit(series, quantile=0.95) for _, series in jt.read_stations(data / "ireland_rain.csv.gz").items()]
+    tasks = [prepare(fit.sample, fit.settings) for fit in fits]
+    shape, family = compiled.shape_of(tasks[0].problem), tasks[0].family
+    problems = [task.problem for task in tasks if compiled.shape_of(task.problem) == shape][:BATCH]
+
+    def looped() -> list[Solution]:
+        return solve_many(family, problems)
+
+    def vectorised() -> list[Solution]:
+        return compiled.unstack(compiled.fetch(_vectorised, (family,), compiled.stack(problems)), len(problems))
+
+    np.testing.assert_allclose([s.loglik for s in vectorised()], [s.loglik for s in looped()])
+    loop, vector = side_by_side((looped, 10), (vectorised, 10))
+    print(f"{len(problems)} Irish fits: {1000 * loop:.1f} ms under lax.map, {1000 * vector:.1f} ms under vmap")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--data-dir", type=Path, default=Path("data"))
+    data = parser.parse_args().data_dir
+    stages(data)
+    batching(data)
+
+
+if __name__ == "__main__":
+    main()
