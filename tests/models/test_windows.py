@@ -1,7 +1,7 @@
 import jax
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from jtrawl.errors import JtrawlError
@@ -22,10 +22,18 @@ TIMES = np.array([0, 1, 2.5, 3])
     rho=st.sampled_from([1e-4, 0.3, 0.9999]),
     build=st.sampled_from([rain, ozone, lambda latent: OriginalModel(2000, 1e4, 12, latent)]),
 )
+@example(x=[0, 0, 0, 101], order=[0, 1, 2, 3], rho=0.9999, build=ozone)
 def test_density_matches_the_definition_in_any_order(latent, x, order, rho, build):
-    model = build(type(latent)(rho))
+    model, x = build(type(latent)(rho)), np.array(x, float)
     expected = float(oracle.mp.log(oracle.model_density(model, TIMES, x)))
-    assert model.log_density(TIMES[order], np.array(x)[order]) == pytest.approx(expected, abs=1e-7)
+    try:
+        found = model.log_density(TIMES[order], x[order])
+    except JtrawlError:
+        # A refusal is right only where the zeros' inclusion–exclusion really cancels seven digits.
+        largest_term = oracle.model_density(model, TIMES[x > 0], x[x > 0])
+        assert np.exp(expected) < 1e-7 * largest_term
+    else:
+        assert found == pytest.approx(expected, abs=1e-7)
 
 
 @every_law
