@@ -15,6 +15,7 @@ TRACE_WORDS = {"t", "tr", "tr.", "trace", "<lod", "<loq", "<dl", "bdl"}
 
 _FILLER = re.compile(r"[-–—−.?*/_]+")
 _NUMBER = re.compile(r"(?:[<≤]=?\s*)?[-+−–]?(?:\d[\d.,'’]*(?:\s\d{3}(?!\d)[\d.,]*)*|[.,]\d+)(?:[eEdD][-+]?\d+)?")
+_WITH_UNIT = re.compile(rf"[-+−]?[$€£¥]\s*{_NUMBER.pattern}|{_NUMBER.pattern}\s*(?:[%‰$€£¥]|°?[^\W\d_][\w/²³]{{0,7}})")
 
 
 class Kind(Enum):
@@ -47,6 +48,11 @@ def kind_of(cell: str) -> Kind:
 def is_value(cell: str) -> bool:
     """Whether a column of numbers may hold this cell."""
     return kind_of(cell) in (Kind.NUMBER, Kind.MISSING) or cell.casefold() in TRACE_WORDS
+
+
+def has_unit(cell: str) -> bool:
+    """Whether this is a number with a unit or a currency, such as "2.6 mm"."""
+    return kind_of(cell) is Kind.TEXT and _WITH_UNIT.fullmatch(cell.strip()) is not None
 
 
 def split_line(line: str, delimiter: str) -> list[str]:

@@ -9,7 +9,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from jtrawl.data.cells import Kind
+from jtrawl.data import calendars
+from jtrawl.data.cells import Kind, has_unit, kind_of
+from jtrawl.data.date_shapes import month_number
 from jtrawl.data.layout import STATION_NAMES, listing, plain
 from jtrawl.data.notices import warn
 from jtrawl.data.number_text import read_numbers
@@ -56,8 +58,9 @@ def read_contents(table: Table, options: Options, many: bool) -> Contents:
     texts = [at for at in free if table.kinds[at] in (Kind.TEXT, Kind.DATE, Kind.CLOCK) and at not in named]
     if not values and options.station is not None and not named and _is_a_name(table, options.station, texts):
         values = [table.find(options.station, "station")]
+    months = [] if values else _month_columns(table, roles, free)
     if not values:
-        values = _value_columns(table, [at for at in free if at not in named], roles, many)
+        values = months or _value_columns(table, [at for at in free if at not in named], roles, many)
     dates = [at for role, at in roles.items() if role in TEXT_ROLES]
     unnamed = [] if named or not roles else [at for at in texts if table.kinds[at] is Kind.TEXT][:4]
     loaded = table.load(dates, named + unnamed, [*values, *(at for at in roles.values() if at not in dates)])
@@ -83,7 +86,28 @@ def read_contents(table: Table, options: Options, many: bool) -> Contents:
         _require(table, columns, keys == NO_DATE if isinstance(times, Stamps) else np.isnan(keys), "time")
     if stations is not None and "" in stations:
         _require(table, columns, np.isin(np.arange(len(loaded[values[0]])), stations.pop("")), "station")
-    return Contents(times, columns, stations)
+    contents = Contents(times, columns, stations)
+    return _as_monthly_series(contents) if months else contents
+
+
+def _month_columns(table: Table, roles: Roles, free: list[int]) -> list[int]:
+    """January to December, in a table with a row for each year."""
+    months = sorted((month, at) for at in free if (month := month_number(table.names[at])))
+    return [at for _, at in months] if set(roles) == {"year"} and [m for m, _ in months] == [*range(1, 13)] else []
+
+
+def _as_monthly_series(contents: Contents) -> Contents:
+    years, names, months = contents.times, list(contents.columns), np.arange(12)
+    assert isinstance(years, Stamps)
+    warn(f"Read the columns {names[0]} to {names[-1]} as one monthly series. For one of them, set {flag('column')}.")
+    dated = years.ticks != NO_DATE
+    januaries = calendars.month_of(np.where(dated, years.ticks, 0), years.calendar)
+    ticks = calendars.month_start((januaries[:, None] + months).ravel(), years.calendar)
+    return Contents(
+        replace(years, ticks=np.where(dated.repeat(12), ticks, NO_DATE)),
+        {"value": np.column_stack(list(contents.columns.values())).ravel()},
+        contents.stations and {name: (12 * own[:, None] + months).ravel() for name, own in contents.stations.items()},
+    )
 
 
 def _is_a_name(table: Table, station: str | int, texts: list[int]) -> bool:
@@ -100,10 +124,17 @@ def _may_name_stations(table: Table, at: int, value_is_known: bool, free: list[i
     return has_values and not any(re.fullmatch(r"-?\d+[.,]\d*[1-9]\d*", cell) for cell in table.sample[at])
 
 
+def _has_units(cells: list[str]) -> bool:
+    present = [cell for cell in cells if kind_of(cell) is not Kind.MISSING]
+    return len(set(present)) > 1 and 2 * sum(map(has_unit, present)) > len(present)
+
+
 def _value_columns(table: Table, free: list[int], roles: Roles, many: bool) -> list[int]:
     numeric = [
         at for at in free if table.kinds[at] is Kind.NUMBER or (table.kinds[at] is Kind.MISSING and table.names[at])
     ]
+    if not many:  # passing over such a column could hand the user another quantity
+        numeric = sorted(numeric + [at for at in free if table.kinds[at] is Kind.TEXT and _has_units(table.sample[at])])
     if roles:
         numeric = [at for at in numeric if not is_time_part(table.names[at])] or numeric
     if any(table.names[at] for at in numeric):  # the row numbers that pandas and R write

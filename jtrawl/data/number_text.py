@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from jtrawl.data.cells import TRACE_WORDS, is_missing
+from jtrawl.data.cells import TRACE_WORDS, has_unit, is_missing
 from jtrawl.data.notices import count, warn
 from jtrawl.data.options import Options, flag
 from jtrawl.data.table import Table
@@ -83,6 +83,8 @@ def _from_text(table: Table, at: int, column: pd.Series, options: Options) -> Fl
         elif not is_missing(text):
             if decimal_mark_shown(text):
                 raise DataError(f"{show(code)} does not use the decimal mark {mark!r} like the rest. Write them alike.")
+            if has_unit(text):
+                raise DataError(f"{show(code)} is not a number alone. Remove the unit or mark from the cells.")
             raise DataError(
                 f"{show(code)} is not a number. Correct it, or if it means missing, give it to {flag('missing')}."
             )

@@ -10,7 +10,8 @@ import numpy as np
 from jtrawl.data import calendars
 from jtrawl.data.calendars import DAY, HOUR, MINUTE, SECOND
 from jtrawl.data.clock import Clock
-from jtrawl.data.stamps import Stamps
+from jtrawl.data.notices import warn
+from jtrawl.data.stamps import Stamps, date_text
 
 if TYPE_CHECKING:
     from jaxtyping import Int, Real
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     Placed = tuple[Clock, Real[np.ndarray, " n"]]
 
 _BLOCK = 1 << 15
+_STRAY_WEEKENDS = 0.02
 _ROUND_STEPS = np.array(
     [size * 10**power for power in range(6) for size in (1, 2, 5)]
     + [size * unit for unit in (SECOND, MINUTE) for size in (1, 2, 3, 5, 6, 10, 15, 20, 30)]
@@ -122,7 +124,13 @@ def _business_days(clock: Clock, positions: Ticks) -> Placed | None:
     if clock.size != DAY or clock.calendar != "standard" or len(positions) < 8:
         return None
     ticks = clock.ticks(positions)
-    if (calendars.weekday_of(ticks[:16]) > 4).any() or (calendars.weekday_of(ticks) > 4).any():
+    weekends = ticks[calendars.weekday_of(ticks) > 4]
+    if 0 < len(weekends) <= _STRAY_WEEKENDS * len(ticks):
+        warn(
+            f"The dates are weekdays but for {len(weekends):,}, first {date_text(Stamps(weekends[:1]).index()[0])}, so "
+            "the step is a calendar day and weekends are gaps. For business days, remove the weekend rows."
+        )
+    if len(weekends):
         return None
     days = calendars.business_day_of(ticks)
     return Clock("business_day", int(days[0]), 1, clock.origin % DAY), days - days[0]

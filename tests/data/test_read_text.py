@@ -256,3 +256,30 @@ def test_random_dialects_round_trip(tmp_path_factory, data):
         series = read_series(path)
     assert list(series.index) == list(index)
     assert_array_equal(series, values)
+
+
+@pytest.mark.parametrize("cell", ["{} mm", "{}°C", "-{}%", "${}", "{} m3/s"])
+def test_numbers_with_units_are_never_passed_over(file, cell):
+    path = file("date,rain,temp\n" + "".join(f"2020-01-0{day},{cell.format(day / 2)},{day}\n" for day in range(1, 9)))
+    with pytest.raises(DataError, match="Several columns hold numbers: rain, temp"):
+        read_series(path)
+    with pytest.raises(DataError, match=r"Line 2.*Remove the unit"):
+        read_series(path, "rain")
+
+
+def test_a_row_for_each_year_is_a_monthly_series(file):
+    twin = pd.Series(np.arange(36.0), pd.date_range("2001", periods=36, freq="MS"))
+    rows = [f"{year},{','.join(map(str, twin[str(year)]))},1\n" for year in (2003, 2002, 2001)]
+    header = "Year,Jan,Feb,Mar,Apr,May,Jun,Jul,Aug,Sep,Oct,Nov,Dec,Ann\n"
+    long = "station," + header + "".join(f"{name},{row}" for name in "ab" for row in rows)
+    for text, options in ((header + "".join(rows), {}), (long, {"station": "b"})):
+        with pytest.warns(JtrawlWarning, match="Jan to Dec as one monthly series"):
+            assert_series_equal(read_series(file(text), **options), twin, check_freq=False, check_names=False)
+    assert read_series(file(header + "".join(rows)), "feb").tolist() == [1, 13, 25]
+
+
+def test_a_stray_saturday_among_business_days_is_reported(file):
+    dates = pd.bdate_range("2020-01-01", periods=200).union([pd.Timestamp("2020-03-07")])
+    with pytest.warns(JtrawlWarning, match="weekdays but for 1, first 2020-03-07"):
+        series = read_series(file(pd.Series(1.5, dates, name="loss").rename_axis("date").to_csv()))
+    assert len(series) == (dates[-1] - dates[0]).days + 1
