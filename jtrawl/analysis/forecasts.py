@@ -1,5 +1,6 @@
 """Exact forecasts from the last few observations."""
 
+import dataclasses
 from typing import Any, NamedTuple
 
 import jax
@@ -19,6 +20,7 @@ from jtrawl.inference.result import Fit, require_fit
 from jtrawl.inference.sample import Threshold, exceedances
 
 _LONGEST_MEMORY = 10
+_FEW_DATES = 3
 
 
 class Window(NamedTuple):
@@ -51,16 +53,36 @@ class History(NamedTuple):
     threshold: Float[np.ndarray, " n"]
 
 
+def _in_steps_of(own: Record, record: Record) -> Record:
+    """Dated values on the fitted clock. A few dates cannot show their step: Friday and Monday may be neighbours."""
+    assert own.clock is not None and record.clock is not None
+    if (record.clock.unit, record.clock.size) == (own.clock.unit, own.clock.size):
+        return record
+    positions, present = own.clock.positions(record.labels()), ~np.isnan(record.values)
+    if record.times is not None or own.times is not None:
+        return dataclasses.replace(record, times=positions, clock=own.clock)
+    steps = positions - positions[present][0]
+    whole = np.abs(steps - steps.round()) < 1e-3
+    coarser = present.sum() > _FEW_DATES and np.diff(steps[present]).min() > 1.5
+    if coarser or not whole[present].all():
+        raise DataError(
+            f"These data have a step of {record.clock.step}, and the fit one of {own.clock.step}. Resample them."
+        )
+    slots = (steps[whole] - steps[whole][0]).round().astype(int)
+    values = np.full(slots[-1] + 1, np.nan)
+    values[slots] = record.values[whole]
+    return dataclasses.replace(
+        record, values=values, times=positions[whole][0] + np.arange(len(values)), clock=own.clock
+    )
+
+
 def _history(fit: Fit, data: Any, covariates: Any, threshold: Any, last: int | None) -> History:
     """The excesses of the data, or of their last values, under the fit's threshold."""
     own = fit.sample.record
     record = own if data is None else as_record(data)
     if record.clock is not None and own.clock is not None:
+        record = _in_steps_of(own, record)
         positions = positions_for(fit, record.labels())
-        if record.times is None and own.times is None and not np.allclose(np.diff(positions), 1):
-            raise DataError(
-                f"These data have a step of {record.clock.step}, and the fit one of {own.clock.step}. Resample them."
-            )
     elif record.clock is None and own.clock is None and isinstance(data, pd.Series | None):
         positions = positions_of(record) + record.start - own.start
     else:  # values without times of their own follow on from the fitted data

@@ -72,3 +72,18 @@ def test_the_model_at_other_dates(seasonal_fit):
     found, expected = jt.model_at(seasonal_fit, dates, {"heat": 12}), seasonal_model(dates, [12] * 3, params)
     np.testing.assert_allclose([found.sigma, found.kappa], [expected.sigma, expected.kappa], rtol=1e-7)
     assert jt.model_at(seasonal_fit, "2030-06-01", {"heat": 12}).kappa == found.kappa[0]
+
+
+@pytest.mark.parametrize(
+    ("freq", "rows"), [("B", [-4, -3, -2, -1]), ("B", [-2, -1]), ("B", [-6, -5, -4, -3]), ("D", [-3, -1]), ("h", [-1])]
+)
+def test_a_short_history_takes_the_steps_of_the_fit(rain, freq, rows):
+    series = rain.set_axis(pd.date_range(end="2020-12-21", periods=len(rain), freq=freq))  # a Monday
+    fit, history = jt.fit(series, 10), pd.Series(15.0 + np.arange(len(rows)), series.index[rows])
+    in_full = history.reindex(series[: history.index[-1]].index)
+    pd.testing.assert_frame_equal(jt.forecast(fit, history), jt.forecast(fit, in_full))
+
+
+def test_weekly_values_are_no_history_for_a_daily_fit(rain, rain_fit):
+    with pytest.raises(jt.DataError, match="step of 7 days"):
+        jt.forecast(rain_fit, rain[::7])
