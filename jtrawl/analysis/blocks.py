@@ -7,7 +7,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jtrawl.analysis.scenario import complete_scenario, is_steady, positions_of_years, steps_per_year
+from jtrawl.analysis.scenario import complete_scenario, is_steady, positions_of_years
+from jtrawl.analysis.year import PerYear, season_of, steps_per_year, warn_if_partly_observed
+from jtrawl.errors import JtrawlError
 from jtrawl.inference import compiled
 from jtrawl.inference.family import Family
 from jtrawl.inference.result import Fit, require_fit
@@ -22,13 +24,32 @@ class Block(NamedTuple):
     offsets: Any  # of each step's threshold from that one; None if the steps are all alike
 
 
+def _changing_steps(fit: Fit, years: float, per_year: PerYear, year: int | None) -> Float[np.ndarray, " n"]:
+    clock = fit.sample.record.clock
+    if clock is None:
+        return positions_of_years(fit, year, years, steps_per_year(fit, per_year))
+    if per_year not in (None, "observed"):
+        raise JtrawlError(
+            "With formulas or a varying threshold, the year comes from the dates. Leave out per_year, or set it to "
+            "'observed' for the part of the year that the record covers."
+        )
+    positions, season = positions_of_years(fit, year, years, clock.per_year), season_of(fit) if per_year else None
+    positions = positions if season is None else positions[season.holds(positions)]
+    if not len(positions):
+        raise JtrawlError(f"{years:g} years from 1 January end before the observed season. Ask for whole years.")
+    return positions
+
+
 def block_for(
-    fit: Fit, years: float, per_year: float | None, year: int | None, covariates: Any, threshold: Any
+    fit: Fit, years: float, per_year: PerYear, year: int | None, covariates: Any, threshold: Any
 ) -> tuple[Block, float]:
     """The block and its most extreme threshold."""
     steps, sign = steps_per_year(require_fit(fit), per_year), fit.sample.sign
-    positions = np.zeros(1) if is_steady(fit) else positions_of_years(fit, year, years, steps)
-    rows, level = complete_scenario(fit, positions, covariates, threshold)
+    if per_year is None:
+        warn_if_partly_observed(fit)
+    positions = np.zeros(1) if is_steady(fit) else _changing_steps(fit, years, per_year, year)
+    other_years = "Choose years that the data cover (year=, start= or --year), or in Python give"
+    rows, level = complete_scenario(fit, positions, covariates, threshold, other_years)
     base = sign * float(np.max(sign * level))
     if np.ptp(level) == 0 and (rows is None or not np.ptp(rows, axis=0).any()):
         return Block(np.array(years * steps), None if rows is None else rows[0], None), base

@@ -1,5 +1,6 @@
 """A fit against its data: each statistic as observed, as the model has it, and its range in simulations."""
 
+import math
 from collections.abc import Callable
 
 import jax
@@ -9,7 +10,7 @@ from jaxtyping import Float
 
 from jtrawl.analysis.empirical import chi_by_lag, require_regular, runs_index
 from jtrawl.analysis.fitted import hazards
-from jtrawl.analysis.scenario import steps_per_year
+from jtrawl.analysis.year import PerYear, season_of, steps_per_year
 from jtrawl.data.limits import check_max_lag
 from jtrawl.errors import TooFewExceedances
 from jtrawl.inference.alignment import positions_of
@@ -87,11 +88,16 @@ def chi_against_lag(fit: Fit, max_lag: int = 12, seed: int = 0) -> pd.DataFrame:
     return table
 
 
-def annual_extremes(fit: Fit, per_year: float | None = None) -> pd.Series:
+def annual_extremes(fit: Fit, per_year: PerYear = None) -> pd.Series:
     """The extreme of each nearly complete year, by its return period at Gringorten's plotting position."""
     record, sign, steps = fit.sample.record, fit.sample.sign, steps_per_year(fit, per_year)
-    positions = positions_of(record)
-    years = positions / steps if record.clock is None or per_year is not None else record.clock.years(positions)
+    positions, season = positions_of(record), season_of(fit)
+    if season is not None and math.isclose(steps, season.steps, rel_tol=0.1):
+        years = season.years(positions)
+    elif record.clock is not None and math.isclose(steps, record.clock.per_year, rel_tol=0.01):
+        years = record.clock.years(positions)
+    else:
+        years = positions / steps
     by_year = pd.Series(sign * record.values).groupby(np.floor(years))
     extremes = by_year.max()[by_year.count() >= _COMPLETE_YEAR * steps].sort_values(ascending=False)
     periods = (len(extremes) + 0.12) / (np.arange(1, len(extremes) + 1) - 0.44)

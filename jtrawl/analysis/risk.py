@@ -19,6 +19,7 @@ from jtrawl.analysis.blocks import (
     risk_at,
 )
 from jtrawl.analysis.scenario import default_year, is_steady, last_whole_year
+from jtrawl.analysis.year import PerYear
 from jtrawl.errors import JtrawlError, JtrawlWarning
 from jtrawl.inference import compiled
 from jtrawl.inference.intervals import DRAWS, Intervals, Method, intervals
@@ -74,7 +75,7 @@ def _described(table: pd.DataFrame, fit: Fit, method: Method, year: int | None) 
 
 
 def shortest_period(
-    fit: Fit, per_year: float | None = None, year: int | None = None, covariates: Any = None, threshold: Any = None
+    fit: Fit, per_year: PerYear = None, year: int | None = None, covariates: Any = None, threshold: Any = None
 ) -> float:
     """The return period of the threshold itself."""
     return float(1 / risk_at(fit, block_for(fit, 1, per_year, year, covariates, threshold)[0], np.zeros(1))[0])
@@ -84,7 +85,7 @@ def return_level(
     fit: Fit,
     periods: Any,
     *,
-    per_year: float | None = None,
+    per_year: PerYear = None,
     year: int | None = None,
     covariates: Any = None,
     threshold: Any = None,
@@ -102,7 +103,8 @@ def return_level(
     Args:
         fit: The result of `fit`.
         periods: Return periods in years, each above 1.
-        per_year: Time steps in a year. Dated series supply it themselves.
+        per_year: Time steps in a year. Dated series supply it themselves. "observed" counts only the part of the
+            year that the record covers, such as its summers.
         year: With formulas or a varying threshold, the calendar year; by default the last that the data cover.
         covariates: Their scenario, as constants by name or a DataFrame by date; by default as observed in that year.
         threshold: Its scenario, if the fit's threshold was a Series that does not cover that year.
@@ -148,7 +150,7 @@ def return_period(
     fit: Fit,
     values: Any,
     *,
-    per_year: float | None = None,
+    per_year: PerYear = None,
     year: int | None = None,
     covariates: Any = None,
     threshold: Any = None,
@@ -185,7 +187,7 @@ def design_life_risk(
     values: Any,
     years: float,
     *,
-    per_year: float | None = None,
+    per_year: PerYear = None,
     start: int | None = None,
     covariates: Any = None,
     threshold: Any = None,

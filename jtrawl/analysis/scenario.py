@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
+from jtrawl.analysis.year import season_of
 from jtrawl.errors import DataError, JtrawlError, JtrawlWarning
 from jtrawl.inference.alignment import align, aligned_threshold, as_frame, dated, positions_of
 from jtrawl.inference.options import finite_number, whole_number
@@ -110,7 +111,9 @@ def scenario_at(fit: Fit, positions: Positions, covariates: Any = None, threshol
     return Scenario(rows, level)
 
 
-def complete_scenario(fit: Fit, positions: Positions, covariates: Any = None, threshold: Any = None) -> Scenario:
+def complete_scenario(
+    fit: Fit, positions: Positions, covariates: Any = None, threshold: Any = None, other_remedy: str = "Give"
+) -> Scenario:
     scenario = scenario_at(fit, positions, covariates, threshold)
     no_rows = np.zeros(len(positions), bool) if scenario.rows is None else np.isnan(scenario.rows).any(axis=1)
     unknown = no_rows | np.isnan(scenario.threshold)
@@ -123,26 +126,13 @@ def complete_scenario(fit: Fit, positions: Positions, covariates: Any = None, th
             remedy = "threshold= as a Series by date, or as a number"
         raise DataError(
             f"The scenario is unknown at {unknown.sum():,} of {len(unknown):,} times, first at {first}. "
-            f"Choose a time that the data cover (year= or --year), or in Python give {remedy}."
+            f"{other_remedy} {remedy}."
         )
     return scenario
 
 
 def is_steady(fit: Fit) -> bool:
     return fit.sample.rows is None and not fit.sample.threshold.varies
-
-
-def steps_per_year(fit: Fit, per_year: float | None) -> float:
-    clock = fit.sample.record.clock
-    if per_year is None:
-        if clock is None:
-            raise JtrawlError("The series has no dates, so give per_year, the time steps in a year (365.25 if daily).")
-        return clock.per_year
-    if finite_number("per_year", per_year) <= 0:
-        raise JtrawlError(f"per_year is the number of time steps in a year and must be positive, not {per_year!r}.")
-    if clock is not None and not is_steady(fit):
-        raise JtrawlError("With formulas or a varying threshold, the year comes from the dates. Leave out per_year.")
-    return float(per_year)
 
 
 def last_whole_year(fit: Fit) -> int:
@@ -157,7 +147,9 @@ def default_year(fit: Fit) -> int:
     unknown = np.isnan(sample.threshold.level) | (False if sample.design is None else ~sample.design.complete)
     if not np.any(unknown):
         return last
-    years = np.asarray(sample.record.labels().year)
+    years, season = np.asarray(sample.record.labels().year), season_of(fit)
+    if season is not None:
+        unknown = unknown & season.holds(positions_of(sample.record))
     return int(max(set(range(years[0] + 1, last + 1)) - set(years[unknown]), default=last))
 
 

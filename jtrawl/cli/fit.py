@@ -36,7 +36,7 @@ def fit(
     """
     import jtrawl as jt
 
-    periods = options.numbers("--return-periods", return_periods)
+    periods, steps = options.numbers("--return-periods", return_periods), options.per_year(per_year)
     protect_inputs(save, file, modelling.covariates)
     result = fit_quietly(modelling.arguments(reading, file, threshold, quantile))
     if save is not None:
@@ -47,9 +47,7 @@ def fit(
     if confint:
         tables["confint"] = jt.confint(result, method=method, seed=seed)
     if periods:
-        tables["return_levels"] = jt.return_level(
-            result, periods, per_year=per_year, year=year, method=method, seed=seed
-        )
+        tables["return_levels"] = jt.return_level(result, periods, per_year=steps, year=year, method=method, seed=seed)
     if as_json or not sys.stdout.isatty():  # on a terminal, the table's own warnings are in sight
         for message in result.warnings:
             print(f"Warning: {message}", file=sys.stderr)

@@ -22,7 +22,10 @@ Threshold = Annotated[float | None, option("The threshold, in the data's units."
 Quantile = Annotated[float | None, option("Or a quantile of the values, such as 0.95.", metavar="Q")]
 Out = Annotated[Path | None, option("A .csv, .parquet or .nc file; by default CSV on standard output.", metavar="FILE")]
 Seed = Annotated[int, option("The same seed gives the same result.", metavar="N")]
-PerYear = Annotated[float | None, option("Time steps in a year, for a file without dates.", metavar="STEPS")]
+PerYear = Annotated[
+    str | None,
+    option("Time steps in a year, if there are no dates; or 'observed' for a record of one season.", metavar="STEPS"),
+]
 Year = Annotated[int | None, option("With formulas, the year of the return levels.", "--year", metavar="YEAR")]
 Interval = Annotated[str, option("Intervals by auto, bootstrap, block, profile or wald.", metavar="NAME")]
 
@@ -43,6 +46,13 @@ def numbers(flag: str, text: str | None) -> list[float] | None:
     except ValueError:
         pass
     raise JtrawlError(f"{flag} takes numbers such as 0.9,0.95 or FIRST:LAST:COUNT such as 0.9:0.99:10, not {text!r}.")
+
+
+def per_year(text: str | None) -> Any:
+    try:
+        return text if text in (None, "observed") else float(str(text))
+    except ValueError:
+        raise JtrawlError(f"--per-year takes a number of time steps or the word observed, not {text!r}.") from None
 
 
 def names(text: str) -> list[str]:

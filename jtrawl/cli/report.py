@@ -44,7 +44,7 @@ def report(
 
     protect_inputs(out, file, modelling.covariates)
     check_target(out)
-    periods = options.numbers("--return-periods", return_periods) or []
+    periods, steps = options.numbers("--return-periods", return_periods) or [], options.per_year(per_year)
     if threshold is None and quantile is None:
         quantile = _DEFAULT_RARITY if modelling.tail == "lower" else 1 - _DEFAULT_RARITY
         print(f"No threshold was given, so it is the {quantile:g} quantile.", file=sys.stderr)
@@ -68,7 +68,5 @@ def report(
             alternatives.append(fit_quietly(arguments | change))
         except JtrawlError as error:
             print(f"Warning: left out of the comparison: {error}", file=sys.stderr)
-    jt.report(
-        fit, out, alternatives=alternatives, periods=periods, per_year=per_year, year=year, method=method, seed=seed
-    )
+    jt.report(fit, out, alternatives=alternatives, periods=periods, per_year=steps, year=year, method=method, seed=seed)
     print(f"Wrote {out}.", file=sys.stderr)

@@ -33,6 +33,11 @@ class Record:
         """The date, or numeric time, of each value."""
         return labels_of(np.arange(len(self.values)) if self.times is None else self.times, self.clock, self.start)
 
+    @property
+    def is_finer_than_its_step(self) -> bool:
+        """Whether a step holds several values, as when daily times are given in years."""
+        return self.times is not None and len(self.times) > 1 and bool(np.median(np.diff(self.times)) < 0.25)
+
     def __eq__(self, other: object) -> bool:
         return (
             isinstance(other, Record)

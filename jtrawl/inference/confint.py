@@ -120,6 +120,10 @@ def derive(
         raise JtrawlError(
             "The function cannot be differentiated. Write it with jax.numpy, without float() or if."
         ) from error
+    except AttributeError as error:
+        if not isinstance(error.obj, Model) or not hasattr(error.obj.latent, error.name or ""):
+            raise
+        raise JtrawlError(f"{error.name} belongs to the latent process. Write model.latent.{error.name}.") from error
     if not (np.isfinite(values).all() and np.isfinite(jacobian).all()):
         raise JtrawlError(
             f"The function or its derivative is not finite at the fitted model, on the {scale} scale. "

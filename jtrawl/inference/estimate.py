@@ -28,7 +28,7 @@ class Equations(NamedTuple):
 def variability_of(
     task: Task, totals: Float[np.ndarray, "k length"], used: Bool[np.ndarray, " k"]
 ) -> tuple[np.ndarray, int]:
-    return sandwich.variability(totals, used, task.timeline.stride, task.settings.max_lag, task.settings.bandwidth)
+    return sandwich.variability(totals, used, task.timeline.stride, task.timeline.reach, task.settings.bandwidth)
 
 
 def _score_equations(task: Task, solution: Solution, active: Bool[np.ndarray, " size"]) -> Equations:

@@ -66,6 +66,8 @@ class Grid:
         starts = np.concatenate([(earlier + lags).take(leading), earlier.take(trailing), where[first]])
         entries = np.concatenate([entry[single_keys], np.arange(place.start, place.stop)])
         filled = lag[: terms.bounds[-1] * CHUNK].astype(int)
-        timeline = Timeline(self.stride, self.paired.shape[1], starts // self.stride, entries, self.paired, filled)
+        timeline = Timeline(
+            self.stride, self.paired.shape[1], max_lag, starts // self.stride, entries, self.paired, filled
+        )
         counts = few_lags(np.array([self.lags, neither, one, both]))
         return Pairs(terms, timeline, counts, int(self.totals.sum()), int(np.count_nonzero(self.totals)))

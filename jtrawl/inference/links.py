@@ -18,26 +18,29 @@ class Links(NamedTuple):
     first: Int[np.ndarray, " pairs"]
     second: Int[np.ndarray, " pairs"]
     lag: Float[np.ndarray, " pairs"]
+    reach: int  # max_lag, or at irregular times the number of values that it spans if that is more
 
 
 def links_within(observed: Bool[np.ndarray, " n"], times: Float[np.ndarray, " n"] | None, max_lag: int) -> Links:
     """All pairs of observed values at most `max_lag` steps apart."""
-    n = len(observed)
+    n, reach = len(observed), max_lag
     if times is None:
         times, partners = np.arange(n), np.full(n, min(max_lag, n - 1))
     else:  # times that were meant to be max_lag apart must not lose their pair to rounding
         partners = times.searchsorted(times + max_lag * (1 + 1e-9), side="right") - np.arange(n) - 1
+        # Weighted by pairs, so that dense stretches count for as much as they do in the likelihood.
+        reach = max(max_lag, round(float(np.square(partners, dtype=float).sum()) / max(int(partners.sum()), 1)))
     check_pair_limit(n, int(partners.max()), _MOST_LISTED_PAIRS)
     firsts = [np.flatnonzero(observed[:-d] & observed[d:] & (partners[:-d] >= d)) for d in range(1, partners.max() + 1)]
     first = np.concatenate([np.zeros(0, dtype=int), *firsts])
     second = first + np.repeat(np.arange(1, len(firsts) + 1), [len(f) for f in firsts])
-    return Links(first, second, times[second] - times[first])
+    return Links(first, second, times[second] - times[first], reach)
 
 
 def self_links(observed: Bool[np.ndarray, " n"]) -> Links:
     """Each value paired with itself. With no dependence, that is twice the likelihood of independent values."""
     first = np.flatnonzero(observed)
-    return Links(first, first, np.ones(len(first)))
+    return Links(first, first, np.ones(len(first)), 0)
 
 
 def distinct(*columns: np.ndarray) -> tuple[Int[np.ndarray, " n"], Int[np.ndarray, " distinct"]]:
@@ -91,7 +94,7 @@ def count_links(
         padded[: len(row_example)], padded[-1] = design[row_example], design[~np.isnan(excesses)].mean(axis=0)
         terms = terms._replace(rows=rows, design=padded)
 
-    timeline = Timeline(stride, -(-len(excesses) // stride), links.first // stride, entry[code])
+    timeline = Timeline(stride, -(-len(excesses) // stride), links.reach, links.first // stride, entry[code])
     group = np.ceil(lag - 1e-6).astype(int)
     by_group: list[np.ndarray] = [
         np.bincount(group, tally * weight) for weight in (lag, case == 0, (case == 1) | (case == 2), case == 3)

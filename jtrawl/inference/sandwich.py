@@ -21,6 +21,7 @@ class Timeline(NamedTuple):
 
     stride: int
     length: int  # in strides
+    reach: int  # how many values later the longest pairs end
     when: Int[np.ndarray, " listed"]
     entries: Int[np.ndarray, " listed"]
     paired: Float[np.ndarray, "lags length"] | None = None
@@ -83,10 +84,10 @@ def variability(
     totals: Float[np.ndarray, "size length"],
     used: Bool[np.ndarray, " size"],
     stride: int,
-    max_lag: int,
+    reach: int,
     bandwidth: int | None,
 ) -> tuple[Float[np.ndarray, "size size"], int]:
     """J, and its bandwidth in steps. Only the scores marked `used` steer an automatic one."""
-    # An exceedance enters the scores of max_lag earlier times, so the window must reach well beyond that.
-    window = automatic_window(totals, used, -(-4 * max_lag // stride)) if bandwidth is None else bandwidth + 1
+    # An exceedance enters the scores of `reach` earlier times, so the window must reach well beyond that.
+    window = automatic_window(totals, used, -(-4 * reach // stride)) if bandwidth is None else bandwidth + 1
     return bartlett(totals, window), window * stride - 1

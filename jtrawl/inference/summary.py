@@ -54,9 +54,11 @@ def title(fit: Fit) -> str:
 
 def _description(fit: Fit) -> list[str]:
     side = "above" if fit.sample.sign > 0 else "below"
+    missing = len(fit.sample.observed) - fit.n_observed - fit.n_dropped
+    gaps = f", {missing:,} missing" if missing else ""
     lines = [
         f"{fit.n_exceedances:,} of {fit.n_observed:,} values {side} {fit.sample.threshold} "
-        f"({fit.n_exceedances / fit.n_observed:.2%}); {fit.n_pairs:,} pairs up to lag {fit.max_lag}"
+        f"({fit.n_exceedances / fit.n_observed:.2%}){gaps}; {fit.n_pairs:,} pairs up to lag {fit.max_lag}"
     ]
     for target, formula in fit.settings.formulas.items():
         lines.append(f"{'log ' if target in ('sigma', 'kappa') else ''}{target} ~ {formula}")

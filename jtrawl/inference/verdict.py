@@ -136,6 +136,11 @@ def cautions(task: Task, correlation: float, correlation_error: float) -> list[s
             f"{len(sample.where) / sample.n_observed:.0%} of the values are exceedances, which is hardly a tail. Use a "
             "high quantile such as 0.95 for maxima, or a low one such as 0.05 with tail='lower'."
         )
+    if sample.record.is_finer_than_its_step:
+        notes.append(
+            "The values lie much less than one unit of time apart. That unit is the step in which max_lag and the "
+            "latent parameters are measured. If the times are years, say, give dates or multiply them into days."
+        )
     if dropped := sample.n_dropped:
         notes.append(f"Values dropped with their pairs, for a missing covariate or threshold: {dropped:,}.")
     return notes

@@ -11,6 +11,7 @@ from jtrawl.analysis import diagnostics
 from jtrawl.analysis.fitted import parameter_curves
 from jtrawl.analysis.risk import return_level, shortest_period
 from jtrawl.analysis.scenario import default_year, positions_of_years
+from jtrawl.analysis.year import season_of
 from jtrawl.errors import JtrawlError
 from jtrawl.inference.alignment import positions_of
 from jtrawl.inference.estimate import MARGINAL
@@ -79,6 +80,7 @@ def pp(fit: Fit, ax: Axes | None = None, *, seed: int = 0) -> Axes:
 
 def return_levels(fit: Fit, ax: Axes | None = None, *, longest: float = 200, **options: Any) -> Axes:
     """Return levels with their band, and the observed annual extremes. `options` go to `return_level`."""
+    style.check_axes(ax)
     scenario = {name: options.get(name) for name in ("per_year", "year", "covariates", "threshold")}
     shortest = max(1.1, 1.1 * shortest_period(fit, **scenario))
     periods = 1 + np.geomspace(shortest - 1, max(longest, 10 * shortest) - 1, 12)
@@ -87,7 +89,8 @@ def return_levels(fit: Fit, ax: Axes | None = None, *, longest: float = 200, **o
     extremes = extremes[extremes.index >= shortest]
     style.band(ax, periods, table["lower"], table["upper"], f"{table.attrs['level']:.0%} interval")
     ax.plot(periods, table["level"], color=style.MODEL, label="Model")
-    style.points(ax, extremes.index, extremes, f"Annual {'maxima' if fit.sample.sign > 0 else 'minima'}")
+    if len(extremes):
+        style.points(ax, extremes.index, extremes, f"Annual {'maxima' if fit.sample.sign > 0 else 'minima'}")
     title = "Return levels" + (f" in {table['year'].iloc[0]}" if "year" in table else "")
     ax.set(xscale="log", xlabel="Return period (years)", ylabel=_quantity(fit), title=title)
     ax.xaxis.set(
@@ -133,15 +136,20 @@ def seasonal(
     covariates: Any = None,
     level: float = 0.95,
 ) -> Axes:
-    """A marginal parameter ("xi", "sigma" or "exceedance_probability") through a year, with a pointwise band."""
+    """A marginal parameter ("xi", "sigma" or "exceedance_probability") through a year, with a pointwise band.
+
+    A part of the year that was never observed is left blank.
+    """
     clock = require_fit(fit).sample.record.clock
     one_of("parameter", parameter, MARGINAL)
     if clock is None:
         raise JtrawlError("Seasonal curves need a series with dates. Fit a Series with a date index.")
     year = default_year(fit) if year is None else year
     positions = positions_of_years(fit, year, 1, clock.per_year)
-    positions = positions[:: -(-len(positions) // 400)]
-    table, ax = parameter_curves(fit, clock.dates(positions), covariates, level=level), style.axes(ax)
+    positions, season = positions[:: -(-len(positions) // 400)], season_of(fit)
+    shown = positions if season is None else positions[season.holds(positions)]
+    table = parameter_curves(fit, clock.dates(shown), covariates, level=level).set_axis(shown).reindex(positions)
+    ax = style.axes(ax)
     months = 12 * (positions - positions[0]) / clock.per_year
     style.band(ax, months, table[f"{parameter}_lower"], table[f"{parameter}_upper"], f"{level:.0%} interval")
     ax.plot(months, table[parameter], color=style.MODEL, label="Model")

@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 
 from jtrawl import __version__
 from jtrawl.analysis.risk import return_level, shortest_period
+from jtrawl.analysis.year import PerYear, steps_per_year
 from jtrawl.data.atomic import check_target, write_text
 from jtrawl.errors import JtrawlError, JtrawlWarning
 from jtrawl.inference.comparison import compare
@@ -69,6 +70,9 @@ def _return_levels(fit: Fit, periods: list[float], options: dict[str, Any]) -> s
     skipped = f" Periods under {shortest:.3g} years are too short for this threshold." * (len(table) < len(periods))
     meaning = "highest value of a year exceeds" if fit.sample.sign > 0 else "lowest value of a year falls below"
     text = f"The T-year level is the one that the {meaning} with probability 1/T, allowing for clusters.{year}{skipped}"
+    if options["per_year"] is not None:
+        part = ", the part of it that the record covers" * (options["per_year"] == "observed")
+        text += f" A year counts as {steps_per_year(fit, options['per_year']):,.6g} time steps{part}."
     return _paragraph(text) + _table(table.rename_axis("period (years)"))
 
 
@@ -89,7 +93,7 @@ def report(
     *,
     alternatives: Sequence[Fit] = (),
     periods: Sequence[float] = (2, 5, 10, 20, 50, 100),
-    per_year: float | None = None,
+    per_year: PerYear = None,
     year: int | None = None,
     covariates: Any = None,
     level: float = 0.95,

@@ -5,6 +5,8 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from jtrawl.errors import JtrawlError
+
 # From the Okabe–Ito palette, which stays distinct under colour blindness.
 MODEL, ACCENT, DATA, QUIET = "#0072B2", "#D55E00", "#222222", "#B8B8B8"
 SERIES = (MODEL, ACCENT, "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
@@ -17,7 +19,13 @@ def new_figure(size: tuple[float, float]) -> Figure:
     return plt.figure(figsize=size, layout="constrained")
 
 
+def check_axes(ax: Any) -> None:
+    if not isinstance(ax, Axes | None):
+        raise JtrawlError(f"ax must be one matplotlib Axes, not {type(ax).__name__}. Give other options by name.")
+
+
 def axes(ax: Axes | None, size: tuple[float, float] = (6, 4)) -> Axes:
+    check_axes(ax)
     ax = new_figure(size).subplots() if ax is None else ax
     ax.spines[["top", "right"]].set_visible(False)
     return ax

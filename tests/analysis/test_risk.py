@@ -1,10 +1,15 @@
+import dataclasses
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import jtrawl as jt
+from jtrawl.analysis.diagnostics import annual_extremes
+from jtrawl.analysis.year import season_of
+from jtrawl.data.record import as_record
 from jtrawl.inference.replicates import simulate_model
-from tests.samples import SEASONAL_TRUTH, seasonal_model
+from tests.samples import SEASONAL_FORMULAS, SEASONAL_TRUTH, seasonal, seasonal_model
 
 WALD = {"method": "wald"}
 
@@ -95,3 +100,51 @@ def test_the_default_year_is_the_last_without_a_gap_in_its_scenario(rain):
     fit = jt.fit(rain, pd.Series(10.0, rain.index).drop(pd.Timestamp("2016-03-03")))
     assert jt.return_level(fit, 20, **WALD)["year"].item() == 2015
     assert jt.episodes(fit, at="2030-01-01", threshold=10, run=2, longest=6).attrs["mean_size"] > 1
+
+
+@pytest.mark.parametrize(("months", "days"), [([6, 7, 8], 92), ([12, 1, 2], 90.25)])
+def test_a_record_of_one_season(rain, months, days):
+    fit = jt.fit(rain[rain.index.month.isin(months)], 10)
+    with pytest.warns(jt.JtrawlWarning, match="between (31 August and 1 June|29 February and 1 December).*observed"):
+        jt.return_level(fit, 50, **WALD)
+    pd.testing.assert_frame_equal(
+        jt.return_level(fit, 50, per_year="observed", **WALD), jt.return_level(fit, 50, per_year=days, **WALD)
+    )
+    by_season = rain[rain.index.month.isin(months)].groupby(lambda date: date.year + (date.month == 12))
+    expected = by_season.max()[by_season.count() > 80]
+    np.testing.assert_array_equal(np.sort(annual_extremes(fit, "observed")), np.sort(expected))
+    assert f"{len(fit.excesses) - fit.n_observed:,} missing" in str(fit)
+
+
+@pytest.mark.filterwarnings("error::jtrawl.JtrawlWarning")
+def test_the_observed_season_with_formulas(x64):
+    series, covariates = (table[table.index.month.isin([4, 5, 6, 7, 8, 9])] for table in seasonal())
+    fit = jt.fit(series, 0, formulas=SEASONAL_FORMULAS, covariates=covariates)
+    table = jt.return_level(fit, 50, per_year="observed", **WALD)
+    heat = covariates.loc[str(table["year"].item()), "heat"]
+    expected = seasonal_model(heat.index, heat, fit.params).maximum_quantile(0.98, len(heat))
+    assert table["level"].item() == pytest.approx(float(expected), rel=1e-6)
+    with pytest.raises(jt.JtrawlError, match="'observed'"):
+        jt.return_level(fit, 50, per_year=183)
+
+
+@pytest.mark.parametrize(("freq", "steps"), [("h", 92 * 24), ("B", 92 * 5 / 7), ("7D", 92 / 7), ("MS", 3), ("ME", 3)])
+def test_a_summer_in_other_steps(rain_fit, freq, steps):
+    def season(dates):
+        record = as_record(pd.Series(1.0, dates))
+        sample = dataclasses.replace(rain_fit.sample, record=record, observed=~np.isnan(record.values))
+        return season_of(dataclasses.replace(rain_fit, sample=sample))
+
+    dates = pd.date_range("2000", "2012", freq=freq)
+    assert season(dates) is None
+    assert season(dates[dates.month.isin([6, 7, 8])]).steps == pytest.approx(steps, rel=0.03)
+
+
+def test_times_in_a_long_unit_keep_their_errors_and_have_no_return_levels(rain):
+    with pytest.warns(jt.JtrawlWarning, match="less than one unit of time apart"):
+        fit = jt.fit(rain.to_numpy(), 10, times=np.arange(len(rain)) / 20, max_lag=1)
+    in_steps = jt.fit(rain, 10, max_lag=20)
+    assert fit.bandwidth >= 79
+    assert fit.stderr["xi"] == pytest.approx(in_steps.stderr["xi"], rel=0.05)
+    with pytest.raises(jt.JtrawlError, match="less than a step apart"):
+        jt.return_level(fit, 50, per_year=18)

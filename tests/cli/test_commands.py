@@ -122,3 +122,11 @@ def test_demo(jtrawl, english_rain):
     code, out, _ = jtrawl("demo")
     assert code == 0
     assert "570 of 17,531 values above 20" in out
+
+
+def test_return_levels_of_the_observed_season(jtrawl, rain):
+    rain[rain.index.month.isin([6, 7, 8])].rename_axis("date").to_csv("summers.csv")
+    command = ("fit", "summers.csv", "--threshold", 10, "--return-periods", 50, "--method", "wald")
+    assert "--per-year observed" in jtrawl(*command).err
+    assert jtrawl(*command, "--per-year", "observed") == jtrawl(*command, "--per-year", 92)
+    assert "not 'summer'" in jtrawl(*command, "--per-year", "summer").err

@@ -114,3 +114,8 @@ def test_derive_sees_a_variable_that_has_changed(rain_fit):
     first = jt.derive(rain_fit, scaled, method="wald")
     factor[0] = 2
     np.testing.assert_allclose(jt.derive(rain_fit, scaled, method="wald"), 2 * first)
+
+
+def test_a_latent_parameter_asked_of_the_model_is_pointed_out(rain_fit):
+    with pytest.raises(jt.JtrawlError, match=r"model\.latent\.rho"):
+        jt.derive(rain_fit, lambda model: model.rho)

@@ -75,3 +75,9 @@ def test_sweep_figures():
         jt.plot.stations(table, places)
     with pytest.raises(jt.JtrawlError, match="lack 1 stations"):
         jt.plot.stations(table[::2], places[1:])
+
+
+def test_an_option_in_place_of_the_axes_is_refused(seasonal_fit):
+    for draw, option in ((jt.plot.seasonal, "xi"), (jt.plot.return_levels, [10, 100])):
+        with pytest.raises(jt.JtrawlError, match="options by name"):
+            draw(seasonal_fit, option)

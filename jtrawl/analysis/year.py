@@ -1,0 +1,94 @@
+"""How many steps make a year, and which part of the year a record covers."""
+
+import calendar
+from typing import Literal, NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Float, Int, Real
+
+from jtrawl.data import calendars
+from jtrawl.data.clock import Clock
+from jtrawl.data.notices import warn
+from jtrawl.errors import JtrawlError
+from jtrawl.inference.alignment import positions_of
+from jtrawl.inference.options import finite_number
+from jtrawl.inference.result import Fit
+
+PerYear = float | Literal["observed"] | None
+
+_DAYS = 12 * 31  # with 31 to every month, a date has the same number in every year and calendar
+
+
+def _days_of_year(clock: Clock, positions: Real[np.ndarray, " n"]) -> Int[np.ndarray, " n"]:
+    ticks = clock.ticks(positions)
+    months = calendars.month_of(ticks, clock.calendar)
+    return months % 12 * 31 + (ticks - calendars.month_start(months, clock.calendar)) // calendars.DAY
+
+
+def _in_words(day: int) -> str:
+    return f"{day % 31 + 1} {calendar.month_name[day // 31 + 1]}"
+
+
+class Season(NamedTuple):
+    """The part of the year that is left without the stretches of a month or more that were never observed."""
+
+    clock: Clock
+    days: Bool[np.ndarray, " days"]
+    first: int  # the days on either side of the longest such stretch
+    last: int
+
+    def holds(self, positions: Real[np.ndarray, " n"]) -> Bool[np.ndarray, " n"]:
+        return self.days[_days_of_year(self.clock, positions)]
+
+    @property
+    def steps(self) -> float:
+        per_year = self.clock.per_year
+        leap_cycle = np.arange(0, round(4 * per_year), max(int(per_year / 1000), 1))
+        return per_year * float(self.holds(leap_cycle).mean())
+
+    def years(self, positions: Real[np.ndarray, " n"]) -> Float[np.ndarray, " n"]:
+        """Years that turn outside the season, so that a winter stays whole."""
+        return self.clock.years(positions) - (self.last + (self.first - self.last) % _DAYS / 2) / _DAYS
+
+
+def season_of(fit: Fit) -> Season | None:
+    """None if the record has no dates, or covers the whole year."""
+    record, clock = fit.sample.record, fit.sample.record.clock
+    if clock is None or clock.per_year < 4:
+        return None
+    seen = np.flatnonzero(np.bincount(_days_of_year(clock, positions_of(record)[fit.sample.observed])))
+    gaps = np.diff(seen, append=seen[0] + _DAYS)
+    unseen = gaps > max(31, 1.5 * _DAYS / clock.per_year)
+    if not unseen.any():
+        return None
+    days = np.ones(_DAYS, dtype=bool)
+    for start, gap in zip(seen[unseen], gaps[unseen], strict=True):
+        days[np.arange(start + 1, start + gap) % _DAYS] = False
+    last = int(seen[gaps.argmax()])
+    return Season(clock, days, (last + int(gaps.max())) % _DAYS, last)
+
+
+def warn_if_partly_observed(fit: Fit) -> None:
+    if (season := season_of(fit)) is not None:
+        warn(
+            f"No year of the record has a value between {_in_words(season.last)} and {_in_words(season.first)}, and "
+            "results for a whole year assume that the model holds then too. For the observed part of the year alone, "
+            "set per_year='observed' (--per-year observed)."
+        )
+
+
+def steps_per_year(fit: Fit, per_year: PerYear) -> float:
+    record = fit.sample.record
+    if record.is_finer_than_its_step:
+        raise JtrawlError(
+            "The values lie much less than a step apart, so the steps of a year are not its values. Fit again with "
+            "dates, or with times in units of the usual spacing."
+        )
+    if per_year is None or (isinstance(per_year, str) and per_year == "observed"):
+        if record.clock is None:
+            raise JtrawlError("The series has no dates, so give per_year, the time steps in a year (365.25 if daily).")
+        season = None if per_year is None else season_of(fit)
+        return record.clock.per_year if season is None else season.steps
+    if isinstance(per_year, str) or finite_number("per_year", per_year) <= 0:
+        raise JtrawlError(f"per_year is a positive number of time steps in a year, or 'observed'; not {per_year!r}.")
+    return float(per_year)
