@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jtrawl.analysis.scenario import complete_scenario, is_steady, positions_of_years
-from jtrawl.analysis.year import PerYear, season_of, steps_per_year, warn_if_partly_observed
+from jtrawl.analysis.year import PerYear, in_season, steps_per_year, warn_if_partly_observed
 from jtrawl.errors import JtrawlError
 from jtrawl.inference import compiled
 from jtrawl.inference.family import Family
@@ -24,17 +24,20 @@ class Block(NamedTuple):
     offsets: Any  # of each step's threshold from that one; None if the steps are all alike
 
 
-def _changing_steps(fit: Fit, years: float, per_year: PerYear, year: int | None) -> Float[np.ndarray, " n"]:
+def _changing_steps(
+    fit: Fit, years: float, per_year: PerYear, steps: float, year: int | None
+) -> Float[np.ndarray, " n"]:
     clock = fit.sample.record.clock
     if clock is None:
-        return positions_of_years(fit, year, years, steps_per_year(fit, per_year))
+        return positions_of_years(fit, year, years, steps)
     if per_year not in (None, "observed"):
         raise JtrawlError(
             "With formulas or a varying threshold, the year comes from the dates. Leave out per_year, or set it to "
             "'observed' for the part of the year that the record covers."
         )
-    positions, season = positions_of_years(fit, year, years, clock.per_year), season_of(fit) if per_year else None
-    positions = positions if season is None else positions[season.holds(positions)]
+    positions = positions_of_years(fit, year, years, clock.per_year)
+    if per_year == "observed":
+        positions = positions[in_season(fit, positions)]
     if not len(positions):
         raise JtrawlError(f"{years:g} years from 1 January end before the observed season. Ask for whole years.")
     return positions
@@ -47,7 +50,7 @@ def block_for(
     steps, sign = steps_per_year(require_fit(fit), per_year), fit.sample.sign
     if per_year is None:
         warn_if_partly_observed(fit)
-    positions = np.zeros(1) if is_steady(fit) else _changing_steps(fit, years, per_year, year)
+    positions = np.zeros(1) if is_steady(fit) else _changing_steps(fit, years, per_year, steps, year)
     other_years = "Choose years that the data cover (year=, start= or --year), or in Python give"
     rows, level = complete_scenario(fit, positions, covariates, threshold, other_years)
     base = sign * float(np.max(sign * level))

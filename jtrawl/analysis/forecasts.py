@@ -9,11 +9,11 @@ import pandas as pd
 from jaxtyping import Array, Float
 
 from jtrawl.analysis.scenario import complete_scenario, positions_for, scenario_at, warn_if_doubtful
-from jtrawl.data.axis import labels_of
+from jtrawl.data.axis import Axis, labels_of
 from jtrawl.data.record import Record, as_record
 from jtrawl.errors import DataError, JtrawlError
 from jtrawl.inference import compiled
-from jtrawl.inference.alignment import positions_of
+from jtrawl.inference.alignment import JITTER, positions_of
 from jtrawl.inference.family import Family
 from jtrawl.inference.options import number_list, probability, whole_number
 from jtrawl.inference.result import Fit, require_fit
@@ -62,15 +62,14 @@ def _in_steps_of(own: Record, record: Record) -> Record:
     if record.times is not None or own.times is not None:
         return dataclasses.replace(record, times=positions, clock=own.clock)
     steps = positions - positions[present][0]
-    whole = np.abs(steps - steps.round()) < 1e-3
+    whole = np.abs(steps - steps.round()) < JITTER
     coarser = present.sum() > _FEW_DATES and np.diff(steps[present]).min() > 1.5
     if coarser or not whole[present].all():
         raise DataError(
             f"These data have a step of {record.clock.step}, and the fit one of {own.clock.step}. Resample them."
         )
     slots = (steps[whole] - steps[whole][0]).round().astype(int)
-    values = np.full(slots[-1] + 1, np.nan)
-    values[slots] = record.values[whole]
+    values = Axis(slots[-1] + 1, slots=slots).place(record.values[whole])
     return dataclasses.replace(
         record, values=values, times=positions[whole][0] + np.arange(len(values)), clock=own.clock
     )

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
-from jtrawl.analysis.year import season_of
+from jtrawl.analysis.year import in_season
 from jtrawl.errors import DataError, JtrawlError, JtrawlWarning
-from jtrawl.inference.alignment import align, aligned_threshold, as_frame, dated, positions_of
+from jtrawl.inference.alignment import JITTER, align, aligned_threshold, as_frame, dated, positions_of
 from jtrawl.inference.options import finite_number, whole_number
 from jtrawl.inference.result import Fit
 
@@ -46,8 +46,8 @@ def positions_for(fit: Fit, times: Any) -> Positions:
 def _from_record(fit: Fit, positions: Positions, stored: pd.DataFrame) -> pd.DataFrame:
     """The rows of a table on the fit's own times; missing for positions that are not among them."""
     own = positions_of(fit.sample.record)
-    nearest = np.minimum(own.searchsorted(positions - 1e-3), len(own) - 1)
-    return stored.reindex(np.where(np.abs(own[nearest] - positions) <= 1e-3, nearest, -1)).reset_index(drop=True)
+    nearest = np.minimum(own.searchsorted(positions - JITTER), len(own) - 1)
+    return stored.reindex(np.where(np.abs(own[nearest] - positions) <= JITTER, nearest, -1)).reset_index(drop=True)
 
 
 def _covariates_at(fit: Fit, positions: Positions, covariates: Any) -> pd.DataFrame:
@@ -147,9 +147,8 @@ def default_year(fit: Fit) -> int:
     unknown = np.isnan(sample.threshold.level) | (False if sample.design is None else ~sample.design.complete)
     if not np.any(unknown):
         return last
-    years, season = np.asarray(sample.record.labels().year), season_of(fit)
-    if season is not None:
-        unknown = unknown & season.holds(positions_of(sample.record))
+    years = np.asarray(sample.record.labels().year)
+    unknown = unknown & in_season(fit, positions_of(sample.record))
     return int(max(set(range(years[0] + 1, last + 1)) - set(years[unknown]), default=last))
 
 

@@ -68,6 +68,12 @@ def season_of(fit: Fit) -> Season | None:
     return Season(clock, days, (last + int(gaps.max())) % _DAYS, last)
 
 
+def in_season(fit: Fit, positions: Real[np.ndarray, " n"]) -> Bool[np.ndarray, " n"]:
+    """Whether each position falls in a part of the year that the record covers."""
+    season = season_of(fit)
+    return np.ones(len(positions), dtype=bool) if season is None else season.holds(positions)
+
+
 def warn_if_partly_observed(fit: Fit) -> None:
     if (season := season_of(fit)) is not None:
         warn(

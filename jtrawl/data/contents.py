@@ -92,8 +92,10 @@ def read_contents(table: Table, options: Options, many: bool) -> Contents:
 
 def _month_columns(table: Table, roles: Roles, free: list[int]) -> list[int]:
     """January to December, in a table with a row for each year."""
+    if set(roles) != {"year"}:
+        return []
     months = sorted((month, at) for at in free if (month := month_number(table.names[at])))
-    return [at for _, at in months] if set(roles) == {"year"} and [m for m, _ in months] == [*range(1, 13)] else []
+    return [at for _, at in months] if [month for month, _ in months] == [*range(1, 13)] else []
 
 
 def _as_monthly_series(contents: Contents) -> Contents:

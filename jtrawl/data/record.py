@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Hashable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -33,7 +34,7 @@ class Record:
         """The date, or numeric time, of each value."""
         return labels_of(np.arange(len(self.values)) if self.times is None else self.times, self.clock, self.start)
 
-    @property
+    @cached_property
     def is_finer_than_its_step(self) -> bool:
         """Whether a step holds several values, as when daily times are given in years."""
         return self.times is not None and len(self.times) > 1 and bool(np.median(np.diff(self.times)) < 0.25)

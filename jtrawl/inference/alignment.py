@@ -11,7 +11,7 @@ from jtrawl.data.layout import with_time_index
 from jtrawl.data.record import Record
 from jtrawl.errors import DataError
 
-_JITTER = 1e-3  # of a step
+JITTER = 1e-3  # of a step
 
 
 def positions_of(record: Record) -> Float[np.ndarray, " n"]:
@@ -50,8 +50,8 @@ def _positions_of_rows(frame: pd.DataFrame, record: Record, what: str) -> Float[
 def align(frame: pd.DataFrame, record: Record, what: str) -> pd.DataFrame:
     """One row for each time of the record, missing where the frame has none."""
     given, wanted = _positions_of_rows(frame, record, what), positions_of(record)
-    nearest = np.minimum(wanted.searchsorted(given - _JITTER), len(wanted) - 1)
-    matched = np.abs(wanted[nearest] - given) <= _JITTER
+    nearest = np.minimum(wanted.searchsorted(given - JITTER), len(wanted) - 1)
+    matched = np.abs(wanted[nearest] - given) <= JITTER
     inside = (given >= wanted[0]) & (given <= wanted[-1])
     if not matched.any() or (record.times is None and matched.sum() < 0.9 * inside.sum()):
         span = f"{frame.index.min()} to {frame.index.max()}" if len(frame) else "nothing"

@@ -11,7 +11,7 @@ from jtrawl.analysis import diagnostics
 from jtrawl.analysis.fitted import parameter_curves
 from jtrawl.analysis.risk import return_level, shortest_period
 from jtrawl.analysis.scenario import default_year, positions_of_years
-from jtrawl.analysis.year import season_of
+from jtrawl.analysis.year import in_season
 from jtrawl.errors import JtrawlError
 from jtrawl.inference.alignment import positions_of
 from jtrawl.inference.estimate import MARGINAL
@@ -146,8 +146,8 @@ def seasonal(
         raise JtrawlError("Seasonal curves need a series with dates. Fit a Series with a date index.")
     year = default_year(fit) if year is None else year
     positions = positions_of_years(fit, year, 1, clock.per_year)
-    positions, season = positions[:: -(-len(positions) // 400)], season_of(fit)
-    shown = positions if season is None else positions[season.holds(positions)]
+    positions = positions[:: -(-len(positions) // 400)]
+    shown = positions[in_season(fit, positions)]
     table = parameter_curves(fit, clock.dates(shown), covariates, level=level).set_axis(shown).reindex(positions)
     ax = style.axes(ax)
     months = 12 * (positions - positions[0]) / clock.per_year
