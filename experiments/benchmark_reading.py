@@ -18,7 +18,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from jtrawl.data.read import read_series
+from jtrawl.files.read import read_series
 
 READERS = {
     "pandas": lambda path: pd.read_csv(path, index_col="time", parse_dates=["time"])["rain"],

@@ -49,12 +49,12 @@ def label(model: Model) -> str:
     return f"{'rain' if model.kind == 'original' else 'ozone'}, {model.latent!r}"
 
 
-def best_seconds(*tasks: Callable[[], object], rounds: int = 3) -> np.ndarray:
+def best_seconds(*pairings: Callable[[], object], rounds: int = 3) -> np.ndarray:
     """The best time of each task, after a first round that compiles. They take turns, so load affects them alike."""
-    seconds = np.empty((rounds + 1, len(tasks)))
+    seconds = np.empty((rounds + 1, len(pairings)))
     for index in np.ndindex(seconds.shape):
         start = time.perf_counter()
-        jax.block_until_ready(tasks[index[1]]())
+        jax.block_until_ready(pairings[index[1]]())
         seconds[index] = time.perf_counter() - start
     return seconds[1:].min(axis=0)
 

@@ -12,48 +12,48 @@ import numpy as np
 from benchmark import side_by_side
 
 import jtrawl as jt
-from jtrawl.inference import compiled
-from jtrawl.inference.estimate import conclude
-from jtrawl.inference.family import Family
-from jtrawl.inference.fitting import sample_from
-from jtrawl.inference.solve import BATCH, Problem, Solution, solve, solve_many, solve_one
-from jtrawl.inference.task import prepare
+from jtrawl.fitting.estimate import conclude
+from jtrawl.fitting.fit import sample_from
+from jtrawl.fitting.maximum import BATCH, Maximum, SolverInput, solve, solve_many, solve_one
+from jtrawl.fitting.pairing import pair_up
+from jtrawl.likelihood.family import Family
+from jtrawl.numerics import compiled
 
 
 def stages(data: Path) -> None:
     rain = jt.read_series(data / "heathrow_rain.csv").to_numpy()
     fit = jt.fit(rain, 8.9)
-    task = prepare(fit.sample, fit.settings)
-    solution = solve_one(task.family, task.problem)
-    idle = task.problem._replace(
-        plan=0 * task.problem.plan, terms=task.problem.terms._replace(bounds=0 * task.problem.terms.bounds)
+    pairing = pair_up(fit.sample, fit.settings)
+    maximum = solve_one(pairing.family, pairing.problem)
+    idle = pairing.problem._replace(
+        plan=0 * pairing.problem.plan, terms=pairing.problem.terms._replace(bounds=0 * pairing.problem.terms.bounds)
     )
     works = {
         "Checking the data and finding the exceedances": lambda: sample_from(rain, None, fit.settings, 8.9, None, None),
-        "Counting pairs and choosing a start": lambda: prepare(fit.sample, fit.settings),
-        f"The compiled solver, {solution.evaluations} evaluations": lambda: solve_one(task.family, task.problem),
-        "  of which the call itself, on an empty problem": lambda: solve_one(task.family, idle),
-        "The status and the sandwich": lambda: conclude(task, solution),
+        "Counting pairs and choosing a start": lambda: pair_up(fit.sample, fit.settings),
+        f"The compiled solver, {solution.evaluations} evaluations": lambda: solve_one(pairing.family, pairing.problem),
+        "  of which the call itself, on an empty problem": lambda: solve_one(pairing.family, idle),
+        "The status and the sandwich": lambda: conclude(pairing, maximum),
         "The whole fit": lambda: jt.fit(rain, 8.9),
     }
     for name, elapsed in zip(works, side_by_side(*((work, 200) for work in works.values())), strict=True):
         print(f"{name:<52}{1e6 * elapsed:>8.0f} µs")
 
 
-def _vectorised(family: Family, batch: Problem) -> Solution:
+def _vectorised(family: Family, batch: SolverInput) -> Maximum:
     return jax.vmap(functools.partial(solve, family))(batch)
 
 
 def batching(data: Path) -> None:
     fits = [jt.fit(series, quantile=0.95) for _, series in jt.read_stations(data / "ireland_rain.csv.gz").items()]
-    tasks = [prepare(fit.sample, fit.settings) for fit in fits]
-    shape, family = compiled.shape_of(tasks[0].problem), tasks[0].family
-    problems = [task.problem for task in tasks if compiled.shape_of(task.problem) == shape][:BATCH]
+    pairings = [pair_up(fit.sample, fit.settings) for fit in fits]
+    shape, family = compiled.shape_of(pairings[0].problem), pairings[0].family
+    problems = [pairing.problem for pairing in pairings if compiled.shape_of(pairing.problem) == shape][:BATCH]
 
-    def looped() -> list[Solution]:
+    def looped() -> list[Maximum]:
         return solve_many(family, problems)
 
-    def vectorised() -> list[Solution]:
+    def vectorised() -> list[Maximum]:
         return compiled.unstack(compiled.fetch(_vectorised, (family,), compiled.stack(problems)), len(problems))
 
     np.testing.assert_allclose([s.loglik for s in vectorised()], [s.loglik for s in looped()])

@@ -18,23 +18,16 @@ from .analysis.risk import return_period as return_period
 from .analysis.thresholds import ThresholdSuggestion as ThresholdSuggestion
 from .analysis.thresholds import mean_residual_life as mean_residual_life
 from .analysis.thresholds import suggest_threshold as suggest_threshold
-from .data.aggregate import aggregate as aggregate
-from .data.read import read_series as read_series
-from .data.read import read_stations as read_stations
 from .errors import DataError as DataError
 from .errors import JtrawlError as JtrawlError
 from .errors import JtrawlWarning as JtrawlWarning
-from .inference.comparison import compare as compare
-from .inference.confint import confint as confint
-from .inference.confint import derive as derive
-from .inference.fitting import fit as fit
-from .inference.hypotheses import HypothesisTest as HypothesisTest
-from .inference.hypotheses import independence_test as independence_test
-from .inference.hypotheses import likelihood_ratio_test as likelihood_ratio_test
-from .inference.objective import PairwiseLikelihood as PairwiseLikelihood
-from .inference.objective import pairwise_likelihood as pairwise_likelihood
-from .inference.result import Fit as Fit
-from .inference.storage import load as load
+from .files.read import read_series as read_series
+from .files.read import read_stations as read_stations
+from .fitting.fit import fit as fit
+from .fitting.objective import PairwiseLikelihood as PairwiseLikelihood
+from .fitting.objective import pairwise_likelihood as pairwise_likelihood
+from .fitting.result import Fit as Fit
+from .fitting.result import load as load
 from .latent.chains import GaverLewis as GaverLewis
 from .latent.chains import Warren as Warren
 from .latent.constraints import Above as Above
@@ -50,6 +43,13 @@ from .latent.trawl import Trawl as Trawl
 from .models.variants import OriginalModel as OriginalModel
 from .models.variants import TransformedModel as TransformedModel
 from .plot.report import report as report
+from .series.aggregate import aggregate as aggregate
 from .sweeps.sweep import sweep as sweep
+from .uncertainty.comparison import compare as compare
+from .uncertainty.confint import confint as confint
+from .uncertainty.confint import derive as derive
+from .uncertainty.hypotheses import HypothesisTest as HypothesisTest
+from .uncertainty.hypotheses import independence_test as independence_test
+from .uncertainty.hypotheses import likelihood_ratio_test as likelihood_ratio_test
 
 __version__: str

@@ -10,10 +10,10 @@ from jaxtyping import Array, Float
 from jtrawl.analysis.scenario import complete_scenario, is_steady, positions_of_years
 from jtrawl.analysis.year import PerYear, in_season, steps_per_year, warn_if_partly_observed
 from jtrawl.errors import JtrawlError
-from jtrawl.inference import compiled
-from jtrawl.inference.family import Family
-from jtrawl.inference.result import Fit, require_fit
+from jtrawl.fitting.result import Fit, require_fit
+from jtrawl.likelihood.family import Family
 from jtrawl.models.roots import decreasing_root
+from jtrawl.numerics import compiled
 
 
 class Block(NamedTuple):
@@ -105,7 +105,7 @@ def each(
     function: Any, fit: Fit, block: Block, arguments: np.ndarray, free: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """One call an argument, so that any number of them shares one program."""
-    results = [compiled.fetch(function, (fit.layout.family,), block, np.array(a), free) for a in arguments]
+    results = [compiled.fetch(function, (fit.family,), block, np.array(a), free) for a in arguments]
     return np.array([value for value, _ in results]), np.array([gradient for _, gradient in results])
 
 

@@ -11,21 +11,21 @@ from jaxtyping import Float
 from jtrawl.analysis.empirical import chi_by_lag, require_regular, runs_index
 from jtrawl.analysis.fitted import hazards
 from jtrawl.analysis.year import PerYear, season_of, steps_per_year
-from jtrawl.data.limits import check_max_lag
+from jtrawl.arguments import whole_number
+from jtrawl.covariates.alignment import positions_of
 from jtrawl.errors import TooFewExceedances
-from jtrawl.inference.alignment import positions_of
-from jtrawl.inference.options import whole_number
-from jtrawl.inference.parallel import in_threads
-from jtrawl.inference.replicates import simulated_excesses
-from jtrawl.inference.result import Fit, require_fit
-from jtrawl.inference.sample import Sample
+from jtrawl.fitting.exceedances import Exceedances
+from jtrawl.fitting.result import Fit, require_fit
+from jtrawl.limits import check_max_lag
+from jtrawl.numerics.parallel import in_threads
+from jtrawl.uncertainty.bootstrap import simulated_excesses
 
 SIMULATIONS = 199
 _COMPLETE_YEAR = 0.8
 
 
 def _against_simulations(
-    fit: Fit, statistic: Callable[[Sample], np.ndarray], index: pd.Index, seed: int
+    fit: Fit, statistic: Callable[[Exceedances], np.ndarray], index: pd.Index, seed: int
 ) -> pd.DataFrame:
     """The simulations have the data's length, gaps and covariates; 95% of them lie between `lower` and `upper`."""
     seed = whole_number("seed", seed, 0)
@@ -45,7 +45,7 @@ def residual_quantiles(fit: Fit, seed: int = 0) -> pd.DataFrame:
     ranks = np.unique(m + 1 - np.geomspace(1, m, 500).round()) if m > 1000 else np.arange(1, m + 1)
     positions = np.union1d(ranks, np.linspace(1, m, 500).round()) / (m + 1)
 
-    def quantiles(sample: Sample) -> np.ndarray:
+    def quantiles(sample: Exceedances) -> np.ndarray:
         return (
             np.quantile(hazards(fit, sample), positions, method="weibull") if len(sample.where) else positions * np.nan
         )
@@ -54,7 +54,7 @@ def residual_quantiles(fit: Fit, seed: int = 0) -> pd.DataFrame:
     return table.assign(model=-np.log1p(-positions))
 
 
-def runs_indices(sample: Sample, excesses: Float[np.ndarray, " levels"], run: int) -> Float[np.ndarray, " levels"]:
+def runs_indices(sample: Exceedances, excesses: Float[np.ndarray, " levels"], run: int) -> Float[np.ndarray, " levels"]:
     """The runs estimator at each excess; NaN where it has no exceedance to go on."""
     indices, dense = np.full(len(excesses), np.nan), sample.excesses
     for k, excess in enumerate(excesses):

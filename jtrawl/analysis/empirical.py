@@ -6,20 +6,20 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
-from jtrawl.data.limits import check_max_lag
+from jtrawl.arguments import one_of, whole_number
 from jtrawl.errors import DataError, TooFewExceedances
-from jtrawl.inference.fitting import sample_from
-from jtrawl.inference.options import one_of, whole_number
-from jtrawl.inference.sample import Sample
-from jtrawl.inference.settings import Settings
+from jtrawl.fitting.exceedances import Exceedances
+from jtrawl.fitting.fit import sample_from
+from jtrawl.fitting.settings import Settings
+from jtrawl.limits import check_max_lag
 
 
-def require_regular(sample: Sample) -> None:
+def require_regular(sample: Exceedances) -> None:
     if sample.record.times is not None:
         raise DataError("Empirical clusters and lags need regular times. Round the times to a grid, or aggregate.")
 
 
-def _sample(data: Any, threshold: Any, quantile: float | None, times: Any, tail: str, fewest: int) -> Sample:
+def _sample(data: Any, threshold: Any, quantile: float | None, times: Any, tail: str, fewest: int) -> Exceedances:
     sample = sample_from(data, times, Settings(tail=tail), threshold, quantile, None)
     require_regular(sample)
     if len(sample.where) < fewest:
@@ -29,7 +29,7 @@ def _sample(data: Any, threshold: Any, quantile: float | None, times: Any, tail:
     return sample
 
 
-def _missing_before(sample: Sample) -> np.ndarray:
+def _missing_before(sample: Exceedances) -> np.ndarray:
     """The number of missing steps before each position, and before the end."""
     return np.concatenate([[0], np.cumsum(~sample.observed)])
 
@@ -72,7 +72,7 @@ def clusters(
     )
 
 
-def runs_index(sample: Sample, run: int) -> float:
+def runs_index(sample: Exceedances, run: int) -> float:
     """The share of exceedances that end a cluster, among those whose next `run` steps are all observed."""
     where, missing = sample.where, _missing_before(sample)
     seen = missing[np.minimum(where + run + 1, len(sample.observed))] == missing[where]
@@ -83,7 +83,7 @@ def runs_index(sample: Sample, run: int) -> float:
     return float(np.mean((np.diff(where, append=np.inf) > run)[seen]))
 
 
-def _intervals_index(sample: Sample) -> float:
+def _intervals_index(sample: Exceedances) -> float:
     """Ferro and Segers' estimator. A gap counts as one step, since what happened in it is unknown."""
     counted = sample.observed | np.concatenate([[False], sample.observed[:-1]])
     waits = np.diff(np.cumsum(counted)[sample.where]).astype(float)

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from jtrawl.analysis.scenario import complete_scenario, is_steady, positions_for, warn_if_doubtful
+from jtrawl.arguments import finite_number, whole_number
 from jtrawl.errors import JtrawlError
-from jtrawl.inference.options import finite_number, whole_number
-from jtrawl.inference.result import Fit, require_fit
+from jtrawl.fitting.result import Fit, require_fit
 
 
 def episodes(
@@ -39,7 +39,7 @@ def episodes(
     excess = 0.0 if value is None else fit.sample.sign * (finite_number("value", value) - float(level[0]))
     lengths = np.arange(1, whole_number("longest", longest, 1) + 1)
     with jax.enable_x64(True):
-        model = fit.layout.family.model_at(fit.estimate.free, None if rows is None else rows[0])
+        model = fit.family.model_at(fit.estimate.free, None if rows is None else rows[0])
         if not model.margin.supports(excess):
             raise JtrawlError(
                 f"The value {value:g} is not between the threshold {level[0]:.6g} and the fitted end point, so the "

@@ -9,16 +9,16 @@ import pandas as pd
 from jaxtyping import Array, Float
 
 from jtrawl.analysis.scenario import Scenario, complete_scenario, positions_for, warn_if_doubtful
-from jtrawl.data.axis import labels_of
+from jtrawl.arguments import whole_number
 from jtrawl.errors import DataError
-from jtrawl.inference import compiled
-from jtrawl.inference.family import Family
-from jtrawl.inference.intervals import Method, intervals
-from jtrawl.inference.options import whole_number
-from jtrawl.inference.replicates import simulate_model, simulated_excesses
-from jtrawl.inference.result import Fit, require_fit
-from jtrawl.inference.sample import Sample
+from jtrawl.fitting.exceedances import Exceedances
+from jtrawl.fitting.result import Fit, require_fit
+from jtrawl.likelihood.family import Family
 from jtrawl.models.base import Model
+from jtrawl.numerics import compiled
+from jtrawl.series.axis import labels_of
+from jtrawl.uncertainty.bootstrap import simulate_model, simulated_excesses
+from jtrawl.uncertainty.intervals import IntervalOptions, intervals
 
 
 def _at(fit: Fit, times: Any, covariates: Any) -> tuple[Float[np.ndarray, " m"], Scenario]:
@@ -39,7 +39,7 @@ def model_at(fit: Fit, times: Any, covariates: Any = None) -> Model:
     """The fitted model at one date, or with one entry for each of several. `covariates` is as in `return_level`."""
     rows = _at(fit, times, covariates)[1].rows
     with jax.enable_x64(True):
-        return fit.layout.family.model_at(fit.estimate.free, rows if rows is None or np.ndim(times) else rows[0])
+        return fit.family.model_at(fit.estimate.free, rows if rows is None or np.ndim(times) else rows[0])
 
 
 def _curves(family: Family, free: Array, rows: Array) -> tuple[Array, Array]:
@@ -57,7 +57,7 @@ def parameter_curves(fit: Fit, times: Any, covariates: Any = None, *, level: flo
     positions, (rows, _) = _at(fit, times, covariates)
     rows = np.ones((len(positions), 3)) if rows is None else rows
     found = intervals(
-        fit, lambda free: compiled.fetch(_curves, (fit.layout.family,), free, rows), Method(level, "wald")
+        fit, lambda free: compiled.fetch(_curves, (fit.family,), free, rows), IntervalOptions(level, "wald")
     )
     back: dict[str, Any] = {
         "xi": lambda x: x,
@@ -87,15 +87,15 @@ def simulate(fit: Fit, times: Any = None, covariates: Any = None, *, seed: int =
         times = _labels(fit, np.arange(whole_number("The number of steps", times, 1), dtype=float))
     positions, (rows, _) = _at(fit, record.labels() if times is None else times, covariates)
     irregular = None if (np.diff(positions) == 1).all() else positions
-    excesses = simulate_model(fit.layout.family.model_at(fit.estimate.free, rows), len(positions), seed, 0, irregular)
+    excesses = simulate_model(fit.family.model_at(fit.estimate.free, rows), len(positions), seed, 0, irregular)
     return pd.Series(excesses, _labels(fit, positions), name="excess", copy=True)
 
 
-def hazards(fit: Fit, sample: Sample) -> Float[np.ndarray, " m"]:
+def hazards(fit: Fit, sample: Exceedances) -> Float[np.ndarray, " m"]:
     """The residuals of a sample on the fit's own times."""
     xi, sigma = fit.marginal["xi"], fit.marginal["sigma"]
     if sample.rows is not None:
-        xi, log_sigma, _ = fit.layout.family.predictors(fit.estimate.free, sample.rows[sample.where])
+        xi, log_sigma, _ = fit.family.predictors(fit.estimate.free, sample.rows[sample.where])
         sigma = np.exp(log_sigma)
     scaled = sample.sizes / sigma
     shaped = xi * scaled

@@ -9,15 +9,15 @@ import pandas as pd
 from jaxtyping import Array, Float
 
 from jtrawl.analysis.scenario import complete_scenario, positions_for, scenario_at, warn_if_doubtful
-from jtrawl.data.axis import Axis, labels_of
-from jtrawl.data.record import Record, as_record
+from jtrawl.arguments import number_list, probability, whole_number
+from jtrawl.covariates.alignment import JITTER, positions_of
 from jtrawl.errors import DataError, JtrawlError
-from jtrawl.inference import compiled
-from jtrawl.inference.alignment import JITTER, positions_of
-from jtrawl.inference.family import Family
-from jtrawl.inference.options import number_list, probability, whole_number
-from jtrawl.inference.result import Fit, require_fit
-from jtrawl.inference.sample import Threshold, exceedances
+from jtrawl.fitting.exceedances import Threshold, exceedances
+from jtrawl.fitting.result import Fit, require_fit
+from jtrawl.likelihood.family import Family
+from jtrawl.numerics import compiled
+from jtrawl.series.axis import Axis, labels_of
+from jtrawl.series.record import Record, as_record
 
 _LONGEST_MEMORY = 10
 _FEW_DATES = 3
@@ -93,7 +93,7 @@ def _history(fit: Fit, data: Any, covariates: Any, threshold: Any, last: int | N
     recent = Record(values, single_precision=record.single_precision)
     excesses = exceedances(recent, fit.sample.sign, Threshold(level), None, known).excesses
     with jax.enable_x64(True):
-        model = fit.layout.family.model_at(fit.estimate.free, None if rows is None else np.nan_to_num(rows))
+        model = fit.family.model_at(fit.estimate.free, None if rows is None else np.nan_to_num(rows))
         xi, sigma, _ = map(np.asarray, model.margin)
     if (impossible := xi * excesses / sigma <= -1).any():
         raise DataError(
@@ -123,7 +123,7 @@ def _probability_columns(
     fit: Fit, windows: Window, values: list[float], threshold: np.ndarray
 ) -> dict[str, np.ndarray]:
     excesses = _value_excesses(fit, values, threshold)
-    found = compiled.fetch(_probabilities, (fit.layout.family,), fit.estimate.free, windows, excesses)
+    found = compiled.fetch(_probabilities, (fit.family,), fit.estimate.free, windows, excesses)
     if np.isnan(found).any():
         raise JtrawlError("Rounding error swamps a forecast, because the dependence is so strong. Lower `memory`.")
     side = "above" if fit.sample.sign > 0 else "below"
@@ -167,7 +167,7 @@ def forecast(
     if quantiles is not None:
         wanted = np.array([probability("Each quantile", q) for q in number_list("quantiles", quantiles)])
         found = compiled.fetch(
-            _quantiles, (fit.layout.family,), fit.estimate.free, windows, wanted if sign > 0 else 1 - wanted
+            _quantiles, (fit.family,), fit.estimate.free, windows, wanted if sign > 0 else 1 - wanted
         )
         columns |= {f"q{q:g}": level + sign * column for q, column in zip(wanted, found.T, strict=True)}
     dated = past.record.clock is not None

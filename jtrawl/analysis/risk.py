@@ -20,23 +20,23 @@ from jtrawl.analysis.blocks import (
 )
 from jtrawl.analysis.scenario import default_year, is_steady, last_whole_year
 from jtrawl.analysis.year import PerYear
+from jtrawl.arguments import finite_number, number_list
 from jtrawl.errors import JtrawlError, JtrawlWarning
-from jtrawl.inference import compiled
-from jtrawl.inference.intervals import DRAWS, Intervals, Method, intervals
-from jtrawl.inference.options import finite_number, number_list
-from jtrawl.inference.result import Fit, require_fit
+from jtrawl.fitting.result import Fit, require_fit
+from jtrawl.numerics import compiled
+from jtrawl.uncertainty.intervals import DRAWS, IntervalOptions, Intervals, intervals
 
 _ROUGH_CLUMPING = 10
 # Return periods are read off the return level's limits at this many periods, out to the longest.
 _PERIODS_FOR_INVERSION, _LONGEST_PERIOD = 14, 1e7
 
 
-def _level_intervals(fit: Fit, block: Block, periods: np.ndarray, method: Method) -> Intervals:
+def _level_intervals(fit: Fit, block: Block, periods: np.ndarray, method: IntervalOptions) -> Intervals:
     target, pivot = functools.partial(each, log_level, fit, block, 1 - 1 / periods), None
     if block.offsets is not None:
         # Over a changing year, clustering is too costly to redo for every replicate, and it is a small part of the
         # error. The replicates' t values are those of the level passed equally often, whatever the clusters.
-        static, free = (fit.layout.family,), fit.estimate.free
+        static, free = (fit.family,), fit.estimate.free
         counts = [compiled.fetch(log_count, static, block, np.array(x), free) for x in np.exp(target(free)[0])]
         pivot = functools.partial(each, log_level_by_count, fit, block, np.array(counts))
     found = intervals(fit, target, method, pivot)
@@ -48,7 +48,7 @@ def _median_excess(fit: Fit, block: Block) -> float:
 
 
 def _warn_if_rough(fit: Fit, block: Block, excess: float) -> None:
-    if compiled.fetch(clumping, (fit.layout.family,), block, np.array(excess), fit.estimate.free) > _ROUGH_CLUMPING:
+    if compiled.fetch(clumping, (fit.family,), block, np.array(excess), fit.estimate.free) > _ROUGH_CLUMPING:
         warnings.warn(
             "Exceedances come in very long clusters, for which the law of the maximum is only a rough "
             "approximation. Aggregate to a longer step, or check against maxima from jt.simulate.",
@@ -67,7 +67,7 @@ def _excesses(fit: Fit, values: list[float], base: float) -> np.ndarray:
     return excesses
 
 
-def _described(table: pd.DataFrame, fit: Fit, method: Method, year: int | None) -> pd.DataFrame:
+def _described(table: pd.DataFrame, fit: Fit, method: IntervalOptions, year: int | None) -> pd.DataFrame:
     table.attrs |= {"method": method.name_for(fit), "level": method.level}
     if not is_steady(fit) and fit.sample.record.clock is not None:
         table["year"] = default_year(fit) if year is None else year
@@ -110,7 +110,10 @@ def return_level(
         threshold: Its scenario, if the fit's threshold was a Series that does not cover that year.
         level: The confidence level. This and the remaining arguments are those of `confint`.
     """
-    settings, wanted = Method(level, method, n_boot, seed, block_length), np.array(number_list("periods", periods))
+    settings, wanted = (
+        IntervalOptions(level, method, n_boot, seed, block_length),
+        np.array(number_list("periods", periods)),
+    )
     block, base = block_for(fit, 1, per_year, year, covariates, threshold)
     if wanted.min() <= 1 or wanted.max() > 1e12:
         raise JtrawlError(f"Return periods are in years and must lie above 1 and up to 1e12, not {periods!r}.")
@@ -166,7 +169,7 @@ def return_period(
     has an infinite period, and limits are sought up to ten million years: beyond that, a lower limit is given as
     ten million and an upper one as infinite.
     """
-    settings, wanted = Method(level, method, n_boot, seed, block_length), number_list("values", values)
+    settings, wanted = IntervalOptions(level, method, n_boot, seed, block_length), number_list("values", values)
     block, base = block_for(fit, 1, per_year, year, covariates, threshold)
     excesses = _excesses(fit, wanted, base)
     _warn_if_rough(fit, block, _median_excess(fit, block))
@@ -203,7 +206,7 @@ def design_life_risk(
     data do not complete. Every step of the life is then evaluated, which makes Wald intervals the practical default.
     The other arguments are those of `return_level`.
     """
-    settings, wanted = Method(level, method, n_boot, seed, block_length), number_list("values", values)
+    settings, wanted = IntervalOptions(level, method, n_boot, seed, block_length), number_list("values", values)
     if finite_number("years", years) <= 0:
         raise JtrawlError(f"years is the length of the design life and must be positive, not {years!r}.")
     if start is None and require_fit(fit).sample.record.clock is not None:

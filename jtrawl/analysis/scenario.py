@@ -10,10 +10,10 @@ import pandas as pd
 from jaxtyping import Float
 
 from jtrawl.analysis.year import in_season
+from jtrawl.arguments import finite_number, whole_number
+from jtrawl.covariates.alignment import JITTER, align, aligned_threshold, as_frame, dated, positions_of
 from jtrawl.errors import DataError, JtrawlError, JtrawlWarning
-from jtrawl.inference.alignment import JITTER, align, aligned_threshold, as_frame, dated, positions_of
-from jtrawl.inference.options import finite_number, whole_number
-from jtrawl.inference.result import Fit
+from jtrawl.fitting.result import Fit
 
 Positions = Float[np.ndarray, " m"]
 _MOST_STEPS = 2_000_000
@@ -51,7 +51,7 @@ def _from_record(fit: Fit, positions: Positions, stored: pd.DataFrame) -> pd.Dat
 
 
 def _covariates_at(fit: Fit, positions: Positions, covariates: Any) -> pd.DataFrame:
-    from jtrawl.inference.design import plain_column
+    from jtrawl.covariates.design import plain_column
 
     assert fit.sample.design is not None
     frame = _from_record(fit, positions, fit.sample.design.covariates)
@@ -83,7 +83,7 @@ def scenario_at(fit: Fit, positions: Positions, covariates: Any = None, threshol
     if threshold is not None and (not sample.threshold.varies or sample.threshold.coefficients is not None):
         raise JtrawlError("threshold= is only for fits whose threshold was given as a Series. Leave it out.")
     if sample.design is not None:
-        from jtrawl.inference.design import margin_matrix, with_years
+        from jtrawl.covariates.design import margin_matrix, with_years
 
         frame = _covariates_at(fit, positions, covariates)
         complete = frame.notna().all(axis=1).to_numpy()

@@ -8,18 +8,18 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
-from jtrawl.data.record import as_record
+from jtrawl.arguments import number_list, probability, whole_number
 from jtrawl.errors import JtrawlError, TooFewExceedances
-from jtrawl.inference.options import number_list, probability, whole_number
-from jtrawl.inference.sample import FEWEST_EXCEEDANCES, Sample, Threshold, check_varies, exceedances, sign_of
-from jtrawl.inference.settings import Settings
+from jtrawl.fitting.exceedances import FEWEST_EXCEEDANCES, Exceedances, Threshold, check_varies, exceedances, sign_of
+from jtrawl.fitting.settings import Settings
+from jtrawl.series.record import as_record
 
 _FEWEST_FOR_SUGGESTION = 30
 _CLUSTER_GAP = 5  # exceedances this close are one cluster, for the mean excess's standard error
 _PROBABILITIES = np.arange(1, 501) / 501
 
 
-def _candidates(data: Any, thresholds: Any, quantiles: Any, times: Any, tail: str, fewest: int) -> list[Sample]:
+def _candidates(data: Any, thresholds: Any, quantiles: Any, times: Any, tail: str, fewest: int) -> list[Exceedances]:
     """A sample at each distinct candidate that leaves enough exceedances, the least extreme first."""
     if thresholds is not None and quantiles is not None:
         raise JtrawlError("Give the candidates as thresholds or as quantiles, not both.")
@@ -39,14 +39,14 @@ def _candidates(data: Any, thresholds: Any, quantiles: Any, times: Any, tail: st
     return usable
 
 
-def _table(samples: list[Sample]) -> pd.DataFrame:
+def _table(samples: list[Exceedances]) -> pd.DataFrame:
     counts = np.array([len(sample.where) for sample in samples])
     shares = counts / samples[0].n_observed
     index = pd.Index([sample.threshold.level for sample in samples], name="threshold")
     return pd.DataFrame({"quantile": 1 - shares if samples[0].sign > 0 else shares, "n_exceedances": counts}, index)
 
 
-def _mean_excess(sample: Sample) -> tuple[float, float]:
+def _mean_excess(sample: Exceedances) -> tuple[float, float]:
     times = sample.where if sample.record.times is None else sample.record.times[sample.where]
     mean = float(sample.sizes.mean())
     totals = np.bincount(np.cumsum(np.diff(times, prepend=times[0]) > _CLUSTER_GAP), sample.sizes - mean)

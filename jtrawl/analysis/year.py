@@ -6,13 +6,13 @@ from typing import Literal, NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int, Real
 
-from jtrawl.data import calendars
-from jtrawl.data.clock import Clock
-from jtrawl.data.notices import warn
+from jtrawl.arguments import finite_number
+from jtrawl.covariates.alignment import positions_of
 from jtrawl.errors import JtrawlError
-from jtrawl.inference.alignment import positions_of
-from jtrawl.inference.options import finite_number
-from jtrawl.inference.result import Fit
+from jtrawl.fitting.result import Fit
+from jtrawl.notices import warn
+from jtrawl.series import calendars
+from jtrawl.series.clock import Clock
 
 PerYear = float | Literal["observed"] | None
 

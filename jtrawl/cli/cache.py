@@ -8,7 +8,7 @@ def use_cache() -> None:
     """JTRAWL_CACHE_DIR moves the cache, and an empty value turns it off."""
     from platformdirs import user_cache_path
 
-    from jtrawl.inference import program_cache
+    from jtrawl.numerics import program_cache
 
     chosen = os.environ.get("JTRAWL_CACHE_DIR")
     if chosen != "":

@@ -13,7 +13,7 @@ from jtrawl.errors import JtrawlError, JtrawlWarning
 if TYPE_CHECKING:
     import pandas as pd
 
-    from jtrawl.inference.result import Fit
+    from jtrawl.fitting.result import Fit
 
 
 def _option(text: str, metavar: str) -> Any:
@@ -54,7 +54,7 @@ class Modelling:
 
 def fit_quietly(arguments: dict[str, Any]) -> "Fit":
     """A fit whose warnings are left for the caller to show."""
-    from jtrawl.inference.fitting import fit
+    from jtrawl.fitting.fit import fit
 
     use_cache()
     with warnings.catch_warnings():
@@ -68,7 +68,7 @@ def read_covariates(
     """The columns that the formulas name, from their own file or from that of the series."""
     needed = []
     if formulas:
-        from jtrawl.inference.design import needed_covariates
+        from jtrawl.covariates.design import needed_covariates
 
         needed = needed_covariates(formulas)
     if not needed:

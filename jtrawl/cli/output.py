@@ -17,7 +17,7 @@ def protect_inputs(out: Path | None, *inputs: str | Path | None) -> None:
 
 def check_output(out: Path | None, *inputs: str | Path | None) -> None:
     """Refuse before the work what could not, or should not, be written after it."""
-    from jtrawl.data.write import check_writable
+    from jtrawl.files.write import check_writable
 
     protect_inputs(out, *inputs)
     if out is not None:
@@ -25,7 +25,7 @@ def check_output(out: Path | None, *inputs: str | Path | None) -> None:
 
 
 def write_output(table: "pd.DataFrame", out: Path | None) -> None:
-    from jtrawl.data.write import write_csv, write_table
+    from jtrawl.files.write import write_csv, write_table
 
     if out is None:
         write_csv(table, sys.stdout)

@@ -90,13 +90,13 @@ class Reading:
 
     def series(self, path: Path) -> "pd.Series":
         """One series. What was read is told on standard error."""
-        from jtrawl.data.read import read_series
+        from jtrawl.files.read import read_series
 
         return self._read(read_series, path, self.column)
 
     def stations(self, path: Path, columns: Sequence[str] | None = None) -> "pd.DataFrame":
         """A column for each station; or, given `columns`, just those, as for covariates."""
-        from jtrawl.data.read import read_stations
+        from jtrawl.files.read import read_stations
 
         return self._read(read_stations, path, self.column if columns is None else list(columns))
 
@@ -105,9 +105,9 @@ class Reading:
         return {name: value for name in names if (value := getattr(self, name)) is not defaults[name]}
 
     def _read(self, reader: Callable[..., Any], path: Path, column: Any) -> Any:
-        from jtrawl.data.aggregate import aggregate
-        from jtrawl.data.source import source_name
-        from jtrawl.data.summary import summarise
+        from jtrawl.files.source import source_name
+        from jtrawl.series.aggregate import aggregate
+        from jtrawl.series.summary import summarise
 
         path = "-" if os.fspath(path) == "-" else path
         options = self._given(vars(self).keys() - {"column", "aggregate", *_AGGREGATION})

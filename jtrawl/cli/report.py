@@ -40,7 +40,7 @@ def report(
     Example: jtrawl report rain.csv --threshold 20 --out rain.html
     """
     import jtrawl as jt
-    from jtrawl.data.atomic import check_target
+    from jtrawl.atomic import check_target
 
     protect_inputs(out, file, modelling.covariates)
     check_target(out)
@@ -56,7 +56,7 @@ def report(
     held = {
         name: value
         for name, value in arguments["fixed"].items()
-        if name in fit.layout.labels[: fit.layout.family.margin_size]
+        if name in fit.parameter_map.labels[: fit.family.margin_size]
     }
     changes: list[dict[str, Any]] = [{"latent": name, "fixed": held} for name in others]
     # The stationary fit joins in where it has the same exceedances.

@@ -21,8 +21,8 @@ _MOST_STEPS = 100_000_000
 def _from_parameters(model: str, latent: str, values: dict[str, Any], n: int, seed: int) -> "pd.Series":
     import pandas as pd
 
-    from jtrawl.inference.family import model_named
-    from jtrawl.inference.replicates import simulate_model
+    from jtrawl.likelihood.family import model_named
+    from jtrawl.uncertainty.bootstrap import simulate_model
 
     return pd.Series(simulate_model(model_named(model, latent, values), n, seed), name="excess").rename_axis("step")
 

@@ -12,11 +12,11 @@ from jtrawl.analysis.fitted import parameter_curves
 from jtrawl.analysis.risk import return_level, shortest_period
 from jtrawl.analysis.scenario import default_year, positions_of_years
 from jtrawl.analysis.year import in_season
+from jtrawl.arguments import one_of
+from jtrawl.covariates.alignment import positions_of
 from jtrawl.errors import JtrawlError
-from jtrawl.inference.alignment import positions_of
-from jtrawl.inference.estimate import MARGINAL
-from jtrawl.inference.options import one_of
-from jtrawl.inference.result import Fit, require_fit
+from jtrawl.fitting.estimate import MARGINAL
+from jtrawl.fitting.result import Fit, require_fit
 from jtrawl.plot import style
 
 _MOST_POINTS = 100_000

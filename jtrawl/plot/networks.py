@@ -10,8 +10,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm
 
+from jtrawl.arguments import one_of, probability
 from jtrawl.errors import JtrawlError
-from jtrawl.inference.options import one_of, probability
 from jtrawl.plot import style
 
 

@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from jtrawl.errors import DataError
-from jtrawl.inference.result import Fit, require_fit
-from jtrawl.inference.summary import title
+from jtrawl.fitting.result import Fit, require_fit
+from jtrawl.fitting.summary import title
 from jtrawl.plot import fits, style
 from jtrawl.plot.trawl_set import trawl
 
@@ -32,7 +32,7 @@ def _panels(fit: Fit, seed: int, options: dict[str, Any]) -> list[Callable[[Axes
         panels += [
             functools.partial(fits.seasonal, fit, parameter=name, **scenario) for name, width in names if width > 1
         ]
-    elif fit.layout.family.is_trawl and fit.status == "ok":
+    elif fit.family.is_trawl and fit.status == "ok":
         panels.append(functools.partial(trawl, fit))
     return panels  # type: ignore[return-value]
 

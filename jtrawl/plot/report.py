@@ -14,15 +14,15 @@ from matplotlib.figure import Figure
 from jtrawl import __version__
 from jtrawl.analysis.risk import return_level, shortest_period
 from jtrawl.analysis.year import PerYear, steps_per_year
-from jtrawl.data.atomic import check_target, write_text
+from jtrawl.arguments import number_list
+from jtrawl.atomic import check_target, write_text
 from jtrawl.errors import JtrawlError, JtrawlWarning
-from jtrawl.inference.comparison import compare
-from jtrawl.inference.confint import confint
-from jtrawl.inference.intervals import DRAWS
-from jtrawl.inference.options import number_list
-from jtrawl.inference.result import Fit, require_fit
-from jtrawl.inference.summary import as_html
+from jtrawl.fitting.result import Fit, require_fit
+from jtrawl.fitting.summary import as_html
 from jtrawl.plot.panel import diagnostics
+from jtrawl.uncertainty.comparison import compare
+from jtrawl.uncertainty.confint import confint
+from jtrawl.uncertainty.intervals import DRAWS
 
 _METHODS = {
     "bootstrap": "a studentised parametric bootstrap",

@@ -8,9 +8,9 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 
+from jtrawl.arguments import number_list
 from jtrawl.errors import JtrawlError
-from jtrawl.inference.options import number_list
-from jtrawl.inference.result import Fit
+from jtrawl.fitting.result import Fit
 from jtrawl.latent.trawl import Trawl
 from jtrawl.models.base import Model
 from jtrawl.plot import style

@@ -7,10 +7,10 @@ import jax
 import numpy as np
 import pandas as pd
 
-from jtrawl.data.limits import check_max_lag
+from jtrawl.arguments import probability
 from jtrawl.errors import JtrawlError
-from jtrawl.inference.options import probability
 from jtrawl.latent.families import ExponentialTrawl
+from jtrawl.limits import check_max_lag
 from jtrawl.models.variants import OriginalModel
 from jtrawl.plot import style
 from jtrawl.studies.context import Context, blank_figure

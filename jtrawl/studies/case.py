@@ -10,19 +10,19 @@ import pandas as pd
 
 from jtrawl.analysis.diagnostics import runs_indices
 from jtrawl.analysis.empirical import require_regular
-from jtrawl.data.record import Record
-from jtrawl.data.write import safe_filename
+from jtrawl.arguments import whole_number
 from jtrawl.errors import JtrawlError
-from jtrawl.inference.comparison import compare
-from jtrawl.inference.fitting import fit
-from jtrawl.inference.options import whole_number
-from jtrawl.inference.replicates import simulate_model
-from jtrawl.inference.result import Fit
-from jtrawl.inference.sample import Threshold, exceedances
+from jtrawl.files.write import safe_filename
+from jtrawl.fitting.exceedances import Threshold, exceedances
+from jtrawl.fitting.fit import fit
+from jtrawl.fitting.result import Fit
 from jtrawl.plot import fits as figures
 from jtrawl.plot import style
 from jtrawl.plot.panel import diagnostics
+from jtrawl.series.record import Record
 from jtrawl.studies.context import Context, Data, blank_figure
+from jtrawl.uncertainty.bootstrap import simulate_model
+from jtrawl.uncertainty.comparison import compare
 
 
 @dataclasses.dataclass(frozen=True)

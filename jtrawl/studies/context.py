@@ -14,8 +14,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from jtrawl import __version__
-from jtrawl.data.atomic import atomic_path, write_text
-from jtrawl.data.write import write_table
+from jtrawl.atomic import atomic_path, write_text
+from jtrawl.files.write import write_table
 
 _LIBRARIES = ("jax", "jaxlib", "equinox", "numpy", "scipy", "pandas", "formulaic", "matplotlib")
 

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jtrawl.arguments import whole_number
 from jtrawl.errors import JtrawlError
-from jtrawl.inference.family import model_named
-from jtrawl.inference.options import whole_number
-from jtrawl.inference.replicates import simulate_model
+from jtrawl.likelihood.family import model_named
 from jtrawl.plot import style
 from jtrawl.studies.context import Context, blank_figure
 from jtrawl.sweeps.sweep import sweep
+from jtrawl.uncertainty.bootstrap import simulate_model
 
 
 @dataclasses.dataclass(frozen=True)

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from jtrawl.data.read import read_coordinates
+from jtrawl.arguments import probability
 from jtrawl.errors import DataError, JtrawlError
-from jtrawl.inference.options import probability
+from jtrawl.files.read import read_coordinates
 from jtrawl.plot import networks
 from jtrawl.studies.context import Context, Data, blank_figure
 from jtrawl.sweeps.sweep import sweep

@@ -14,10 +14,10 @@ from typing import Any
 
 import numpy as np
 
-from jtrawl.data.atomic import write_text
-from jtrawl.data.record import Record
+from jtrawl.atomic import write_text
 from jtrawl.errors import JtrawlError
-from jtrawl.inference.summary import jsonable
+from jtrawl.fitting.summary import jsonable
+from jtrawl.series.record import Record
 from jtrawl.sweeps.plan import Plan
 from jtrawl.sweeps.rows import Row, Station
 
@@ -46,7 +46,7 @@ def _data_digest(plan: Plan, stations: Sequence[tuple[Hashable, Station]]) -> st
             digest.update(json.dumps([len(record.values), record.single_precision, record.start, clock]).encode())
             digest.update(_canonical(record.values) + (b"" if record.times is None else _canonical(record.times)))
     if plan.covariates is not None:
-        from jtrawl.inference.alignment import as_frame
+        from jtrawl.covariates.alignment import as_frame
 
         digest.update(as_frame(plan.covariates, "covariates").to_csv(lineterminator="\n").encode(errors="replace"))
     return digest.hexdigest()

@@ -5,8 +5,8 @@ import itertools
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from jtrawl.data.extras import require
 from jtrawl.errors import JtrawlError
+from jtrawl.extras import require
 from jtrawl.sweeps.plan import Plan
 from jtrawl.sweeps.rows import Row, Station, fit_stations
 

@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from jtrawl.data.layout import TIME_NAMES, holds_dates, plain
-from jtrawl.data.network import as_records
-from jtrawl.data.record import as_record
 from jtrawl.errors import DataError, JtrawlError
-from jtrawl.inference.family import choose_family
-from jtrawl.inference.layout import Layout
-from jtrawl.inference.sample import design_for
+from jtrawl.fitting.exceedances import design_for
+from jtrawl.likelihood.family import choose_family
+from jtrawl.likelihood.parameter_map import ParameterMap
+from jtrawl.series.record import as_record
+from jtrawl.series.roles import TIME_NAMES, holds_dates, plain
+from jtrawl.series.stations import as_records
 from jtrawl.sweeps.plan import Plan
 from jtrawl.sweeps.rows import LEADING, TRAILING, estimate_columns
 from jtrawl.sweeps.run import Execution, run
@@ -41,7 +41,7 @@ def _variables(plan: Plan, index: pd.Index) -> list[str]:
     design = design_for(record, plan.settings[0], plan.covariates, ~np.isnan(record.values))
     widths, columns = ((1, 1, 1), {}) if design is None else (design.widths, design.columns)
     labels = [
-        label for s in plan.settings for label in Layout(choose_family(s.model, s.latent, widths), columns).labels
+        label for s in plan.settings for label in ParameterMap(choose_family(s.model, s.latent, widths), columns).labels
     ]
     names = (*LEADING, *estimate_columns(labels), *TRAILING)
     return [name for name in names if name not in ("model", "latent", "quantile", plan.by)]

@@ -4,11 +4,11 @@ import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
+from jtrawl.arguments import number_list, probability
 from jtrawl.errors import JtrawlError
-from jtrawl.inference.family import choose_family
-from jtrawl.inference.layout import stationary_layout
-from jtrawl.inference.options import number_list, probability
-from jtrawl.inference.settings import Settings
+from jtrawl.fitting.settings import Settings
+from jtrawl.likelihood.family import choose_family
+from jtrawl.likelihood.parameter_map import stationary_map
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -45,9 +45,9 @@ def _check_in_advance(settings: Settings, by: str, covariates: Any) -> None:
     if not settings.formulas:
         if covariates is not None:
             raise JtrawlError("Covariates were given but no formula uses them. Add formulas={'sigma': 'NAME'}.")
-        stationary_layout(choose_family(settings.model, settings.latent)).hold(settings.fixed)
+        stationary_map(choose_family(settings.model, settings.latent)).hold(settings.fixed)
         return
-    from jtrawl.inference.design import check_covariates_offered
+    from jtrawl.covariates.design import check_covariates_offered
 
     check_covariates_offered(settings.formulas, covariates)
     if "threshold" in settings.formulas and by != "quantile":
@@ -62,7 +62,9 @@ def make_plan(quantiles: Any, thresholds: Any, model: Any, latent: Any, covariat
     else:
         by, levels = "threshold", number_list("thresholds", thresholds)
     models, latents = _listed("model", model), _listed("latent", latent)
-    settings = [Settings(one_model, one_latent, **options) for one_model in models for one_latent in latents]
+    settings = [
+        Settings(model=one_model, latent=one_latent, **options) for one_model in models for one_latent in latents
+    ]
     for each in settings:
         _check_in_advance(each, by, covariates)
     names = [choose_family(models[0], each).latent_name for each in latents]

@@ -8,13 +8,21 @@ from typing import Any
 import jax
 import numpy as np
 
-from jtrawl.data.record import Record
 from jtrawl.errors import DataError, JtrawlError
-from jtrawl.inference.estimate import MARGINAL, Estimate
-from jtrawl.inference.fitting import estimate_many
-from jtrawl.inference.sample import Sample, Threshold, check_varies, choose_threshold, design_for, exceedances, sign_of
-from jtrawl.inference.solve import BATCH
-from jtrawl.inference.task import Task, grid_for, prepare
+from jtrawl.fitting.estimate import MARGINAL, Estimate
+from jtrawl.fitting.exceedances import (
+    Exceedances,
+    Threshold,
+    check_varies,
+    choose_threshold,
+    design_for,
+    exceedances,
+    sign_of,
+)
+from jtrawl.fitting.fit import estimate_many
+from jtrawl.fitting.maximum import BATCH
+from jtrawl.fitting.pairing import Pairing, grid_for, pair_up
+from jtrawl.series.record import Record
 from jtrawl.sweeps.plan import Plan
 
 Row = dict[str, Any]
@@ -50,7 +58,7 @@ def check_formulas_apply(plan: Plan, stations: Sequence[Station]) -> None:
         raise failure
 
 
-def _samples(plan: Plan, record: Record) -> Iterator[Sample]:
+def _samples(plan: Plan, record: Record) -> Iterator[Exceedances]:
     check_varies(record)
     settings, observed = plan.settings[0], ~np.isnan(record.values)
     design = design_for(record, settings, plan.covariates, observed)
@@ -63,7 +71,7 @@ def _samples(plan: Plan, record: Record) -> Iterator[Sample]:
     return (exceedances(record, sign_of(settings), threshold, design, observed) for threshold in thresholds)
 
 
-def _tasks(plan: Plan, station: Station, rows: list[Row]) -> Iterator[tuple[int, Row, Task]]:
+def _pairings(plan: Plan, station: Station, rows: list[Row]) -> Iterator[tuple[int, Row, Pairing]]:
     """The fits that can be tried, by their place in the plan's settings. The others' rows get their reason."""
     pending, grid = iter(rows), None
     try:
@@ -75,7 +83,7 @@ def _tasks(plan: Plan, station: Station, rows: list[Row]) -> Iterator[tuple[int,
                 row.update(n_exceedances=len(sample.where), n_observed=sample.n_observed)
                 row["threshold"] = math.nan if sample.threshold.varies else sample.threshold.level
                 try:
-                    yield place, row, prepare(sample, settings, grid)
+                    yield place, row, pair_up(sample, settings, grid)
                 except JtrawlError as error:
                     row["reason"] = str(error)
     except JtrawlError as error:
@@ -83,35 +91,35 @@ def _tasks(plan: Plan, station: Station, rows: list[Row]) -> Iterator[tuple[int,
             row["reason"] = str(error)
 
 
-def _record(row: Row, task: Task, result: Estimate | JtrawlError) -> None:
+def _record(row: Row, pairing: Pairing, result: Estimate | JtrawlError) -> None:
     if isinstance(result, JtrawlError):
         row.update(status="not_converged", reason=str(result))
         return
     row.update(status=result.status, loglik=result.loglik, clic=result.clic, bandwidth=result.bandwidth)
     row["reason"] = " ".join(result.warnings)
     for name, value, error in zip(
-        [*task.layout.labels, *MARGINAL], result.values.tolist(), result.stderr.tolist(), strict=True
+        [*pairing.parameter_map.labels, *MARGINAL], result.values.tolist(), result.stderr.tolist(), strict=True
     ):
         row.setdefault(name, value)
         row.setdefault(f"{name}_se", error)
 
 
-def _solve(waiting: list[tuple[Row, Task]]) -> None:
+def _solve(waiting: list[tuple[Row, Pairing]]) -> None:
     # Stations may differ in the categories of a covariate, and so in their family.
     for _, group in itertools.groupby(waiting, key=lambda item: item[1].family):
-        rows, tasks = zip(*group, strict=True)
-        for row, task, result in zip(rows, tasks, estimate_many(tasks), strict=True):
-            _record(row, task, result)
+        rows, pairings = zip(*group, strict=True)
+        for row, pairing, result in zip(rows, pairings, estimate_many(pairings), strict=True):
+            _record(row, pairing, result)
     waiting.clear()
 
 
 def fit_stations(plan: Plan, stations: Sequence[Station]) -> list[list[Row]]:
     """The rows of each station. Only one batch of prepared fits a model is in memory at a time."""
     rows, batch = [_blank_rows(plan) for _ in stations], BATCH * jax.local_device_count()
-    waiting: list[list[tuple[Row, Task]]] = [[] for _ in plan.settings]
+    waiting: list[list[tuple[Row, Pairing]]] = [[] for _ in plan.settings]
     for station, own in zip(stations, rows, strict=True):
-        for place, row, task in _tasks(plan, station, own):
-            waiting[place].append((row, task))
+        for place, row, pairing in _pairings(plan, station, own):
+            waiting[place].append((row, pairing))
             if len(waiting[place]) == batch:
                 _solve(waiting[place])
     for rest in waiting:

@@ -9,8 +9,8 @@ from typing import Any
 
 import jax
 
-from jtrawl.inference.parallel import in_threads
-from jtrawl.inference.solve import BATCH
+from jtrawl.fitting.maximum import BATCH
+from jtrawl.numerics.parallel import in_threads
 from jtrawl.sweeps.checkpoint import Checkpoint
 from jtrawl.sweeps.plan import Plan
 from jtrawl.sweeps.progress import Progress

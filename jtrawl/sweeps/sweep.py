@@ -6,13 +6,13 @@ from typing import Any
 
 import pandas as pd
 
-from jtrawl.data.network import as_records
-from jtrawl.data.values import is_instance
+from jtrawl.arguments import whole_number
 from jtrawl.errors import DataError
-from jtrawl.inference.family import choose_family
-from jtrawl.inference.layout import stationary_layout
-from jtrawl.inference.options import whole_number
 from jtrawl.latent.base import LatentProcess
+from jtrawl.likelihood.family import choose_family
+from jtrawl.likelihood.parameter_map import stationary_map
+from jtrawl.series.stations import as_records
+from jtrawl.series.values import is_instance
 from jtrawl.sweeps.plan import Plan, make_plan
 from jtrawl.sweeps.rows import LEADING, TRAILING, Row, check_formulas_apply, estimate_columns
 from jtrawl.sweeps.run import Execution, run
@@ -22,7 +22,7 @@ def _as_table(plan: Plan, names: list[Hashable], rows: list[list[Row]]) -> pd.Da
     table = pd.DataFrame([row for station in rows for row in station])
     labels = [name.removesuffix("_se") for name in table.columns if name.endswith("_se")]
     if not plan.settings[0].formulas:  # the columns are then the same even if no station could be fitted
-        labels = [label for s in plan.settings for label in stationary_layout(choose_family(s.model, s.latent)).labels]
+        labels = [label for s in plan.settings for label in stationary_map(choose_family(s.model, s.latent)).labels]
     table = table.reindex(columns=[*LEADING, *estimate_columns(labels), *TRAILING]).astype({"bandwidth": float})
     table.insert(0, "station", pd.Index(names, tupleize_cols=False).repeat(plan.fits_per_station))
     return table

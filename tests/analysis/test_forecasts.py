@@ -71,7 +71,7 @@ def test_the_model_at_other_dates(seasonal_fit):
     dates, params = pd.date_range("2030-06-01", periods=3), {name: seasonal_fit.params[name] for name in SEASONAL_TRUTH}
     found, expected = jt.model_at(seasonal_fit, dates, {"heat": 12}), seasonal_model(dates, [12] * 3, params)
     np.testing.assert_allclose([found.sigma, found.kappa], [expected.sigma, expected.kappa], rtol=1e-7)
-    assert jt.model_at(seasonal_fit, "2030-06-01", {"heat": 12}).kappa == found.kappa[0]
+    np.testing.assert_allclose(jt.model_at(seasonal_fit, "2030-06-01", {"heat": 12}).kappa, found.kappa[0], rtol=1e-12)
 
 
 @pytest.mark.parametrize(

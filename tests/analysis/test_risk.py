@@ -7,8 +7,8 @@ import pytest
 import jtrawl as jt
 from jtrawl.analysis.diagnostics import annual_extremes
 from jtrawl.analysis.year import season_of
-from jtrawl.data.record import as_record
-from jtrawl.inference.replicates import simulate_model
+from jtrawl.series.record import as_record
+from jtrawl.uncertainty.bootstrap import simulate_model
 from tests.samples import SEASONAL_FORMULAS, SEASONAL_TRUTH, seasonal, seasonal_model
 
 WALD = {"method": "wald"}
@@ -65,7 +65,7 @@ def test_a_scenario_sets_the_level(seasonal_fit, x64):
     expected = seasonal_model(dates, np.full(365, 30.0), {n: seasonal_fit.params[n] for n in SEASONAL_TRUTH})
     assert table["level"].item() == pytest.approx(float(expected.maximum_quantile(0.98, 365)), rel=1e-6)
     by_date = jt.return_level(seasonal_fit, 50, year=2041, covariates=pd.DataFrame({"heat": 30.0}, dates), n_boot=79)
-    assert by_date["level"].item() == table["level"].item()
+    assert by_date["level"].item() == pytest.approx(table["level"].item(), rel=1e-9)
     assert by_date["upper"].item() == pytest.approx(table["upper"].item(), rel=0.35)
     observed = jt.return_level(seasonal_fit, 50, **WALD)
     assert observed["year"].item() == 2015

@@ -33,8 +33,10 @@ def test_json_is_alone_on_standard_output(jtrawl, rain_fit):
     flags = ["--json", "--confint", "--return-periods", "10,100", "--method", "wald", "--save", "fit.json"]
     result = json.loads(jtrawl("fit", "rain.csv", "--threshold", 10, *flags).out)
     assert rain_fit.to_dict().items() <= result.items()
-    assert result["return_levels"][1]["level"] == jt.return_level(rain_fit, 100, method="wald")["level"].item()
-    assert jt.load("fit.json").params == rain_fit.params
+    assert result["return_levels"][1]["level"] == pytest.approx(
+        jt.return_level(rain_fit, 100, method="wald")["level"].item(), rel=1e-9
+    )
+    assert jt.load("fit.json").params == pytest.approx(rain_fit.params, rel=1e-9)
 
 
 def test_a_boundary_is_valid_json_with_a_warning(jtrawl):

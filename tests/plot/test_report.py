@@ -9,12 +9,12 @@ from tests.samples import clustered
 class Page(HTMLParser):
     def __init__(self, path):
         super().__init__()
-        self.tags, self.links, self.text = set(), [], ""
+        self.tags, self.listed, self.text = set(), [], ""
         self.feed(path.read_text(encoding="utf-8"))
 
     def handle_starttag(self, tag, attributes):
         self.tags.add(tag)
-        self.links += [value for name, value in attributes if name in ("src", "href")]
+        self.listed += [value for name, value in attributes if name in ("src", "href")]
 
     def handle_data(self, data):
         self.text += data
@@ -27,8 +27,8 @@ def test_the_page_is_self_contained_and_escapes_names(rain, tmp_path):
     page = Page(tmp_path / "r.html")
     assert "script" not in page.tags
     assert "<script>" not in fit._repr_html_()
-    assert page.links
-    assert all(link.startswith("data:image/png") for link in page.links)
+    assert page.listed
+    assert all(link.startswith("data:image/png") for link in page.listed)
     for expected in (name, "Comparison", f"{jt.return_level(fit, 100, n_boot=39)['upper'].item():.4g}"):
         assert expected in page.text
 

@@ -49,7 +49,7 @@ def test_the_command_takes_a_scheduler_s_address(client, tmp_path):
     command = ["sweep", "in.csv", "--quantiles", "0.9", "--out", "out.parquet", "--scheduler", client.scheduler.address]
     with distributed.get_task_stream(client) as stream:
         subprocess.run([sys.executable, "-m", "jtrawl", *command], cwd=tmp_path, check=True)
-    assert any("fit_stations" in str(task["key"]) for task in stream.data)
+    assert any("fit_stations" in str(pairing["key"]) for pairing in stream.data)
     np.testing.assert_allclose(pd.read_parquet(tmp_path / "out.parquet")["xi"], jt.sweep(network(3), [0.9])["xi"])
 
 

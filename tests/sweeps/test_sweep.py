@@ -103,7 +103,7 @@ def test_several_devices_share_a_batch(tmp_path):
     network(5).to_pickle(tmp_path / "in.pkl")
     code = """
 import jax, pandas, jtrawl
-from jtrawl.inference import compiled
+from jtrawl.numerics import compiled
 jtrawl.sweep(pandas.read_pickle("in.pkl"), [0.9, 0.95, 0.97]).to_pickle("out.pkl")
 shardings = [s for program in compiled._programs.values() for s in jax.tree.leaves(program.output_shardings)]
 assert shardings and all(len(s.device_set) == 3 and not s.is_fully_replicated for s in shardings)

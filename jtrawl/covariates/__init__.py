@@ -1,0 +1,1 @@
+"""Formulas, alignment and design matrices."""

@@ -1,0 +1,115 @@
+"""The design of a fit with formulas: the covariates that it needs and its columns at any time."""
+
+import dataclasses
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Bool, Float
+
+from jtrawl.covariates.alignment import align, as_frame, dated, positions_of
+from jtrawl.covariates.formulas import YEARS, Columns, build_columns, variables
+from jtrawl.covariates.targets import MARGIN_FORMULAS, coefficient_label
+from jtrawl.errors import DataError
+from jtrawl.series.record import Record
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Design:
+    covariates: pd.DataFrame  # those that the formulas use, one row for each time of the record
+    complete: Bool[np.ndarray, " n"]
+    columns: dict[str, Columns]  # by target; a formula with only an intercept is left out
+    values: dict[str, Float[np.ndarray, "n width"]]  # the average row where covariates are missing
+
+    @property
+    def widths(self) -> tuple[int, ...]:
+        return tuple(len(self.columns[name].labels) if name in self.columns else 1 for name in MARGIN_FORMULAS)
+
+    @property
+    def matrix(self) -> Float[np.ndarray, "n margin_size"]:
+        return margin_matrix(self.values, len(self.complete))
+
+    def values_at(self, frame: pd.DataFrame) -> dict[str, Float[np.ndarray, "m width"]]:
+        return {name: columns.at(frame) for name, columns in self.columns.items()}
+
+
+def margin_matrix(values: Mapping[str, Float[np.ndarray, "n width"]], n: int) -> Float[np.ndarray, "n margin_size"]:
+    return np.hstack([values.get(name, np.ones((n, 1))) for name in MARGIN_FORMULAS])
+
+
+def needed_covariates(formulas: Mapping[str, str]) -> list[str]:
+    return sorted({name for formula in formulas.values() for name in variables(formula)} - {YEARS, "trend"})
+
+
+def with_years(frame: pd.DataFrame, record: Record, positions: Float[np.ndarray, " m"]) -> pd.DataFrame:
+    return frame if record.clock is None else frame.assign(**{YEARS: record.clock.years(positions)})
+
+
+def check_covariates_offered(formulas: Mapping[str, str], covariates: Any) -> None:
+    names = [] if covariates is None else list(as_frame(covariates, "covariates").columns)
+    if absent := [name for name in needed_covariates(formulas) if name not in names]:
+        offered = f"covariates has {', '.join(map(str, names[:12]))}" if names else "none were given"
+        raise DataError(f"The formulas need the covariate {absent[0]!r}, but {offered}. Pass it in covariates=.")
+
+
+def aligned_covariates(record: Record, formulas: Mapping[str, str], covariates: Any) -> pd.DataFrame:
+    needed = needed_covariates(formulas)
+    frame = pd.DataFrame() if covariates is None else dated(as_frame(covariates, "covariates"), record)
+    if any(variables(formula) & {YEARS, "trend"} for formula in formulas.values()):
+        if record.clock is None:
+            raise DataError("season(k) and trend come from dates. Pass a Series with dates, or times= with dates.")
+        if "trend" in frame and any("trend" in variables(formula) for formula in formulas.values()):
+            raise DataError("`trend` is time in decades, but covariates has a column of that name too. Rename it.")
+    check_covariates_offered(formulas, frame)
+    if not needed:
+        return pd.DataFrame(index=pd.RangeIndex(len(record.values)))
+    aligned = align(frame[needed], record, "covariates").reset_index(drop=True)
+    return pd.DataFrame({name: plain_column(column) for name, column in aligned.items()})
+
+
+def plain_column(column: pd.Series) -> pd.Series:
+    """Floats or text, the two kinds that a saved fit can hold. Text is categorical."""
+    column = column.astype(object).infer_objects() if isinstance(column.dtype, pd.CategoricalDtype) else column
+    if pd.api.types.infer_dtype(column) in ("floating", "integer", "mixed-integer-float", "boolean", "empty"):
+        return column.astype("Float64").astype(float)
+    return column.astype("str")
+
+
+def build_design(
+    record: Record,
+    formulas: Mapping[str, str],
+    covariates: pd.DataFrame,
+    observed: Bool[np.ndarray, " n"],
+    fixed: Collection[str],
+) -> Design:
+    complete = covariates.notna().all(axis=1).to_numpy()
+    if not (complete & observed).any():
+        raise DataError("No time has both a value and all of its covariates. Check their periods and columns.")
+    frame = with_years(covariates, record, positions_of(record))
+    frame = frame if complete.all() else frame[complete]
+    columns, values = {}, {}
+    for name, formula in formulas.items():
+        if variables(formula):
+            # A held intercept must be one free coordinate, which it is only without centring.
+            centred = coefficient_label(name, "intercept") not in fixed
+            columns[name], values[name] = build_columns(formula, frame, observed[complete], centred)
+            if not complete.all():
+                scaled, values[name] = values[name], np.tile(values[name].mean(axis=0), (len(complete), 1))
+                values[name][complete] = scaled
+    return Design(covariates, complete, columns, values)
+
+
+def quantile_coefficients(
+    rows: Float[np.ndarray, "n width"], values: Float[np.ndarray, " n"], quantile: float
+) -> Float[np.ndarray, " width"]:
+    """Linear quantile regression, from the dual of its linear programme."""
+    from scipy.optimize import linprog
+
+    spread = float(np.ptp(values))
+    result = linprog(
+        -values / spread, A_eq=rows.T, b_eq=(1 - quantile) * rows.sum(axis=0), bounds=(0, 1), method="highs-ipm"
+    )
+    if not result.success:
+        raise DataError(f"The threshold's quantile regression failed ({result.message}). Simplify its formula.")
+    return -result.eqlin.marginals * spread

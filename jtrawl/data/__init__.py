@@ -1,1 +1,0 @@
-"""Files and pandas or xarray objects to a checked series."""

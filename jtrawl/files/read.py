@@ -1,0 +1,239 @@
+"""Read series from files as people have them. docs/reading.md gives the rules."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from jtrawl.arguments import flag
+from jtrawl.errors import DataError
+from jtrawl.files.contents import Contents, pick_station, read_contents, several_columns, several_stations
+from jtrawl.files.dates.times import in_timezone
+from jtrawl.files.formats.excel import read_excel_table
+from jtrawl.files.formats.netcdf import read_netcdf
+from jtrawl.files.formats.parquet import read_parquet_table
+from jtrawl.files.joining import join
+from jtrawl.files.options import Options
+from jtrawl.files.source import Location, open_source, source_name, station_files
+from jtrawl.files.text.decoding import to_utf8
+from jtrawl.files.text.tables import read_text_table
+from jtrawl.notices import about, warn
+from jtrawl.series.axis import Axis, ConflictingDuplicates, as_axis
+from jtrawl.series.codes import report_codes, without_codes
+from jtrawl.series.stamps import Stamps
+
+if TYPE_CHECKING:
+    from jaxtyping import Float
+
+    from jtrawl.files.joining import Station
+
+
+def read_series(
+    path: Location,
+    column: str | int | None = None,
+    *,
+    station: str | int | None = None,
+    time_column: str | int | None = None,
+    station_column: str | int | None = None,
+    missing: str | float | Sequence[str | float] | None = None,
+    dayfirst: bool | None = None,
+    date_format: str | None = None,
+    first_year: int | None = None,
+    timezone: str | None = None,
+    calendar: str | None = None,
+    decimal: str | None = None,
+    delimiter: str | None = None,
+    encoding: str | None = None,
+    sheet: str | int | None = None,
+) -> pd.Series:
+    """Read one series from a text, xlsx, Parquet or NetCDF file, an open file, or "-" for standard input.
+
+    The result is sorted, with NaN at every time step that has no value. The options are worked out from the file;
+    where it is ambiguous, a DataError names the one to set. Repairs are reported as JtrawlWarning.
+
+    Args:
+        path: The file. It may be compressed.
+        column: The values, by name or by number from 1. Needed only if several columns hold numbers.
+        station: The station to take from a file that holds several.
+        time_column: The times. Join several with commas ("date,time", "year,month,day"), or say "none".
+        station_column: The column of a long table that names the stations.
+        missing: Marks of a missing value. Numbers replace the usual codes such as -9999; [] keeps every number.
+        dayfirst: Whether 01/02/2000 is 1 February.
+        date_format: A strptime format, for dates of an unusual form.
+        first_year: The earliest year that a two-digit year can mean.
+        timezone: The zone of local times, such as "Europe/Dublin".
+        calendar: The calendar of dates in a table: "360_day", "noleap", "all_leap" or "julian".
+        decimal: The decimal mark, "." or ",".
+        delimiter: The mark between cells, "tab" or "space".
+        encoding: The text encoding, such as "cp1250".
+        sheet: The worksheet, by name or by number from 1.
+    """
+    options = Options(**{name: value for name, value in locals().items() if name != "path"})
+    with _naming(path):
+        name, (axis, values) = _read_one(path, options)
+        if np.isnan(values).all():
+            raise DataError(f"Every value of {name} is missing. Check {flag('column')} and {flag('missing')}.")
+    return pd.Series(values, index=_named(axis.labels()), name=name, copy=not values.flags.writeable)
+
+
+def read_stations(
+    path: Location,
+    column: str | int | Sequence[str | int] | None = None,
+    *,
+    station: str | int | None = None,
+    time_column: str | int | None = None,
+    station_column: str | int | None = None,
+    missing: str | float | Sequence[str | float] | None = None,
+    dayfirst: bool | None = None,
+    date_format: str | None = None,
+    first_year: int | None = None,
+    timezone: str | None = None,
+    calendar: str | None = None,
+    decimal: str | None = None,
+    delimiter: str | None = None,
+    encoding: str | None = None,
+    sheet: str | int | None = None,
+) -> pd.DataFrame:
+    """Read a wide table, a long table or a folder of files into a DataFrame with a column for each station.
+
+    `column` names the values of a long table or of each file in a folder. A list of names reads just those columns
+    of one file, under the names given, which suits covariates. The other options are those of `read_series`.
+    """
+    options = Options(**{name: value for name, value in locals().items() if name != "path"})
+    with _naming(path):
+        if isinstance(path, str | os.PathLike) and path != "-" and Path(path).expanduser().is_dir():
+            frame = _read_folder(Path(path).expanduser(), options)
+        else:
+            frame = _read_many(path, options)
+    return frame.set_axis(_named(frame.index))
+
+
+@contextmanager
+def _naming(path: Location) -> Iterator[None]:
+    try:
+        with about(source_name(path)):
+            yield
+    except DataError as error:
+        raise DataError(f"{source_name(path)}: {error}") from error.__cause__
+
+
+def read_coordinates(path: Location, station: str, x: str, y: str, decimal: str | None = None) -> pd.DataFrame:
+    """The columns `x` and `y` of a table with one row for each station, indexed by the stations' names."""
+    with _naming(path):
+        contents = _contents(
+            path, Options(column=[x, y], station_column=station, time_column="none", decimal=decimal), many=True
+        )
+        rows = contents.stations or {}
+        if repeated := [name for name, own in rows.items() if len(own) > 1]:
+            raise DataError(f"The station {repeated[0]!r} has several rows. Keep one.")
+        places = pd.DataFrame(dict(zip((x, y), contents.columns.values(), strict=False)))
+        return places.iloc[[own[0] for own in rows.values()]].set_axis(list(rows))
+
+
+def _named(index: pd.Index) -> pd.Index:
+    return index.rename("time" if index.dtype.kind in "if" else "date")
+
+
+def _contents(path: Location, options: Options, many: bool) -> Contents:
+    source = open_source(path)
+    if source.format == "netcdf":
+        return read_netcdf(source.content, options, many)
+    if source.format == "parquet":
+        table = read_parquet_table(source.content)
+    elif source.format == "excel":
+        table = read_excel_table(source.take_bytes(), options)
+    else:
+        table = read_text_table(to_utf8(source.take_bytes(), options.encoding), options)
+    return read_contents(table, options, many)
+
+
+def _one_station(contents: Contents, options: Options) -> Contents:
+    if contents.stations is None:
+        return contents
+    names = list(contents.stations)
+    if options.station is None and len(names) > 1:
+        raise several_stations(names)
+    return contents.take(
+        contents.stations[pick_station(names, names[0] if options.station is None else options.station)]
+    )
+
+
+def _read_one(path: Location, options: Options) -> tuple[str, Station]:
+    contents = _one_station(_contents(path, options, many=False), options)
+    if len(contents.columns) > 1:
+        raise several_columns(list(contents.columns))
+    axis, columns = _in_time_order(contents, options)
+    name, values = columns.popitem()
+    return name, (axis, values)
+
+
+def _read_many(path: Location, options: Options) -> pd.DataFrame:
+    contents = _contents(path, options, many=True)
+    listed = options.column is not None and not isinstance(options.column, str | int)
+    several = len(contents.columns) > 1
+    if (listed or several) and (options.station is not None or len(contents.stations or ()) == 1):
+        contents = _one_station(contents, options)
+    if contents.stations is None:
+        axis, columns = _in_time_order(contents, options)
+        frame = pd.DataFrame(columns, index=axis.labels())
+        as_given = listed and len(columns) == len(options.columns) and options.station is None
+        return frame.set_axis(list(map(str, options.columns)), axis=1) if as_given else frame
+    if several:
+        raise several_columns(list(contents.columns))
+    wanted = list(contents.stations)
+    stations: dict[str, Station | None] = {}
+    for name in wanted if options.station is None else [pick_station(wanted, options.station)]:
+        try:
+            with about(f"{source_name(path)}, station {name}"):
+                axis, columns = _in_time_order(contents.take(contents.stations[name]), options)
+        except DataError as error:
+            raise DataError(f"Station {name}: {error}") from None
+        stations[name] = axis, columns.popitem()[1]
+    return join(stations)
+
+
+def _read_folder(folder: Path, options: Options) -> pd.DataFrame:
+    files = station_files(folder)
+    if options.station is not None:
+        files = {(name := pick_station(list(files), options.station)): files[name]}
+        options = replace(options, station=None)
+    stations: dict[str, Station | None] = dict.fromkeys(files)
+    failures = {}
+    for name, path in files.items():
+        try:
+            with about(str(path)):
+                stations[name] = _read_one(path, options)[1]
+        except DataError as error:
+            failures[name] = f"{path.name}: {error}"
+    if len(failures) == len(files):
+        raise DataError(f"No file could be read. {next(iter(failures.values()))}")
+    for name, failure in failures.items():
+        warn(f"Station {name} is left empty. {failure}")
+    return join(stations)
+
+
+def _in_time_order(contents: Contents, options: Options) -> tuple[Axis, dict[str, Float[np.ndarray, " n"]]]:
+    times, rows = contents.times, len(next(iter(contents.columns.values())))
+    if isinstance(times, Stamps) and options.timezone is not None:
+        times = in_timezone(times, options.timezone)
+    axis = Axis(rows) if times is None else as_axis(times, len(contents.columns))
+    columns, removed, doubted = {}, {}, {}
+    for name, values in contents.columns.items():
+        values, removed[name], doubted[name] = without_codes(values, options.missing_marks)
+        try:
+            columns[name] = axis.place(values)
+        except ConflictingDuplicates as error:
+            hint = f"If the rows are different stations, set {flag('station_column')}"
+            if axis.clock is not None and axis.clock.per_year > 400 and axis.clock.timezone is None:
+                hint += f"; if the clocks went back, set {flag('timezone')}"
+            raise DataError(f"In {name}: {error} {hint}.") from None
+    report_codes(removed, doubted)
+    axis.report_merges(rows)
+    return axis, columns

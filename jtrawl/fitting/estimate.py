@@ -1,0 +1,117 @@
+"""From a solution to estimates with their Godambe covariance."""
+
+import dataclasses
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Float
+
+from jtrawl.errors import DataError
+from jtrawl.fitting.maximum import Maximum
+from jtrawl.fitting.pairing import Pairing
+from jtrawl.fitting.verdict import cautions, curvature_of, judge
+from jtrawl.likelihood import sandwich
+
+MARGINAL = ("xi", "sigma", "exceedance_probability")
+Matrix = Float[np.ndarray, "size size"]
+
+
+class Equations(NamedTuple):
+    """An estimator that solves Σψ = 0, where ψ need not be the pairwise score U."""
+
+    slope: Matrix  # −∂Σψ/∂θ
+    variability: Matrix  # Var(Σψ)
+    cross: Matrix  # Cov(Σψ, ΣU)
+    bandwidth: int
+
+
+def variability_of(
+    pairing: Pairing, totals: Float[np.ndarray, "k length"], used: Bool[np.ndarray, " k"]
+) -> tuple[np.ndarray, int]:
+    return sandwich.variability(
+        totals, used, pairing.timeline.stride, pairing.timeline.reach, pairing.settings.bandwidth
+    )
+
+
+def _score_equations(pairing: Pairing, maximum: Maximum, active: Bool[np.ndarray, " size"]) -> Equations:
+    variability, bandwidth = variability_of(pairing, pairing.timeline.totals(maximum.scores), active)
+    return Equations(maximum.information, variability, variability, bandwidth)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Estimate:
+    status: str
+    warnings: tuple[str, ...]
+    loglik: float
+    clic: float
+    bandwidth: int
+    n_pairs: int
+    # The reported parameters, then those of MARGINAL. NaN marks an error that does not exist.
+    values: Float[np.ndarray, " reported"]
+    cov: Float[np.ndarray, "reported reported"]
+    # The same on the unconstrained scale, where coordinates that are not `active` count as known.
+    free: Float[np.ndarray, " size"]
+    free_cov: Matrix
+    information: Matrix
+    variability: Matrix
+    active: Bool[np.ndarray, " size"]
+    flat: Float[np.ndarray, "directions size"]
+
+    @property
+    def stderr(self) -> Float[np.ndarray, " reported"]:
+        return np.sqrt(np.maximum(self.cov.diagonal(), 0))
+
+    @property
+    def has_errors(self) -> bool:
+        return bool(np.isfinite(self.free_cov).all())
+
+
+def inverse_where(active: Bool[np.ndarray, " size"], matrix: Matrix) -> Matrix:
+    """The inverse of the active block, with zeros around it."""
+    both = active & active[:, None]
+    return np.linalg.inv(np.where(both, matrix, np.eye(len(active)))) * both
+
+
+def conclude(pairing: Pairing, maximum: Maximum, equations: Equations | None = None) -> Estimate:
+    if not np.isfinite(maximum.loglik):
+        raise DataError(
+            "The likelihood is zero at the starting point: the fixed parameters put an excess beyond the end point "
+            "sigma/|xi|. Hold other values, or fewer."
+            if pairing.fixed
+            else "The likelihood overflows on these values. Look for a missing-value code among them, or rescale them."
+        )
+    curvature = curvature_of(pairing, maximum)
+    verdict = judge(pairing, maximum, curvature)
+    slope, variability, cross, bandwidth = equations or _score_equations(pairing, maximum, curvature.active)
+    inverse = curvature.inverse if equations is None else inverse_where(curvature.active, slope)
+    free_cov = inverse @ variability @ inverse.T
+    penalty = float(np.vdot(inverse, cross.T))
+    if not verdict.margin_has_errors:
+        free_cov, penalty = np.full_like(free_cov, np.nan), np.nan
+
+    values, jacobian = pairing.parameter_map.with_coefficients(maximum.free, maximum.reported, maximum.jacobian)
+    cov = jacobian @ free_cov @ jacobian.T
+    notes = cautions(pairing, values[-1], np.sqrt(abs(cov[-1, -1])) if verdict.status == "ok" else 0)
+    values, cov = values[:-1].copy(), cov[:-1, :-1]
+    if verdict.status != "ok":
+        latent = slice(pairing.family.margin_size, -len(MARGINAL))
+        cov[latent] = cov[:, latent] = np.nan
+    for label, value in pairing.fixed.items():
+        k = pairing.parameter_map.labels.index(label)
+        values[k], cov[k], cov[:, k] = value, 0, 0
+    return Estimate(
+        verdict.status,
+        tuple(filter(None, [verdict.message, *notes])),
+        float(maximum.loglik),
+        -2 * float(maximum.loglik) + 2 * penalty,
+        bandwidth,
+        pairing.n_pairs,
+        values,
+        cov,
+        maximum.free.copy(),
+        free_cov,
+        maximum.information.copy(),
+        variability,
+        curvature.active,
+        curvature.flat,
+    )

@@ -1,0 +1,163 @@
+"""The exceedances of a series over a threshold."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from jaxtyping import Bool, Float, Int
+
+from jtrawl.arguments import finite_number, probability
+from jtrawl.errors import DataError, JtrawlError, TooFewExceedances
+from jtrawl.fitting.settings import Settings
+from jtrawl.series.record import Record
+
+if TYPE_CHECKING:
+    from jtrawl.covariates.design import Design
+
+FEWEST_EXCEEDANCES = 10
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Threshold:
+    level: Any  # a float, or an array with one for each time, in the data's units
+    quantile: float | None = None
+    coefficients: Float[np.ndarray, " width"] | None = None  # of the threshold's formula, if it has one
+
+    @property
+    def varies(self) -> bool:
+        return not isinstance(self.level, float)
+
+    def __str__(self) -> str:
+        return "a varying threshold" if self.varies else f"{self.level:.6g}"
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Exceedances:
+    record: Record
+    sign: int  # −1 for the lower tail, whose excesses are threshold − value
+    threshold: Threshold
+    design: Design | None
+    observed: Bool[np.ndarray, " n"]  # the value, its threshold and its covariates are all present
+    where: Int[np.ndarray, " m"]
+    sizes: Float[np.ndarray, " m"]
+
+    @functools.cached_property
+    def n_observed(self) -> int:
+        return int(np.count_nonzero(self.observed))
+
+    @property
+    def n_dropped(self) -> int:
+        """Values that are left out for want of a covariate or a threshold."""
+        if self.design is None and not self.threshold.varies:
+            return 0
+        return int(np.count_nonzero(~np.isnan(self.record.values))) - self.n_observed
+
+    @property
+    def excesses(self) -> Float[np.ndarray, " n"]:
+        """Zero up to the threshold, NaN where not observed."""
+        dense = np.where(self.observed, 0.0, np.nan)
+        dense[self.where] = self.sizes
+        return dense
+
+    @property
+    def widths(self) -> tuple[int, ...]:
+        return (1, 1, 1) if self.design is None else self.design.widths
+
+    @functools.cached_property
+    def rows(self) -> Float[np.ndarray, "n margin_size"] | None:
+        """The design of the marginal parameters; None if they are constant."""
+        return None if self.design is None or self.widths == (1, 1, 1) else self.design.matrix
+
+    def with_excesses(self, excesses: Float[np.ndarray, " n"]) -> Exceedances:
+        """Other excesses at the same times, with the same gaps and covariates."""
+        where = np.flatnonzero((excesses > 0) & self.observed)
+        return dataclasses.replace(self, where=where, sizes=excesses[where])
+
+    def check_size(self) -> None:
+        side, remedy = ("above", "Lower") if self.sign > 0 else ("below", "Raise")
+        if len(self.where) < FEWEST_EXCEEDANCES:
+            found = f"Too few exceedances: {len(self.where)}" if len(self.where) else "No exceedances: none"
+            extreme = self.sign * np.nanmax(self.sign * self.record.values)
+            raise TooFewExceedances(
+                f"{found} of the {self.n_observed:,} values lie {side} {self.threshold} (the most extreme is "
+                f"{extreme:.6g}), and a fit needs {FEWEST_EXCEEDANCES}. {remedy} the threshold, or use a longer series."
+            )
+        if len(self.where) == self.n_observed:
+            raise DataError(
+                f"Every value lies {side} {self.threshold}. Choose a threshold in the tail, such as a quantile."
+            )
+
+
+def check_varies(record: Record) -> None:
+    least, most = np.fmin.reduce(record.values), np.fmax.reduce(record.values)
+    if least == most:
+        raise DataError(
+            f"The series is constant: every value is {most:g}. It has no extremes to fit; check the column."
+        )
+
+
+def exceedances(
+    record: Record, sign: int, threshold: Threshold, design: Design | None, observed: Bool[np.ndarray, " n"]
+) -> Exceedances:
+    level = threshold.level
+    if design is not None or threshold.varies:
+        observed = observed & ~np.isnan(level) & (True if design is None else design.complete)
+    # In float32, 20.1 is 20.1000004: rounded likewise, the threshold keeps such a value from exceeding it.
+    with np.errstate(over="ignore"):
+        cut = np.float32(level).astype(float) if record.single_precision else level
+    where = np.flatnonzero(record.values > cut if sign > 0 else record.values < cut)
+    where = where[observed[where]]
+    sizes = sign * (record.values[where] - (level[where] if threshold.varies else level))
+    return Exceedances(record, sign, threshold, design, observed, where, sizes)
+
+
+def design_for(record: Record, settings: Settings, covariates: Any, observed: Bool[np.ndarray, " n"]) -> Design | None:
+    if not settings.formulas:
+        if covariates is not None:
+            raise JtrawlError("Covariates were given but no formula uses them. Add formulas={'sigma': 'NAME'}.")
+        return None
+    from jtrawl.covariates.design import aligned_covariates, build_design
+
+    aligned = aligned_covariates(record, settings.formulas, covariates)
+    return build_design(record, settings.formulas, aligned, observed, settings.fixed)
+
+
+def choose_threshold(
+    record: Record, threshold: Any, quantile: Any, design: Design | None, observed: Bool[np.ndarray, " n"]
+) -> Threshold:
+    if (threshold is None) == (quantile is None):
+        raise JtrawlError("Give exactly one of threshold (in the data's units) and quantile (such as 0.95).")
+    if design is not None and "threshold" in design.columns:
+        from jtrawl.covariates.design import quantile_coefficients
+
+        if quantile is None:
+            raise JtrawlError("A formula for the threshold estimates a quantile: give quantile, not threshold.")
+        quantile, rows, used = probability("quantile", quantile), design.values["threshold"], observed & design.complete
+        coefficients = quantile_coefficients(rows[used], record.values[used], quantile)
+        level = np.where(design.complete, rows @ coefficients, np.nan)
+        # A fitted quantile passes through some values exactly, and rounding must not make them exceedances.
+        touches = np.abs(record.values - level) <= 1e-9 * np.nanmax(np.abs(level))
+        return Threshold(np.where(touches, record.values, level), quantile, coefficients)
+    if quantile is not None:
+        quantile = probability("quantile", quantile)
+        return Threshold(float(np.quantile(record.values[observed], quantile, overwrite_input=True)), quantile)
+    if np.ndim(threshold) == 0:
+        return Threshold(finite_number("threshold", threshold))
+    from jtrawl.covariates.alignment import aligned_threshold
+
+    return Threshold(aligned_threshold(threshold, record))
+
+
+def sign_of(settings: Settings) -> int:
+    return 1 if settings.tail == "upper" else -1
+
+
+def find_exceedances(record: Record, settings: Settings, threshold: Any, quantile: Any, covariates: Any) -> Exceedances:
+    check_varies(record)
+    observed = ~np.isnan(record.values)
+    design = design_for(record, settings, covariates, observed)
+    level = choose_threshold(record, threshold, quantile, design, observed)
+    return exceedances(record, sign_of(settings), level, design, observed)

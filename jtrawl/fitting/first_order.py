@@ -1,0 +1,85 @@
+"""Fitting with an optax optimiser."""
+
+import functools
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+from jax import lax
+from jaxtyping import Array, Float
+
+from jtrawl.fitting.maximum import Maximum, SolverInput, solve_one
+from jtrawl.fitting.pairing import Pairing
+from jtrawl.likelihood import pair_sum
+from jtrawl.likelihood.family import Family
+from jtrawl.likelihood.starts import latent_starts
+from jtrawl.numerics import compiled
+
+_STEPS = 5000
+_FLAT_GRADIENT = 1e-7
+# A constant learning rate circles the maximum for ever. From this close, in log-likelihood, Newton steps finish.
+_CLOSE = 0.05
+
+
+class _State(NamedTuple):
+    free: Array
+    optimiser: Any
+    best: Array
+    least_loss: Array
+    steepness: Array
+    step: Array
+
+
+def _descend(family: Family, optimizer: Any, problem: SolverInput) -> Float[Array, " size"]:
+    given, region = problem.box[0], problem.region
+    start = jnp.where(problem.plan[0], given, latent_starts(family, given, region.held, problem.counts)[0])
+    # The loss is per pair with an exceedance, so that a learning rate means the same for any length of series.
+    x, y, _, count = problem.terms.table
+    weight = -1 / jnp.sum(count * (x + y > 0))
+
+    def value_and_gradient(free: Array) -> tuple[Array, Array]:
+        at = pair_sum.derivatives(family, problem.terms, free)
+        inside = jnp.isfinite(at.value)
+        return jnp.where(inside, weight * at.value, jnp.inf), jnp.where(inside & ~region.held, weight * at.gradient, 0)
+
+    @jax.custom_jvp
+    def loss(free: Array) -> Array:
+        return value_and_gradient(free)[0]
+
+    @loss.defjvp
+    def loss_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+        value, gradient = value_and_gradient(*primals)
+        return value, gradient @ tangents[0]
+
+    solver = optax.with_extra_args_support(optimizer)
+
+    def iterate(state: _State) -> _State:
+        value, gradient = value_and_gradient(state.free)
+        update, optimiser = solver.update(
+            gradient, state.optimiser, state.free, value=value, grad=gradient, value_fn=loss
+        )
+        moved = jnp.where(region.held, start, jnp.clip(state.free + update, region.lower, region.upper))
+        inside, improved = jnp.isfinite(value), value < state.least_loss
+        return _State(
+            jnp.where(inside & jnp.isfinite(moved).all(), moved, (state.free + state.best) / 2),
+            optimiser,
+            jnp.where(improved, state.free, state.best),
+            jnp.where(improved, value, state.least_loss),
+            jnp.where(inside, jnp.abs(gradient).max(), jnp.inf),
+            state.step + 1,
+        )
+
+    first = _State(start, solver.init(start), start, jnp.array(jnp.inf), jnp.array(jnp.inf), jnp.array(0))
+    return lax.while_loop(lambda s: (s.steepness > _FLAT_GRADIENT) & (s.step < problem.plan[2]), iterate, first).best
+
+
+def solve_with_optimizer(pairing: Pairing) -> Maximum:
+    problem = pairing.problem._replace(plan=np.array([*pairing.problem.plan[:2], pairing.settings.max_steps or _STEPS]))
+    found = compiled.fetch(_descend, (pairing.family, pairing.settings.optimizer), problem)
+    there = functools.partial(pairing.problem._replace, box=np.array([found, *pairing.problem.box[1:]]))
+    maximum = solve_one(pairing.family, there(plan=np.array([1, 0, 0])))
+    if maximum.promise < _CLOSE:
+        return solve_one(pairing.family, there(plan=np.array([1, 0, 50])))
+    return maximum

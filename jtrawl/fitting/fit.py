@@ -1,0 +1,95 @@
+"""`fit`, and the step from a prepared task to an estimate."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any
+
+from jtrawl.errors import JtrawlError
+from jtrawl.fitting.estimate import Estimate, conclude
+from jtrawl.fitting.exceedances import Exceedances, find_exceedances
+from jtrawl.fitting.maximum import solve_many, solve_one
+from jtrawl.fitting.pairing import Pairing, pair_up
+from jtrawl.fitting.result import Fit
+from jtrawl.fitting.settings import Settings
+from jtrawl.notices import warn
+from jtrawl.option_groups import takes
+from jtrawl.series.record import as_record
+
+
+def estimate_one(pairing: Pairing) -> Estimate:
+    if pairing.settings.estimator != "pairwise":
+        from jtrawl.fitting.staged import estimate_in_stages
+
+        return estimate_in_stages(pairing)
+    if pairing.settings.optimizer is not None:
+        from jtrawl.fitting.first_order import solve_with_optimizer
+
+        return conclude(pairing, solve_with_optimizer(pairing))
+    return conclude(pairing, solve_one(pairing.family, pairing.problem))
+
+
+def estimate_many(pairings: Sequence[Pairing]) -> list[Estimate | JtrawlError]:
+    """Estimates for tasks of one family and estimator. One that fails gives its error and leaves the others alone."""
+    if not pairings:
+        return []
+    batched = pairings[0].settings.estimator == "pairwise"
+    maxima = solve_many(pairings[0].family, [pairing.problem for pairing in pairings]) if batched else []
+    results: list[Estimate | JtrawlError] = []
+    for i, pairing in enumerate(pairings):
+        try:
+            results.append(conclude(pairing, maxima[i]) if batched else estimate_one(pairing))
+        except JtrawlError as error:
+            results.append(error)
+    return results
+
+
+def sample_from(
+    data: Any, times: Any, settings: Settings, threshold: Any, quantile: Any, covariates: Any
+) -> Exceedances:
+    record = as_record(data, times)
+    if times is not None and (covariates is not None or hasattr(threshold, "__len__")):
+        from jtrawl.covariates.alignment import at_times
+
+        covariates, threshold = at_times(covariates, times), at_times(threshold, times)
+    # The copy keeps later changes to the caller's array out of the fit.
+    record = dataclasses.replace(record, values=record.values.copy())
+    return find_exceedances(record, settings, threshold, quantile, covariates)
+
+
+@takes(Settings)
+def fit(
+    data: Any,
+    threshold: Any = None,
+    *,
+    quantile: float | None = None,
+    times: Any = None,
+    covariates: Any = None,
+    **options: Any,
+) -> Fit:
+    """Fit a latent trawl model to the exceedances of a series, with sandwich standard errors.
+
+    Args:
+        data: An array, a list or a pandas Series. NaN is missing, and an absent date is a gap.
+        threshold: A number in the data's units, or a Series for one that varies.
+        quantile: Instead of `threshold`, a quantile of the values: 0.95, say, or 0.05 for the lower tail.
+        times: The time of each value, as dates or in steps. They may be irregular.
+        covariates: A DataFrame with the other columns that the formulas name, aligned by its index.
+
+    Returns:
+        A `Fit`. If its status is not "ok", a `JtrawlWarning` says why and what to try.
+    """
+    settings = Settings(**options)
+    sample = sample_from(data, times, settings, threshold, quantile, covariates)
+    pairing = pair_up(sample, settings)
+    estimate = estimate_one(pairing)
+    if not pairing.family.is_built_in:
+        pairing.family.latent_at(estimate.free).check_valid()
+    for message in estimate.warnings:
+        warn(message)
+    return Fit(
+        sample,
+        dataclasses.replace(settings, optimizer=None, max_steps=None) if settings.optimizer else settings,
+        estimate,
+    )

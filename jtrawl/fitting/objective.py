@@ -1,0 +1,80 @@
+"""The pairwise log-likelihood as a plain JAX function, for other optimisers and for samplers."""
+
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Float
+
+from jtrawl.errors import JtrawlError
+from jtrawl.fitting.fit import sample_from
+from jtrawl.fitting.pairing import pair_up
+from jtrawl.fitting.settings import Settings
+from jtrawl.likelihood.parameter_map import ParameterMap
+from jtrawl.likelihood.starts import latent_starts
+from jtrawl.models.base import Model
+from jtrawl.numerics import compiled
+from jtrawl.option_groups import takes
+
+
+class PairwiseLikelihood(eqx.Module):
+    """The log-likelihood of one series as a function of an unconstrained vector; see `pairwise_likelihood`.
+
+    It is a pytree, works under `jit`, `vmap`, `grad` and `hessian`, and follows the caller's precision.
+    """
+
+    start: Float[Any, " size"]
+    _table: Float[Any, "4 terms"]
+    _rows: Float[Any, "2 terms margin_size"] | None
+    _layout: ParameterMap = eqx.field(static=True)
+
+    def __call__(self, free: Float[ArrayLike, " size"]) -> Float[Array, ""]:
+        """The sum of the log pair densities; −inf if an excess lies outside the support."""
+        return _loglik(self, self._checked(free))
+
+    def params(self, free: Float[ArrayLike, " size"]) -> dict[str, Float[Array, ""]]:
+        """The parameters by name, as in `Fit.params`."""
+        return dict(zip(self._layout.labels, self._layout.values(self._checked(free)), strict=True))
+
+    def model(self, free: Float[ArrayLike, " size"]) -> Model:
+        """The model at `free`; with formulas, at the average covariates."""
+        return self._layout.family.model_at(self._checked(free))
+
+    def _checked(self, free: Float[ArrayLike, " size"]) -> Float[Array, " size"]:
+        vector = jnp.asarray(free) * 1.0
+        if vector.shape != self.start.shape:
+            raise JtrawlError(f"The argument must have the shape of `start`, {self.start.shape}, not {vector.shape}.")
+        return vector
+
+
+@jax.jit
+def _loglik(likelihood: PairwiseLikelihood, free: Float[Array, " size"]) -> Float[Array, ""]:
+    x, y, lag, count = likelihood._table
+    rows = (None, None) if likelihood._rows is None else likelihood._rows
+    first, second = (likelihood._layout.family.model_at(free, member) for member in rows)
+    return count @ first.pair_log_density(x, y, lag, second)
+
+
+@takes(Settings, without=("fixed", "bandwidth", "estimator", "optimizer", "max_steps"))
+def pairwise_likelihood(
+    data: Any,
+    threshold: Any = None,
+    *,
+    quantile: float | None = None,
+    times: Any = None,
+    covariates: Any = None,
+    **options: Any,
+) -> PairwiseLikelihood:
+    """The objective that `fit` maximises, with the same arguments. Its `start` comes from the data.
+
+    A pairwise likelihood counts each value several times, so a sampler must temper it to get honest spread.
+    """
+    settings = Settings(**options)
+    pairing = pair_up(sample_from(data, times, settings, threshold, quantile, covariates), settings)
+    terms, counts, (start, _, _, held), _ = pairing.problem
+    if isinstance(settings.latent, str):
+        start = compiled.fetch(latent_starts, (pairing.family,), start, held > 0, counts)[0]
+    counted = terms.table[3] > 0
+    rows = None if terms.design is None or terms.rows is None else terms.design[terms.rows[:, counted]]
+    return PairwiseLikelihood(start, terms.table[:, counted], rows, pairing.parameter_map)

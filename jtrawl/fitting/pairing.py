@@ -1,0 +1,118 @@
+"""From a sample and settings to the arrays that the solver takes."""
+
+import dataclasses
+import math
+
+import numpy as np
+from jaxtyping import Float
+
+from jtrawl.errors import DataError, JtrawlError
+from jtrawl.fitting.exceedances import Exceedances
+from jtrawl.fitting.maximum import SolverInput
+from jtrawl.fitting.settings import Settings
+from jtrawl.likelihood.family import Family, choose_family
+from jtrawl.likelihood.listed_pairs import count_listed, pairs_within
+from jtrawl.likelihood.pair_table import CountedPairs
+from jtrawl.likelihood.parameter_map import ParameterMap, stationary_map
+from jtrawl.likelihood.regular_pairs import RegularPairs
+from jtrawl.likelihood.sandwich import Timeline, stride_for
+from jtrawl.likelihood.starts import margin_start, rarity_start
+
+# How far an unconstrained parameter may go. Where one ends up there, the likelihood has no maximum inside.
+REACH = 20.0
+_LARGEST_ALPHA = 1e6
+_SMALLEST_XI = -0.95  # the likelihood is unbounded below −1
+_NEWTON_STEPS = 200
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Pairing:
+    sample: Exceedances
+    settings: Settings
+    parameter_map: ParameterMap
+    fixed: dict[str, float]
+    problem: SolverInput
+    timeline: Timeline
+    n_pairs: int
+
+    @property
+    def family(self) -> Family:
+        return self.parameter_map.family
+
+
+def parameter_map_for(sample: Exceedances, settings: Settings) -> ParameterMap:
+    family = choose_family(settings.model, settings.latent, sample.widths)
+    return stationary_map(family) if sample.design is None else ParameterMap(family, sample.design.columns)
+
+
+def _stride(sample: Exceedances, settings: Settings) -> int:
+    return stride_for(len(sample.observed), settings.max_lag, settings.bandwidth)
+
+
+def grid_for(sample: Exceedances, settings: Settings) -> RegularPairs | None:
+    """The part of the counting that samples with the same observed times share, if they have one."""
+    regular = sample.rows is None and sample.record.times is None
+    return RegularPairs(sample.observed, settings.max_lag, _stride(sample, settings)) if regular else None
+
+
+def _count(sample: Exceedances, settings: Settings, family: Family, grid: RegularPairs | None) -> CountedPairs:
+    reversible = family.latent.pair_law.is_reversible()
+    grid = grid or grid_for(sample, settings)
+    if grid is not None:
+        return grid.count(sample.where, sample.sizes, reversible)
+    listed = pairs_within(sample.observed, sample.record.times, settings.max_lag)
+    return count_listed(sample.excesses, listed, sample.rows, reversible, _stride(sample, settings))
+
+
+def _box(
+    sample: Exceedances, family: Family, held: dict[int, float], fixed: dict[str, float]
+) -> Float[np.ndarray, "4 size"]:
+    box = np.zeros((4, family.size))
+    start, lower, upper, is_held = box
+    intercepts = [block.where.start for block in family.margin_blocks]
+    start[intercepts] = margin_start(family, np.sort(sample.sizes), len(sample.where) / sample.n_observed, fixed)
+    if any(k < family.margin_size and k not in intercepts for k in held) and "xi" not in fixed:
+        start[0] = max(start[0], 0)  # an unbounded tail keeps every excess inside, whatever slopes are held
+    rarity = family.margin_blocks[2].where
+    if sample.rows is not None and family.widths[2] > 1 and not held.keys() & range(rarity.start, rarity.stop):
+        start[rarity] = rarity_start(sample.rows[sample.observed, rarity], sample.excesses[sample.observed] > 0)
+    lower[:], upper[:] = start - REACH, start + REACH
+    if family.model.kind == "original":
+        upper[0] = math.log(_LARGEST_ALPHA)
+    elif family.widths[0] == 1:
+        lower[0] = _SMALLEST_XI
+    for k, value in held.items():
+        start[k], is_held[k] = value, 1
+    return box
+
+
+def pair_up(sample: Exceedances, settings: Settings, grid: RegularPairs | None = None) -> Pairing:
+    parameter_map = parameter_map_for(sample, settings)
+    family = parameter_map.family
+    held, fixed = parameter_map.hold(settings.fixed)
+    sample.check_size()
+    pairs = _count(sample, settings, family, grid)
+    if not pairs.terms.bounds[-1] > pairs.terms.bounds[1]:
+        raise DataError(
+            f"No exceedance has another value within max_lag = {settings.max_lag} steps, so there are no pairs to fit. "
+            "Raise max_lag, or give the times in units of the usual spacing."
+        )
+    unknowns = sum(k not in held for k in range(family.margin_size, family.size))
+    if unknowns > pairs.distinct_lags:
+        raise JtrawlError(
+            f"The {family.latent_name} process has {unknowns} free parameters, which pairs at {pairs.distinct_lags} "
+            f"different lags cannot identify. Raise max_lag to at least {unknowns}, or choose a simpler process."
+        )
+    n = len(sample.observed)
+    if settings.bandwidth is not None and settings.bandwidth > n // 2:
+        raise JtrawlError(
+            f"bandwidth = {settings.bandwidth} is more than half of the {n:,} times. Choose a smaller one."
+        )
+
+    box = _box(sample, family, held, fixed)
+    has_start = not isinstance(settings.latent, str)
+    if not isinstance(settings.latent, str):
+        given = np.concatenate(family.latent_free(settings.latent)).clip(-REACH, REACH)
+        box[0, family.margin_size :] = np.where(box[3, family.margin_size :], box[0, family.margin_size :], given)
+    problem = SolverInput(pairs.terms, pairs.counts, box, np.array([has_start, 1, settings.max_steps or _NEWTON_STEPS]))
+    return Pairing(sample, settings, parameter_map, fixed, problem, pairs.timeline, pairs.total)

@@ -1,0 +1,37 @@
+"""What users get from a fit: its numbers, and the ways to show and keep them."""
+
+import os
+from typing import Any
+
+from jtrawl.errors import JtrawlError
+from jtrawl.fitting import storage, summary
+from jtrawl.fitting.fitted import Fitted
+
+
+class Fit(Fitted):
+    """A fitted model with its data. `sample`, `settings`, `estimate`, `family` and `parameter_map` are internal."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """The results as plain values that are valid JSON, with None in place of NaN."""
+        return summary.as_dict(self)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fit and its data as JSON, atomically. `jtrawl.load` reads it back."""
+        storage.save(self, path)
+
+    def __repr__(self) -> str:
+        return summary.as_text(self)
+
+    def _repr_html_(self) -> str:
+        return summary.as_html(self)
+
+
+def load(path: str | os.PathLike[str]) -> Fit:
+    """Read a fit that `Fit.save` wrote. A latent process of your own must be defined or imported first."""
+    return Fit(*storage.read(path).parts)
+
+
+def require_fit(fit: Any) -> Fit:
+    if not isinstance(fit, Fit):
+        raise JtrawlError(f"Expected the result of jt.fit or jt.load, not {type(fit).__name__}.")
+    return fit

@@ -1,0 +1,115 @@
+"""A fit as text, as HTML and as plain values."""
+
+from __future__ import annotations
+
+import html
+import math
+import textwrap
+from typing import Any
+
+import numpy as np
+
+from jtrawl.fitting.fitted import Fitted
+
+_MEANINGS = {
+    "xi": "shape of the tail",
+    "sigma": "scale of the excesses",
+    "kappa": "rarity of exceedances",
+    "alpha": "latent shape, 1/xi",
+    "beta": "latent rate",
+}
+
+
+def jsonable(value: Any) -> Any:
+    """Lists, dicts and numbers, with None for NaN, which JSON does not have."""
+    if isinstance(value, dict):
+        return {key: jsonable(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [jsonable(item) for item in value]
+    if hasattr(value, "dtype"):
+        array = np.asarray(value)
+        return np.where(np.isfinite(array), array, None).tolist() if array.dtype.kind == "f" else array.tolist()  # type: ignore[call-overload]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def as_dict(fit: Fitted) -> dict[str, Any]:
+    settings, threshold = fit.settings, fit.sample.threshold
+    results = ("status", "warnings", "params", "stderr", "marginal", "marginal_stderr", "loglik", "clic")
+    counts = ("n_exceedances", "n_observed", "n_dropped", "n_pairs", "max_lag", "bandwidth")
+    return jsonable(
+        {name: getattr(fit, name) for name in results}
+        | {"threshold": None if threshold.varies else threshold.level, "quantile": threshold.quantile}
+        | {name: getattr(fit, name) for name in counts}
+        | {"model": settings.model, "latent": fit.family.latent_name}
+        | {name: getattr(settings, name) for name in ("tail", "estimator", "formulas", "fixed")}
+    )
+
+
+def title(fit: Fitted) -> str:
+    family, name = fit.family, fit.sample.record.name
+    process = f"{family.latent_name} {'trawl' if family.is_trawl else 'chain'}"
+    return f"{fit.settings.model.capitalize()} model, {process}" + (f": {name}" if name else "")
+
+
+def _description(fit: Fitted) -> list[str]:
+    side = "above" if fit.sample.sign > 0 else "below"
+    missing = len(fit.sample.observed) - fit.n_observed - fit.n_dropped
+    gaps = f", {missing:,} missing" if missing else ""
+    lines = [
+        f"{fit.n_exceedances:,} of {fit.n_observed:,} values {side} {fit.sample.threshold} "
+        f"({fit.n_exceedances / fit.n_observed:.2%}){gaps}; {fit.n_pairs:,} pairs up to lag {fit.max_lag}"
+    ]
+    for target, formula in fit.settings.formulas.items():
+        lines.append(f"{'log ' if target in ('sigma', 'kappa') else ''}{target} ~ {formula}")
+    return lines
+
+
+def _rows(fit: Fitted) -> list[tuple[str, str, str, str]]:
+    fixed = fit.parameter_map.hold(fit.settings.fixed)[1]
+    meanings = _MEANINGS | {"rho": "decay of dependence per step" if fit.family.is_trawl else "latent correlation"}
+    derived = "derived" if fit.family.stationary else "at the average covariates"
+    values, errors = fit.marginal | fit.params, fit.marginal_stderr | fit.stderr
+    return [
+        (
+            name,
+            f"{values[name]:#.4g}".rstrip("."),
+            "fixed" if name in fixed else "none" if math.isnan(errors[name]) else f"{errors[name]:#.3g}".rstrip("."),
+            meanings.get(name, "") if name in fit.params else derived,
+        )
+        for name in fit.params | fit.marginal
+    ]
+
+
+def _footer(fit: Fitted) -> list[str]:
+    clic = "none" if math.isnan(fit.clic) else f"{fit.clic:.2f}"
+    errors = f"; sandwich errors with bandwidth {fit.bandwidth}" if fit.estimate.has_errors else ""
+    method = "" if fit.settings.estimator == "pairwise" else f"; {fit.settings.estimator} estimator"
+    return [
+        f"Pairwise log-likelihood {fit.loglik:.2f}, CLIC {clic}",
+        f"Status: {fit.status}{errors}{method}",
+    ]
+
+
+def as_text(fit: Fitted) -> str:
+    rows = [("", "estimate", "std. error", ""), *_rows(fit)]
+    width = max(len(row[0]) for row in rows)
+    table = [f"{name:<{width}}  {value:>10}  {error:>10}   {meaning}".rstrip() for name, value, error, meaning in rows]
+    notes = [textwrap.fill(f"Warning: {message}", 88, subsequent_indent="  ") for message in fit.warnings]
+    return "\n".join([title(fit), *_description(fit), "", *table, "", *_footer(fit), *notes])
+
+
+def as_html(fit: Fitted) -> str:
+    def lines(texts: list[str]) -> str:
+        return "<br>".join(map(html.escape, texts))
+
+    body = "".join(
+        f"<tr><th>{html.escape(name)}</th><td>{value}</td><td>{error}</td>"
+        f"<td style='text-align:left'>{meaning}</td></tr>"
+        for name, value, error, meaning in _rows(fit)
+    )
+    notes = "".join(f"<p class='warning'><b>Warning:</b> {html.escape(message)}</p>" for message in fit.warnings)
+    return (
+        f"<div><p><b>{html.escape(title(fit))}</b><br>{lines(_description(fit))}</p>"
+        "<table><thead><tr><th></th><th>estimate</th><th>std. error</th><th></th></tr></thead>"
+        f"<tbody>{body}</tbody></table><p>{lines(_footer(fit))}</p>{notes}</div>"
+    )

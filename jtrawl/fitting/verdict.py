@@ -1,0 +1,148 @@
+"""Whether a solution is a regular maximum and, if not, what to tell the user."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Bool, Float
+
+from jtrawl.fitting.maximum import Maximum
+from jtrawl.fitting.pairing import Pairing
+
+# A direction is flat if a step of 20 along it, a factor e^20 in a parameter, costs under half a unit of likelihood.
+_FLAT = 1 / 20**2
+# A search that crawls along a flat ridge has arrived once this little is left to gain.
+_RIDGE_PROMISE = 1e-4
+
+
+class Curvature(NamedTuple):
+    active: Bool[np.ndarray, " size"]  # neither held nor run away
+    flat: Float[np.ndarray, "directions size"]
+    inverse: Float[np.ndarray, "size size"]  # of the information's active block
+
+
+class Verdict(NamedTuple):
+    status: str
+    message: str = ""
+    margin_has_errors: bool = False
+
+
+def curvature_of(pairing: Pairing, maximum: Maximum) -> Curvature:
+    """Set aside coordinates, as few as possible, until the likelihood is curved along all that remain."""
+    _, lower, upper, held = pairing.problem.box.tolist()
+    size = len(held)
+    stuck = [k for k, x in enumerate(maximum.free.tolist()) if not (held[k] or lower[k] + 1e-6 < x < upper[k] - 1e-6)]
+    active, flat = np.array([not held[k] and k not in stuck for k in range(size)]), [np.eye(size)[k] for k in stuck]
+    while True:
+        both = active & active[:, None]
+        values, vectors = np.linalg.eigh(np.where(both, maximum.information, np.eye(size)))
+        if values[0] > _FLAT:
+            return Curvature(active, np.array(flat).reshape(-1, size), (vectors / values) @ vectors.T * both)
+        flat.append(vectors[:, 0])
+        # Prefer a latent coordinate: along a ridge of the original model, the margin is the better determined.
+        active[np.argmax(np.abs(flat[-1]) * active * np.where(np.arange(size) < pairing.family.margin_size, 1, 2))] = (
+            False
+        )
+
+
+def _least_xi(pairing: Pairing, maximum: Maximum) -> float:
+    rows = pairing.sample.rows
+    if rows is None:
+        return float(maximum.reported[-4])
+    return float(np.min(pairing.family.predictors(maximum.free, rows[pairing.sample.observed])[0]))
+
+
+def judge(pairing: Pairing, maximum: Maximum, curvature: Curvature) -> Verdict:
+    if (xi := _least_xi(pairing, maximum)) <= -0.5:
+        return Verdict(
+            "boundary",
+            f"The shape xi reaches {xi:.2f}: at -0.5 and below the tail ends so abruptly that standard errors do not "
+            "exist. Look for a cap on the values (an instrument's limit, 100%), or try another threshold.",
+        )
+    if not (maximum.converged or (len(curvature.flat) and maximum.promise < _RIDGE_PROMISE)):
+        other = "the default solver" if pairing.settings.optimizer else "another threshold or a simpler model"
+        return Verdict(
+            "not_converged",
+            f"The optimiser stopped short of a maximum, so there are no standard errors. "
+            f"Raise max_steps, or try {other}.",
+        )
+    return _which_boundary(pairing, maximum, curvature) if len(curvature.flat) else Verdict("ok", "", True)
+
+
+def _which_boundary(pairing: Pairing, maximum: Maximum, curvature: Curvature) -> Verdict:
+    family, correlation = pairing.family, float(maximum.reported[-1])
+    margin_ran_away = np.abs(curvature.flat[:, : family.margin_size]).max() > 0.3
+    if family.model.kind == "original" and (margin_ran_away or correlation > 0.999):
+        cause = "alpha grows without limit" if margin_ran_away else "the latent correlation is pushed to 1"
+        return Verdict(
+            "boundary",
+            f"The tail is too light for the original model, which ties clustering to a heavy tail (xi > 0): {cause}. "
+            "There are no standard errors. Use model='transformed'.",
+        )
+    if margin_ran_away:
+        return Verdict(
+            "boundary",
+            "A marginal parameter grows without limit, as it does when some range of a covariate has no exceedances. "
+            "There are no standard errors. Simplify the formulas, or lower the threshold.",
+        )
+    if correlation < 1e-3:
+        message = (
+            "There is no visible dependence between exceedances (their correlation goes to zero), so the latent "
+            "parameters have no standard errors. The margin is still valid. Try a lower threshold, or treat "
+            "exceedances as independent."
+        )
+    elif correlation > 0.9999:
+        message = (
+            "The dependence does not decay within max_lag, so the latent parameters have no standard errors. Raise "
+            "max_lag, aggregate to a longer step, or describe a season or trend with formulas."
+        )
+    else:
+        message = _which_limit(pairing, maximum)
+    return Verdict("boundary", message, margin_has_errors=True)
+
+
+def _which_limit(pairing: Pairing, maximum: Maximum) -> str:
+    """What has become of a family with several parameters, judged by its autocorrelation."""
+    lag, name = pairing.problem.counts[0, 0], pairing.family.latent_name
+    with jax.enable_x64(True):
+        lags = jnp.array([lag, 2 * lag, lag * len(pairing.sample.observed)])
+        first, second, across = pairing.family.latent_at(maximum.free).log_autocorrelation(lags).tolist()
+    if across > np.log(0.02):
+        return (
+            f"Part of the dependence never decays: the {name} process keeps a correlation of {np.exp(across):.2f} "
+            "across the whole record, so its parameters have no standard errors and its return levels are not to be "
+            "trusted. That is usually a season or a trend: describe it with formulas, or raise max_lag."
+        )
+    if abs(second / first - 2) < 0.01:
+        return (
+            f"The {name} process collapses into the exponential trawl on these data, so its parameters have no "
+            "standard errors. The margin is still valid. Use latent='exponential', or raise max_lag."
+        )
+    return (
+        f"The {name} process collapses into a limiting form with fewer parameters, so they have no standard errors. "
+        "The margin and the fitted autocorrelation are still valid. Rank it against simpler processes with compare."
+    )
+
+
+def cautions(pairing: Pairing, correlation: float, correlation_error: float) -> list[str]:
+    """Doubts about a fit that are no reason to withhold its errors."""
+    sample, notes = pairing.sample, []
+    if correlation < correlation_error:
+        notes.append(
+            "There is hardly any visible dependence: the latent correlation is within one standard error of zero, so "
+            "its parameters are poorly determined. Check with independence_test, or try a lower threshold."
+        )
+    if 2 * len(sample.where) > sample.n_observed:
+        notes.append(
+            f"{len(sample.where) / sample.n_observed:.0%} of the values are exceedances, which is hardly a tail. Use a "
+            "high quantile such as 0.95 for maxima, or a low one such as 0.05 with tail='lower'."
+        )
+    if sample.record.is_finer_than_its_step:
+        notes.append(
+            "The values lie much less than one unit of time apart. That unit is the step in which max_lag and the "
+            "latent parameters are measured. If the times are years, say, give dates or multiply them into days."
+        )
+    if dropped := sample.n_dropped:
+        notes.append(f"Values dropped with their pairs, for a missing covariate or threshold: {dropped:,}.")
+    return notes

@@ -1,1 +1,0 @@
-"""Pair counts, likelihood, solver, sandwich and intervals."""

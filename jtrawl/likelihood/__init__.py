@@ -1,0 +1,1 @@
+"""Parameters, pairs, the pairwise log-likelihood with its scores, and the sandwich."""

@@ -1,0 +1,203 @@
+"""A family of models as a function of one unconstrained vector, called `free` throughout."""
+
+import dataclasses
+import functools
+import inspect
+import math
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from jaxtyping import Array, Float
+
+from jtrawl.arguments import one_of
+from jtrawl.errors import JtrawlError
+from jtrawl.latent import chains, families
+from jtrawl.latent.base import LatentProcess
+from jtrawl.latent.constraints import Constraint, Simplex, UnitInterval, constraints_of
+from jtrawl.latent.trawl import Trawl
+from jtrawl.models.base import Model
+from jtrawl.models.variants import OriginalModel, TransformedModel
+
+MODELS: dict[str, type[Model]] = {"transformed": TransformedModel, "original": OriginalModel}
+_BUILT_IN = (families.__name__, chains.__name__)
+
+
+@dataclasses.dataclass(frozen=True)
+class Block:
+    """One declared parameter, scalar or vector, and its place in `free`."""
+
+    name: str
+    constraint: Constraint
+    shape: tuple[int, ...]
+    where: slice
+
+    @property
+    def labels(self) -> list[str]:
+        """`rho` for a scalar; `rho_1`, `rho_2`, ... for the vector `rhos`."""
+        if not self.shape:
+            return [self.name]
+        return [f"{self.name.removesuffix('s')}_{i + 1}" for i in range(self.shape[0])]
+
+    @property
+    def entry_constraint(self) -> Constraint:
+        """The range of one entry."""
+        return UnitInterval() if isinstance(self.constraint, Simplex) else self.constraint
+
+    def constrain(self, free: Any) -> Any:
+        part = free[self.where]
+        return self.constraint.constrain(part if self.shape else part[0])
+
+
+@dataclasses.dataclass(frozen=True)
+class Family:
+    """All that decides the compiled code. `free` holds the three marginal parameters, then the latent ones.
+
+    A marginal parameter with a formula takes one entry a column of its design; `widths` counts them.
+    """
+
+    model: type[Model]
+    latent: type[LatentProcess]
+    shapes: tuple[tuple[int, ...], ...]
+    widths: tuple[int, ...] = (1, 1, 1)
+
+    @functools.cached_property
+    def margin_blocks(self) -> list[Block]:
+        ends = np.cumsum(self.widths).tolist()
+        declared = zip(constraints_of(self.model).items(), self.widths, ends, strict=True)
+        return [Block(name, constraint, (), slice(end - width, end)) for (name, constraint), width, end in declared]
+
+    @functools.cached_property
+    def latent_blocks(self) -> list[Block]:
+        blocks, start = [], self.margin_size
+        for (name, constraint), shape in zip(constraints_of(self.latent).items(), self.shapes, strict=True):
+            end = start + math.prod(shape) - isinstance(constraint, Simplex)
+            blocks.append(Block(name, constraint, shape, slice(start, end)))
+            start = end
+        return blocks
+
+    @property
+    def margin_size(self) -> int:
+        return sum(self.widths)
+
+    @property
+    def size(self) -> int:
+        return self.latent_blocks[-1].where.stop
+
+    @property
+    def stationary(self) -> bool:
+        return self.margin_size == 3
+
+    @property
+    def is_built_in(self) -> bool:
+        return self.latent.__module__ in _BUILT_IN
+
+    @property
+    def is_trawl(self) -> bool:
+        return issubclass(self.latent, Trawl)
+
+    @property
+    def latent_name(self) -> str:
+        has_order = self.latent is families.SumExponentialTrawl and self.shapes[0] != (2,)
+        return kind_of(self.latent) + (f":{self.shapes[0][0]}" if has_order else "")
+
+    def latent_at(self, free: Float[Any, " size"]) -> LatentProcess:
+        return self.latent(**{block.name: block.constrain(free) for block in self.latent_blocks})
+
+    def latent_free(self, latent: LatentProcess) -> list[Any]:
+        """The inverse of `latent_at`, one array a block."""
+        return [block.constraint.unconstrain(getattr(latent, block.name)).ravel() for block in self.latent_blocks]
+
+    def predictors(self, free: Float[Any, " size"], rows: Float[Any, "*shape margin_size"] | None) -> list[Any]:
+        """The three marginal parameters, unconstrained, at rows of the design; None is its average row."""
+        return [
+            free[b.where.start] if width == 1 or rows is None else rows[..., b.where] @ free[b.where]
+            for b, width in zip(self.margin_blocks, self.widths, strict=True)
+        ]
+
+    def model_with(self, predictors: Sequence[Float[Array, "..."]], latent: LatentProcess) -> Model:
+        pairs = zip(self.margin_blocks, predictors, strict=True)
+        return self.model(**{b.name: b.constraint.constrain(value) for b, value in pairs}, latent=latent)  # type: ignore[call-arg]
+
+    def model_at(self, free: Float[Any, " size"], rows: Float[Any, "*shape margin_size"] | None = None) -> Model:
+        return self.model_with(self.predictors(free, rows), self.latent_at(free))
+
+
+def kind_of(latent: type[LatentProcess]) -> str:
+    return vars(latent).get("kind", latent.__name__)
+
+
+def _concrete_subclasses(cls: Any) -> Iterator[type[LatentProcess]]:
+    for subclass in cls.__subclasses__():
+        if not inspect.isabstract(subclass) and hasattr(subclass, "pair_law"):
+            yield subclass
+        yield from _concrete_subclasses(subclass)
+
+
+def _latent_named(name: str) -> tuple[type[LatentProcess], int]:
+    """The class and order for "power" or "sum-exponential:3". Classes that the user has defined count too."""
+    classes = sorted(_concrete_subclasses(LatentProcess), key=lambda cls: cls.__module__ in _BUILT_IN)
+    known = {kind_of(cls): cls for cls in classes}
+    match = re.fullmatch(r"([^:]+)(?::([1-9]\d?))?", name)
+    if match is None or match[1] not in known or (match[2] and known[match[1]] is not families.SumExponentialTrawl):
+        raise JtrawlError(
+            f"Unknown latent process {name!r}. Choose from {', '.join(known)}, or sum-exponential:3 for a higher "
+            "order. A class of your own must be defined or imported first."
+        )
+    return known[match[1]], int(match[2] or 2)
+
+
+@functools.cache
+def family_of(
+    model: type[Model], latent: type[LatentProcess], shapes: tuple[tuple[int, ...], ...], widths: tuple[int, ...]
+) -> Family:
+    """One shared instance a family, so that its cached properties are worked out once."""
+    declared = constraints_of(latent)
+    if not declared or len(declared) != len(dataclasses.fields(latent)) or any(len(shape) > 1 for shape in shapes):
+        raise JtrawlError(
+            f"To be fitted, every field of {latent.__name__} must be a number or a vector declared with "
+            "jt.parameter(...). Make a constant a class variable, or hold a parameter with fixed=."
+        )
+    return Family(model, latent, shapes, widths)
+
+
+def named_family(model: str, latent: str, widths: tuple[int, ...]) -> Family:
+    cls, order = _latent_named(latent)
+    shapes = ((order,) if cls is families.SumExponentialTrawl else (),) * len(constraints_of(cls))
+    return family_of(MODELS[model], cls, shapes, widths)
+
+
+_built_in_family = functools.cache(named_family)
+
+
+def choose_family(model: str, latent: str | LatentProcess, widths: tuple[int, ...] = (1, 1, 1)) -> Family:
+    one_of("model", model, MODELS)
+    if isinstance(latent, str):
+        # A user's class may be defined again, in a notebook for instance, so its name is looked up each time.
+        family = _built_in_family(model, latent, widths)
+        return family if family.is_built_in else named_family(model, latent, widths)
+    if not isinstance(latent, LatentProcess):
+        raise JtrawlError(
+            f"latent must be a name such as 'exponential' or an instance such as ExponentialTrawl(rho=0.5), "
+            f"not {latent!r}."
+        )
+    shapes = tuple(np.shape(getattr(latent, name)) for name in constraints_of(type(latent)))
+    return family_of(MODELS[model], type(latent), shapes, widths)
+
+
+def model_named(model: str, latent: str, values: Mapping[str, Any]) -> Model:
+    """A model from the names of its kind and its latent process, and the value of every parameter."""
+    family = choose_family(model, latent)
+    outer, inner = ([block.name for block in blocks] for blocks in (family.margin_blocks, family.latent_blocks))
+    if values.keys() != {*outer, *inner}:
+        raise JtrawlError(
+            f"This model has the parameters {', '.join(outer + inner)}, but got {', '.join(values) or 'none'}."
+        )
+    for block in family.margin_blocks + family.latent_blocks:
+        if np.ndim(values[block.name]) != len(block.shape):
+            raise JtrawlError(
+                f"{block.name} takes {'several numbers' if block.shape else 'one number'}, not {values[block.name]}."
+            )
+    process = family.latent(**{name: values[name] for name in inner})
+    return family.model(**{name: values[name] for name in outer}, latent=process)  # type: ignore[call-arg]

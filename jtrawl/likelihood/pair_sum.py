@@ -1,0 +1,141 @@
+"""The table of distinct pairs, and the log-likelihood with its derivatives as a loop over that table.
+
+The loop takes as many chunks as are filled, so one compiled program serves every series that fits the table, at a
+cost that follows the series.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, Float, Int
+
+from jtrawl.likelihood.family import Family
+from jtrawl.models.pairs import log_zeros_ratio
+from jtrawl.numerics import jets
+from jtrawl.numerics.lifting import lift
+from jtrawl.numerics.trust_region import Derivatives
+
+CHUNK = 128
+# Which members of a pair are exceedances. The table lists the cases in this order.
+CASES = ((False, False), (True, False), (False, True), (True, True))
+# Jets write out every entry of the Hessian, which compiles too slowly beyond this many parameters.
+_MOST_JET_PARAMETERS = 12
+
+
+class PairTable(NamedTuple):
+    """Case c fills chunks bounds[c] to bounds[c + 1]. Entry 0 and the padding have a count of zero."""
+
+    table: Float[Any, "4 capacity"]  # x, y, lag, count
+    bounds: Int[Any, " 5"]
+    rows: Int[Any, "2 capacity"] | None = None  # each member's row of the design
+    design: Float[Any, "distinct margin_size"] | None = None  # the last row is the average
+
+
+def _member(family: Family, free: Array, order: int, x: Array | None, rows: Array | None) -> list[Any]:
+    """The depth and marginal log density of an excess x, or of a zero if x is None."""
+    latent = family.latent_at(lax.stop_gradient(free))
+
+    def depth_and_density(*predictors: Array) -> tuple[Array, Array]:
+        model = family.model_with(predictors, latent)
+        margin = model.margin
+        if x is None:
+            return -margin.log_probability / model.alpha, margin.log_zero_probability()
+        hazard = margin.hazard(x)
+        return (hazard - margin.log_probability) / model.alpha, margin.log_density_at_hazard(hazard)
+
+    predictors = []
+    for block in family.margin_blocks:
+        first, *others = range(block.where.start, block.where.stop)
+        slopes = {first: 1} | {k: rows[k] for k in others}  # type: ignore[index]
+        predictors.append(jets.linear(sum(free[k] * slope for k, slope in slopes.items()), slopes, order))
+    return lift(depth_and_density, *predictors)
+
+
+def _log_densities(
+    family: Family, case: tuple[bool, bool], order: int, terms: PairTable, chunk: Array, free: Array
+) -> Any:
+    """The log density of each pair in a chunk, as a jet of the given order, and the pair's count."""
+    x, y, lag, count = lax.dynamic_slice_in_dim(terms.table, chunk * CHUNK, CHUNK, axis=1)
+    rows: Any = (None, None)
+    if terms.rows is not None and terms.design is not None:
+        rows = terms.design[lax.dynamic_slice_in_dim(terms.rows, chunk * CHUNK, CHUNK, axis=1)].transpose(0, 2, 1)
+    # A pair that is not counted must not confine the support.
+    w1, log_f1 = _member(family, free, order, jnp.where(count > 0, x, 0) if case[0] else None, rows[0])
+    w2, log_f2 = _member(family, free, order, jnp.where(count > 0, y, 0) if case[1] else None, rows[1])
+
+    def coordinate(k: int) -> Any:
+        return jets.linear(free[k], {k: 1}, order)
+
+    def log_correlation(*values: Array) -> tuple[Array]:
+        latent = family.latent_at(jnp.concatenate([jnp.zeros(family.margin_size), jnp.stack(values)]))
+        return (latent.log_autocorrelation(lag),)
+
+    def dependence(w1: Array, w2: Array, log_r: Array, alpha: Array) -> tuple[Array]:
+        law = family.latent.pair_law(log_r, alpha)
+        by_case = (functools.partial(log_zeros_ratio, law), law.log_second_below, law.log_first_below)
+        return ((*by_case, law.log_density_ratio)[CASES.index(case)](w1, w2),)
+
+    (log_r,) = lift(log_correlation, *map(coordinate, range(family.margin_size, family.size)))
+    alpha: Any = 1.0
+    if family.margin_blocks[0].name == "alpha":
+        (alpha,) = lift(lambda value: (family.margin_blocks[0].constraint.constrain(value),), coordinate(0))
+    margins = [log_f1, log_f2] if case[0] == case[1] else [log_f1 if case[0] else log_f2]
+    return jets.add(*lift(dependence, w1, w2, log_r, alpha), *margins), count
+
+
+def _over_chunks(family: Family, terms: PairTable, step: Callable[..., Any], carry: Any) -> Any:
+    for c, case in enumerate(CASES):
+        # A reversible process lists each (0, y) pair as (y, 0).
+        if case != (False, True) or not family.latent.pair_law.is_reversible():
+            carry = lax.fori_loop(terms.bounds[c], terms.bounds[c + 1], functools.partial(step, case), carry)
+    return carry
+
+
+def derivatives(family: Family, terms: PairTable, free: Float[Array, " size"]) -> Derivatives:
+    """The log-likelihood, its gradient and its Hessian. They are NaN if an excess lies outside the support."""
+    size = family.size
+    lower = np.tril_indices(size)
+
+    def by_jets(case: tuple[bool, bool], chunk: Array, total: Array) -> Array:
+        jet, count = _log_densities(family, case, 2, terms, chunk, free)
+        entries = [jet.value, *(jet.gradient.get(p, 0) for p in range(size))]
+        entries += [jet.hessian.get(pq, 0) for pq in zip(*lower, strict=True)]
+        # One reduction with many outputs is one pass over the chunk; separate sums would each repeat the algebra.
+        sums = lax.reduce([count * e for e in entries], [0.0] * len(entries), _add_lists, (0,))
+        return total + jnp.stack(sums)
+
+    def by_autodiff(case: tuple[bool, bool], chunk: Array, total: Array) -> Array:
+        def loglik(at: Array) -> Array:
+            return jnp.vdot(*_log_densities(family, case, 0, terms, chunk, at))
+
+        (value, gradient), slope = jax.linearize(jax.value_and_grad(loglik), free)
+        return total + jnp.concatenate([value[None], gradient, jax.vmap(slope)(jnp.eye(size))[1][lower]])
+
+    step = by_jets if size <= _MOST_JET_PARAMETERS else by_autodiff
+    total = _over_chunks(family, terms, step, jnp.zeros(1 + size + len(lower[0])))
+    place = np.zeros((size, size), dtype=int)
+    place[lower] = place.T[lower] = 1 + size + np.arange(len(lower[0]))
+    return Derivatives(total[0], total[1 : 1 + size], total[place])
+
+
+def _add_lists(left: list[Array], right: list[Array]) -> list[Array]:
+    return [a + b for a, b in zip(left, right, strict=True)]
+
+
+def scores(family: Family, terms: PairTable, free: Float[Array, " size"]) -> Float[Array, "size capacity"]:
+    """The gradient of each pair's log density; zero where the count is."""
+
+    # One array a parameter, because XLA does not vectorise a loop that ends by stacking them.
+    def step(case: tuple[bool, bool], chunk: Array, columns: list[Array]) -> list[Array]:
+        jet, count = _log_densities(family, case, 1, terms, chunk, free)
+        return [
+            lax.dynamic_update_slice_in_dim(column, jnp.where(count > 0, jet.gradient.get(p, 0), 0.0), chunk * CHUNK, 0)
+            for p, column in enumerate(columns)
+        ]
+
+    return jnp.stack(_over_chunks(family, terms, step, [jnp.zeros(terms.table.shape[1])] * family.size))

@@ -1,0 +1,139 @@
+"""The names of a fit's parameters, and the way between them and the unconstrained vector."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from jtrawl.covariates.targets import coefficient_label
+from jtrawl.errors import JtrawlError
+from jtrawl.latent.constraints import Constraint, Real, Simplex
+from jtrawl.likelihood.family import Block, Family
+
+if TYPE_CHECKING:
+    from jtrawl.covariates.formulas import Columns
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class ParameterMap:
+    """A marginal parameter with a formula is reported as its coefficients, in the user's units."""
+
+    family: Family
+    columns: Mapping[str, Columns]
+
+    @functools.cached_property
+    def constraints(self) -> dict[str, Constraint]:
+        """The range of each reported parameter, in order."""
+        ranges: dict[str, Constraint] = {}
+        for block in self.family.margin_blocks + self.family.latent_blocks:
+            ranges |= dict.fromkeys(self._labels(block), Real() if self._has_formula(block) else block.entry_constraint)
+        return ranges
+
+    @property
+    def labels(self) -> list[str]:
+        return list(self.constraints)
+
+    def _has_formula(self, block: Block) -> bool:
+        return block.name in self.columns and block.where.start < self.family.margin_size
+
+    def _labels(self, block: Block) -> list[str]:
+        if self._has_formula(block):
+            return [coefficient_label(block.name, column) for column in self.columns[block.name].labels]
+        return block.labels
+
+    def values(self, free: Float[Array, " size"]) -> Float[Array, " parameters"]:
+        """The reported parameters, as a differentiable function."""
+        return jnp.concatenate(
+            [
+                self.columns[b.name].to_user_units @ free[b.where]
+                if self._has_formula(b)
+                else jnp.ravel(b.constrain(free))
+                for b in self.family.margin_blocks + self.family.latent_blocks
+            ]
+        )
+
+    def unconstrained(
+        self, free: Float[np.ndarray, " size"]
+    ) -> tuple[Float[np.ndarray, " parameters"], Float[np.ndarray, "parameters size"]]:
+        """Each reported parameter on its own unconstrained scale, and the Jacobian."""
+        values, slopes = [], []
+        for block in self.family.margin_blocks + self.family.latent_blocks:
+            slope = np.eye(len(free))[block.where]
+            if isinstance(block.constraint, Simplex):
+                weights = block.constrain(free)
+                others = (1 - np.eye(len(weights))) @ weights
+                values.append(np.log(weights / others))
+                slopes.append(((np.eye(len(weights)) - weights) / others[:, None])[:, :-1] @ slope)
+            else:
+                slopes.append(self.columns[block.name].to_user_units @ slope if self._has_formula(block) else slope)
+                values.append(slopes[-1] @ free)
+        return np.concatenate(values), np.vstack(slopes)
+
+    def with_coefficients(
+        self, free: Float[np.ndarray, " size"], reported: Float[np.ndarray, " k"], jacobian: Float[np.ndarray, "k size"]
+    ) -> tuple[Float[np.ndarray, " more"], Float[np.ndarray, "more size"]]:
+        """The solver's report and its Jacobian, with each parameter that has a formula replaced by its coefficients."""
+        if self.family.stationary:
+            return reported, jacobian
+        values, slopes = [], []
+        for i, block in enumerate(self.family.margin_blocks):
+            if self._has_formula(block):
+                slopes.append(self.columns[block.name].to_user_units @ np.eye(len(free))[block.where])
+            else:
+                slopes.append(jacobian[i : i + 1])
+            values.append(slopes[-1] @ free if self._has_formula(block) else reported[i : i + 1])
+        return np.concatenate([*values, reported[3:]]), np.vstack([*slopes, jacobian[3:]])
+
+    def hold(self, fixed: Mapping[str, Any]) -> tuple[dict[int, float], dict[str, float]]:
+        """The free coordinates that `fixed` holds, and the values of the parameters that it holds."""
+        held: dict[int, float] = {}
+        values: dict[str, float] = {}
+        unused = dict(fixed)
+        for block in self.family.margin_blocks + self.family.latent_blocks if fixed else ():
+            labels = self._labels(block)
+            given = {label: unused.pop(label) for label in labels if label in unused}
+            if block.shape and block.name in unused:
+                whole = unused.pop(block.name)
+                if np.shape(whole) != block.shape:
+                    raise JtrawlError(f"fixed: {block.name} must be a list of {block.shape[0]} numbers, not {whole!r}.")
+                given = dict(zip(labels, whole, strict=True))
+            given = {label: self._checked(label, value) for label, value in given.items()}
+            if given and isinstance(block.constraint, Simplex):
+                given = _whole_simplex(block, given)
+                free = dict(enumerate(block.constraint.unconstrain(np.array(list(given.values())))))  # type: ignore[arg-type]
+            elif self._has_formula(block):
+                free = {labels.index(k): v * self.columns[block.name].scale[labels.index(k)] for k, v in given.items()}
+            else:
+                free = {labels.index(k): block.constraint.unconstrain(v) for k, v in given.items()}
+            held |= {block.where.start + i: float(value) for i, value in free.items()}
+            values |= given
+        if unused:
+            raise JtrawlError(
+                f"fixed: unknown parameter {next(iter(unused))!r}. This model has {', '.join(self.labels)}."
+            )
+        return held, values
+
+    def _checked(self, label: str, value: Any) -> Any:
+        number = np.asarray(value)
+        if number.ndim or number.dtype.kind not in "fiu" or not self.constraints[label].contains(number):
+            raise JtrawlError(f"fixed: {label} must be a number, {self.constraints[label]}, not {value!r}.")
+        return float(number)
+
+
+def _whole_simplex(block: Block, given: dict[str, float]) -> dict[str, Any]:
+    if len(given) == len(block.labels) - 1:
+        given = {label: given.get(label, 1 - sum(given.values())) for label in block.labels}
+    if len(given) < len(block.labels) or not block.constraint.contains(np.array(list(given.values()))):
+        raise JtrawlError(f"fixed: hold all of {block.name} or none; they must be {block.constraint}.")
+    return given
+
+
+@functools.cache
+def stationary_map(family: Family) -> ParameterMap:
+    return ParameterMap(family, {})

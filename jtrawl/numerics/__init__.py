@@ -1,0 +1,1 @@
+"""Derivatives, the trust region, compiling, caching and threads. It knows no statistics."""
