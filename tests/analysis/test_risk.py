@@ -148,3 +148,17 @@ def test_times_in_a_long_unit_keep_their_errors_and_have_no_return_levels(rain):
     assert fit.stderr["xi"] == pytest.approx(in_steps.stderr["xi"], rel=0.05)
     with pytest.raises(jt.JtrawlError, match="less than a step apart"):
         jt.return_level(fit, 50, per_year=18)
+
+
+def test_the_level_passed_once_in_so_many_years_counts_clusters(rain_fit):
+    levels = jt.return_level(rain_fit, [0.5, 1, 10], recurrence=True, per_year=365, **WALD)["level"]
+    paths = [10 + simulate_model(rain_fit.model, 6500, 6, k) for k in range(200)]
+    years = 200 * 6500 / 365
+    for period, level in levels.items():
+        clusters = sum(1 + np.count_nonzero(np.diff(np.flatnonzero(p > level)) > 10) for p in paths if p.max() > level)
+        assert clusters == pytest.approx(years / period, rel=0.03 + 3 * np.sqrt(period / years))
+    back = jt.return_period(rain_fit, levels, recurrence=True, per_year=365, **WALD)
+    np.testing.assert_allclose(back["period"], levels.index, rtol=1e-8)
+    assert ((back["lower"] < back["period"]) & (back["period"] < back["upper"])).all()
+    with pytest.raises(jt.JtrawlError, match="recurrence=True"):
+        jt.return_level(rain_fit, [1, 10, 100])
