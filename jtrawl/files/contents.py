@@ -41,6 +41,7 @@ class Contents:
     times: Times | None
     columns: dict[str, Float[np.ndarray, " rows"]]
     stations: dict[str, Int[np.ndarray, " _"]] | None = None  # each station's rows, in a long table
+    units: str | None = None
 
     def take(self, rows: np.ndarray) -> Contents:
         times = self.times

@@ -14,10 +14,10 @@ import pandas as pd
 
 from jtrawl.arguments import flag
 from jtrawl.errors import DataError
+from jtrawl.extras import require
 from jtrawl.files.contents import Contents, pick_station, read_contents, several_columns, several_stations
 from jtrawl.files.dates.times import in_timezone
 from jtrawl.files.formats.excel import read_excel_table
-from jtrawl.files.formats.netcdf import read_netcdf
 from jtrawl.files.formats.parquet import read_parquet_table
 from jtrawl.files.joining import join
 from jtrawl.files.options import Options
@@ -144,6 +144,10 @@ def _named(index: pd.Index) -> pd.Index:
 def _contents(path: Location, options: Options, many: bool) -> Contents:
     source = open_source(path)
     if source.format == "netcdf":
+        for module in ("xarray", "netCDF4"):
+            require(module, "netcdf", "Reading a NetCDF file")
+        from jtrawl.files.formats.netcdf import read_netcdf
+
         return read_netcdf(source.content, options, many)
     if source.format == "parquet":
         table = read_parquet_table(source.content)

@@ -70,7 +70,8 @@ def _object_columns(frame: pd.DataFrame) -> list[str]:
 
 def write_csv(frame: pd.DataFrame, path: Path | TextIO) -> None:
     safe = {name: frame[name].astype(object).map(_as_text_in_a_spreadsheet) for name in _object_columns(frame)}
-    frame.assign(**safe).rename(columns=_as_text_in_a_spreadsheet).to_csv(path, index=False)
+    line_end = os.linesep if isinstance(path, Path) else "\n"  # a text stream translates newlines by itself
+    frame.assign(**safe).rename(columns=_as_text_in_a_spreadsheet).to_csv(path, index=False, lineterminator=line_end)
 
 
 def _write_parquet(frame: pd.DataFrame, path: Path) -> None:

@@ -1,3 +1,5 @@
+import io
+import os
 import sys
 from pathlib import Path
 
@@ -8,7 +10,7 @@ import xarray as xr
 
 from jtrawl.atomic import atomic_path, write_text
 from jtrawl.errors import JtrawlError
-from jtrawl.files.write import check_writable, safe_filename, write_table
+from jtrawl.files.write import check_writable, safe_filename, write_csv, write_table
 
 RESULTS = pd.DataFrame({"station": ["=1+1", "-a", "@b", "+c", "Cork"], "xi": [-0.1, 0.2, np.nan, 0, 1], "n": range(5)})
 
@@ -60,3 +62,10 @@ def test_names_never_steer_a_path():
     assert all(Path(name).name == name and name[0].isalnum() and len(name.encode()) < 120 for name in safe)
     assert not {"NUL", "con"} & {name.split(".")[0] for name in safe}
     assert safe_filename("Mâcon-2") == "Mâcon-2"
+
+
+def test_lines_end_once_on_a_windows_console(monkeypatch):
+    monkeypatch.setattr(os, "linesep", "\r\n")
+    console = io.TextIOWrapper(io.BytesIO(), newline="\r\n", write_through=True)
+    write_csv(pd.DataFrame({"n": [1]}), console)
+    assert console.buffer.getvalue() == b"n\r\n1\r\n"
