@@ -11,9 +11,9 @@ import jax
 
 from jtrawl.fitting.maximum import BATCH
 from jtrawl.numerics.parallel import in_threads
+from jtrawl.progress import Progress
 from jtrawl.sweeps.checkpoint import Checkpoint
 from jtrawl.sweeps.plan import Plan
-from jtrawl.sweeps.progress import Progress
 from jtrawl.sweeps.rows import Row, Station, fit_stations
 
 # Batches in a unit of work: enough to be worth a task, and few enough that little is lost with it.

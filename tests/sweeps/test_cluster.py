@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import jtrawl as jt
-from jtrawl.sweeps.progress import Progress
+from jtrawl.progress import Progress
 from tests.samples import network
 
 distributed = pytest.importorskip("distributed")
