@@ -5,30 +5,63 @@ import math
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Sequence
-from typing import Any
+from concurrent.futures import Future
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import numpy as np
 from jax import lax
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
+from jax.stages import Compiled, Lowered
 
+from jtrawl.errors import JtrawlError
 from jtrawl.numerics import program_cache
-from jtrawl.numerics.parallel import in_compiled_code
+from jtrawl.numerics.forking import refuse_forked_child
+from jtrawl.numerics.parallel import in_compiled_code, result_of
+from jtrawl.numerics.progress import Progress
 
-_MOST_PROGRAMS = 128
-_programs: OrderedDict[Hashable, Any] = OrderedDict()
-_compiling = threading.RLock()
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_MOST_PROGRAMS = 256
+
+
+class _Call(NamedTuple):
+    """All that decides a program."""
+
+    function: Callable[..., Any]
+    static: tuple[Hashable, ...]
+    devices: int
+    default_device: Any
+    structure: Any
+    shapes: tuple[Hashable, ...]
+
+
+_programs: OrderedDict[_Call, Future[Compiled]] = OrderedDict()
+_listing = threading.Lock()
+
+
+def brief(function: Function) -> Function:
+    """Mark a function whose runs add up to well under a second: it compiles three times faster, and runs slower."""
+    function.runs_briefly = True  # type: ignore[attr-defined]
+    return function
 
 
 @functools.cache
-def _compiler_options() -> dict[str, Any]:
-    """XLA's older CPU emitter vectorises a reduction with many outputs, which makes the Hessian three times faster."""
-    options: dict[str, Any] = {"xla_cpu_use_fusion_emitters": False}
+def _is_known(option: str, value: Any) -> bool:
     try:
-        jax.jit(lambda: 0).lower().compile(options)
-    except jax.errors.JaxRuntimeError:  # this XLA no longer has the option
-        return {}
-    return options
+        jax.jit(lambda x: x).lower(0).compile({option: value})
+    except jax.errors.JaxRuntimeError:
+        return False
+    return True
+
+
+def _compiler_options(function: Callable[..., Any]) -> dict[str, Any]:
+    options = {
+        # XLA's older CPU emitter compiles in half the time, and vectorises the Hessian's reduction with many outputs.
+        "xla_cpu_use_fusion_emitters": False,
+        "xla_backend_optimization_level": 0 if getattr(function, "runs_briefly", False) else 3,
+    }
+    return {option: value for option, value in options.items() if _is_known(option, value)}
 
 
 def _over_batch(function: Callable[..., Any], devices: Sequence[Any]) -> Any:
@@ -39,10 +72,62 @@ def _over_batch(function: Callable[..., Any], devices: Sequence[Any]) -> Any:
         return jax.vmap(function)(*batch)
 
     if len(devices) == 1:
-        return jax.jit(each)
+        return jax.jit(each, keep_unused=True)
     mesh, split = Mesh(np.array(devices), ("fits",)), PartitionSpec("fits")
     sharded = jax.shard_map(each, mesh=mesh, in_specs=split, out_specs=split, check_vma=False)
     return jax.jit(sharded, in_shardings=NamedSharding(mesh, split))
+
+
+def _build(call: _Call, arguments: tuple[Any, ...]) -> Compiled:
+    def lower() -> Lowered:
+        function = functools.partial(call.function, *call.static)
+        if call.devices:
+            return _over_batch(function, jax.local_devices()[: call.devices]).lower(*arguments)  # type: ignore[no-any-return]
+        return jax.jit(function, keep_unused=True).lower(*arguments)
+
+    with (  # whatever the caller prefers
+        jax.enable_x64(True),
+        jax.disable_jit(False),
+        jax.numpy_rank_promotion("allow"),
+        jax.numpy_dtype_promotion("standard"),
+        jax.default_device(call.default_device),
+    ):
+        options = functools.partial(_compiler_options, call.function)
+        if call.devices > 1 or call.default_device is not None:
+            return lower().compile(options())
+        return program_cache.load_or_compile(call, lower, options)
+
+
+def _settle(program: Future[Compiled], call: _Call, arguments: tuple[Any, ...]) -> None:
+    try:
+        program.set_result(_build(call, arguments))
+    except BaseException as error:
+        with _listing:
+            _programs.pop(call, None)
+        program.set_exception(error)
+
+
+def prepare(
+    function: Callable[..., Any], static: tuple[Hashable, ...], *arguments: Any, devices: int = 0
+) -> Future[Compiled]:
+    """Begin to compile or load what `fetch` will need for arguments of these shapes, beside whatever else goes on.
+
+    Python waits for it before exiting, so prepare only what is sure to be used.
+    """
+    refuse_forked_child()
+    leaves, structure = jax.tree.flatten(arguments)
+    shapes = tuple((leaf.shape, leaf.dtype) for leaf in leaves)
+    call = _Call(function, static, devices, jax.config.jax_default_device, structure, shapes)  # type: ignore[attr-defined]
+    with _listing:
+        if (program := _programs.get(call)) is not None:
+            _programs.move_to_end(call)
+            return program
+        program = _programs[call] = Future()
+        if len(_programs) > _MOST_PROGRAMS:
+            _programs.popitem(last=False)
+        # XLA cannot be interrupted, but a caller who waits for another thread can.
+        threading.Thread(target=_settle, args=(program, call, arguments), name="jtrawl-compile", daemon=False).start()
+    return program
 
 
 def fetch(function: Callable[..., Any], static: tuple[Hashable, ...], *arguments: Any, devices: int = 0) -> Any:
@@ -50,28 +135,23 @@ def fetch(function: Callable[..., Any], static: tuple[Hashable, ...], *arguments
 
     With `devices`, the arguments are a batch to split over that many.
     """
-    leaves, structure = jax.tree.flatten(arguments)
-    key = (function, static, devices, structure, tuple((leaf.shape, leaf.dtype) for leaf in leaves))
-    with jax.enable_x64(True):
-        program = _programs.get(key)
-        if program is None:
-            with _compiling:
-                program = _programs.get(key) or _compile(key, functools.partial(function, *static), arguments, devices)
-        results = program(*arguments)
-        with in_compiled_code():
-            return jax.tree.map(np.asarray, results)
-
-
-def _compile(key: tuple[Any, ...], function: Callable[..., Any], arguments: tuple[Any, ...], devices: int) -> Any:
-    def build() -> Any:
-        jitted = _over_batch(function, jax.local_devices()[:devices]) if devices else jax.jit(function)
-        with jax.numpy_rank_promotion("allow"), jax.numpy_dtype_promotion("standard"):  # whatever the caller prefers
-            return jitted.lower(*arguments).compile(_compiler_options())
-
-    program = _programs[key] = build() if devices > 1 else program_cache.load_or_build(key, build)
-    if len(_programs) > _MOST_PROGRAMS:
-        _programs.popitem(last=False)
-    return program
+    program = prepare(function, static, *arguments, devices=devices)
+    with Progress():
+        if not program.done():
+            with Progress("Compiling"), in_compiled_code():
+                result_of(program)
+        try:
+            with jax.enable_x64(True), jax.disable_jit(False):
+                results = program.result()(*arguments)
+            with in_compiled_code():
+                return jax.tree.map(np.asarray, results)
+        except (jax.errors.JaxRuntimeError, ValueError) as error:
+            if "RESOURCE_EXHAUSTED" not in str(error) and "out of memory" not in str(error).lower():
+                raise
+            raise JtrawlError(
+                f"There is not enough memory for this computation ({str(error).splitlines()[0].rstrip('.')}). Use a "
+                "shorter series, a higher threshold, or fewer lags or covariates."
+            ) from None
 
 
 def shape_of(tree: Any) -> Hashable:

@@ -10,6 +10,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+from jax import lax
 from jax.extend.core import ClosedJaxpr, JaxprEqn, Literal
 
 from jtrawl.numerics.jets import Jet, Values, chain, linear, value_of
@@ -40,9 +41,12 @@ _RULES: dict[str, Any] = {
 
 
 def _select(result: Values, condition: Values, *cases: Any) -> Jet:
+    def choose(entries: list[Any]) -> Values:
+        return lax.select_n(condition, *(jnp.full_like(result, entry) for entry in entries))
+
     def merge(tables: list[dict[Any, Any]]) -> dict[Any, Any]:
         keys = sorted({key for table in tables for key in table})
-        return {key: jnp.where(condition, tables[1].get(key, 0.0), tables[0].get(key, 0.0)) for key in keys}
+        return {key: choose([table.get(key, 0.0) for table in tables]) for key in keys}
 
     first_order = any(isinstance(case, Jet) and case.hessian is None for case in cases)
     jets = [case if isinstance(case, Jet) else Jet(case, {}, {}) for case in cases]
@@ -93,7 +97,10 @@ def _apply(equation: JaxprEqn, arguments: list[Any]) -> list[Any]:
         return _interpret(equation.params["jaxpr"], arguments)
 
     def operation(*inputs: Any) -> list[Any]:
-        results = equation.primitive.bind(*inputs, **equation.primitive.get_bind_params(equation.params))
+        parameters: Any = equation.primitive.get_bind_params(equation.params)
+        # In older versions of JAX, a primitive's own functions come apart from its other parameters.
+        functions, parameters = parameters if isinstance(parameters, tuple) else ((), parameters)
+        results = equation.primitive.bind(*functions, *inputs, **parameters)
         return results if equation.primitive.multiple_results else [results]
 
     differentiated = any(isinstance(a, Jet) for a in arguments) and name != "stop_gradient"
@@ -130,4 +137,5 @@ def lift(function: Callable[..., Sequence[Values]], *arguments: Any) -> list[Any
         for i, a in enumerate(arguments)
     ]
     outputs = _interpret(jax.make_jaxpr(function)(*map(value_of, arguments)), seeds)
-    return [chain(output, arguments) for output in outputs]
+    # An output may not depend on the jets at all.
+    return [chain(output if isinstance(output, Jet) else Jet(output, {}, {}), arguments) for output in outputs]

@@ -7,7 +7,7 @@ import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import TypeVar
 
 Item = TypeVar("Item")
@@ -46,6 +46,13 @@ def in_compiled_code() -> Iterator[None]:
         _turn.lock.acquire()
 
 
+def result_of(future: Future[Result]) -> Result:
+    """Wait in short spells, because on Windows Ctrl-C does not end a wait for a lock."""
+    while not future.done():
+        wait([future], timeout=0.2)
+    return future.result()
+
+
 def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
@@ -64,7 +71,7 @@ def in_threads(
     try:
         pending.extend(pool.submit(function, item) for item in itertools.islice(remaining, _AHEAD * threads))
         while pending:
-            result = pending.popleft().result()
+            result = result_of(pending.popleft())
             pending.extend(pool.submit(function, item) for item in itertools.islice(remaining, 1))
             yield result
     finally:

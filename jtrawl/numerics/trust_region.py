@@ -99,7 +99,7 @@ def maximise(evaluate: Callable[[Vector], Derivatives], start: Vector, region: R
         best, length = state.best, jnp.linalg.norm(state.step)
         trial = evaluate(best.free + state.step)
         # The allowance keeps rounding in a sum over millions of pairs from rejecting the last, tiny steps.
-        gained = trial.value - best.at.value + 1e-13 * jnp.abs(trial.value)
+        gained = trial.value - best.at.value + max(1e-13, 16 * float(jnp.finfo(start.dtype).eps)) * jnp.abs(trial.value)
         accept = (gained > 0) & jnp.isfinite(trial.value + trial.hessian.sum())
         free, at = jax.tree.map(
             lambda new, old: jnp.where(accept, new, old), (best.free + state.step, trial), (best.free, best.at)

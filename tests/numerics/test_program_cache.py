@@ -1,50 +1,117 @@
 import os
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from jtrawl.cli.cache import use_cache
+import jtrawl as jt
+from jtrawl.models.margin import Margin
 from jtrawl.numerics import compiled, program_cache
 
-TRACES = []
+ARGUMENTS = Margin(np.array(0.0), np.array(2.0), np.array(-3.0)), np.array(6.0)
+FACTOR = [2]
 
 
-def doubled(x):
-    TRACES.append(1)
-    return 2 * jnp.sum(x)
+def scaled(x):
+    return FACTOR[0] * jnp.sum(x)
 
 
 @pytest.fixture
-def traces_of_a_new_process(tmp_path):
-    def run():
-        for key in [key for key in compiled._programs if key[0] is doubled]:
-            del compiled._programs[key]
-        TRACES.clear()
-        assert compiled.fetch(doubled, (), np.arange(4.0)) == 12
-        return len(TRACES)
+def in_a_new_process(tmp_path, monkeypatch):
+    """Runs a function with no program in memory, and returns its value and the work that it took."""
+    work, build, compile_ = [], program_cache.load_or_compile, jax.stages.Lowered.compile
+    compiled._compiler_options(scaled)
+    monkeypatch.setenv("JTRAWL_CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(jax.stages.Lowered, "compile", lambda *given: work.append("compile") or compile_(*given))
+    monkeypatch.setattr(
+        program_cache,
+        "load_or_compile",
+        lambda call, lower, options: build(call, lambda: work.append("trace") or lower(), options),
+    )
 
-    program_cache.use(tmp_path)
-    yield run
-    use_cache()
+    def run(function=Margin.hazard, arguments=ARGUMENTS):
+        work.clear()
+        monkeypatch.setattr(compiled, "_programs", type(compiled._programs)())
+        return pytest.approx(float(compiled.fetch(function, (), *arguments))), list(work)
+
+    return run
 
 
-def test_a_stored_program_is_not_traced_again_unless_damaged(traces_of_a_new_process, tmp_path):
-    assert [traces_of_a_new_process(), traces_of_a_new_process()] == [1, 0]
-    (stored,) = tmp_path.iterdir()
-    stored.write_bytes(stored.read_bytes()[:-20])
-    assert [traces_of_a_new_process(), traces_of_a_new_process()] == [1, 0]
+@pytest.mark.portable
+def test_a_stored_program_is_not_traced_again_unless_damaged(in_a_new_process, tmp_path):
+    assert [in_a_new_process(), in_a_new_process()] == [(3, ["trace", "compile"]), (3, [])]
+    for suffix, work in (("call", ["trace"]), ("program", ["trace", "compile"])):
+        (stored,) = tmp_path.glob(f"*.{suffix}")
+        stored.write_bytes(stored.read_bytes()[:-20])
+        assert [in_a_new_process(), in_a_new_process()] == [(3, work), (3, [])]
 
 
-def test_it_works_without_a_usable_folder(traces_of_a_new_process, tmp_path):
+def test_an_edit_elsewhere_in_the_source_costs_only_tracing(in_a_new_process, monkeypatch):
+    in_a_new_process()
+    monkeypatch.setattr(program_cache, "_source_digest", lambda: "edited")
+    assert [in_a_new_process(), in_a_new_process()] == [(3, ["trace"]), (3, [])]
+
+
+def test_source_that_changed_after_the_import_names_no_program(in_a_new_process, monkeypatch, tmp_path):
+    monkeypatch.setattr(program_cache, "_IMPORTED_AT", 0)
+    in_a_new_process()
+    assert not list(tmp_path.glob("*.call"))
+
+
+def test_a_users_function_is_always_traced_and_never_stale(in_a_new_process, monkeypatch):
+    call = scaled, (np.arange(4.0),)
+    assert [in_a_new_process(*call), in_a_new_process(*call)] == [(12, ["trace", "compile"]), (12, ["trace"])]
+    monkeypatch.setitem(globals(), "FACTOR", [3])
+    assert in_a_new_process(*call) == (18, ["trace", "compile"])
+
+
+def test_programs_that_differ_in_the_argument_that_they_use_are_told_apart(in_a_new_process):
+    arguments = np.array(1.0), np.array(5.0)
+    assert in_a_new_process(lambda a, b: 2 * a, arguments)[0] == 2
+    assert in_a_new_process(lambda a, b: 2 * b, arguments)[0] == 10
+
+
+class ExponentialTrawl(jt.ExponentialTrawl):
+    """A user's class with the name of one of ours."""
+
+
+def test_a_users_class_among_the_arguments_is_noticed():
+    ours, theirs = (jax.tree.structure(family(0.5)) for family in (jt.ExponentialTrawl, ExponentialTrawl))
+    assert program_cache._name_of_call((Margin.hazard, ours)) is not None
+    assert program_cache._name_of_call((Margin.hazard, theirs)) is None
+
+
+@pytest.mark.parametrize("setting", ["", "off", "file/cache"])
+def test_it_works_when_off_or_without_a_usable_folder(in_a_new_process, tmp_path, monkeypatch, setting):
+    monkeypatch.chdir(tmp_path)
     (tmp_path / "file").touch()
-    program_cache.use(tmp_path / "file" / "cache")
-    assert [traces_of_a_new_process(), traces_of_a_new_process()] == [1, 1]
+    monkeypatch.setenv("JTRAWL_CACHE_DIR", setting)
+    assert [in_a_new_process(), in_a_new_process()] == [(3, ["trace", "compile"])] * 2
+    assert [path.name for path in tmp_path.iterdir()] == ["file"]
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs Unix permissions")
-def test_a_folder_that_others_can_write_is_not_used(traces_of_a_new_process, tmp_path):
+def test_a_folder_that_others_can_write_is_not_used(in_a_new_process, tmp_path):
     tmp_path.chmod(0o777)
-    program_cache.use(tmp_path)
-    assert traces_of_a_new_process() == 1
+    assert in_a_new_process() == (3, ["trace", "compile"])
     assert not list(tmp_path.iterdir())
+
+
+def test_the_least_recently_used_files_go_and_no_others(in_a_new_process, tmp_path, monkeypatch):
+    monkeypatch.setattr(program_cache, "_MOST_BYTES", 10**6)
+    for name in ("old.program", "notes.txt"):
+        (tmp_path / name).write_bytes(bytes(10**6))
+        os.utime(tmp_path / name, (0, 0))
+    in_a_new_process()
+    assert sorted(path.suffix for path in tmp_path.iterdir()) == [".call", ".program", ".txt"]
+
+
+def test_a_program_from_the_cache_of_jax_is_not_stored_again(in_a_new_process, tmp_path, monkeypatch):
+    def from_jax(*given, compile_=jax.stages.Lowered.compile):
+        jax.monitoring.record_event("/jax/compilation_cache/cache_hits")
+        return compile_(*given)
+
+    monkeypatch.setattr(jax.stages.Lowered, "compile", from_jax)
+    assert in_a_new_process()[0] == 3
+    assert not list(tmp_path.glob("*.program"))
