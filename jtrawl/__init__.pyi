@@ -40,6 +40,7 @@ from .latent.families import PowerTrawl as PowerTrawl
 from .latent.families import SumExponentialTrawl as SumExponentialTrawl
 from .latent.families import SupIGTrawl as SupIGTrawl
 from .latent.trawl import Trawl as Trawl
+from .models.variants import GeneralModel as GeneralModel
 from .models.variants import OriginalModel as OriginalModel
 from .models.variants import TransformedModel as TransformedModel
 from .plot.report import report as report

@@ -1,12 +1,13 @@
 """The options that describe a model, for every command that fits one."""
 
+import contextlib
 import dataclasses
 import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from jtrawl.cli.cache import use_cache
-from jtrawl.cli.options import LATENTS, assignments, check_one_of, option, parameter_values
+from jtrawl.cli.options import LATENTS, assignments, check_one_of, names, option, parameter_values
 from jtrawl.cli.reading import Reading
 from jtrawl.errors import JtrawlError, JtrawlWarning
 
@@ -20,29 +21,65 @@ def _option(text: str, metavar: str) -> Any:
     return option(text, metavar=metavar, panel="Model")
 
 
+def _number_or_word(text: str | None) -> Any:
+    """The library checks what comes out, and knows which words it allows."""
+    for kind in (int, float):
+        with contextlib.suppress(TypeError, ValueError):
+            return kind(text)  # type: ignore[arg-type]
+    return text
+
+
+def _unless_none(given: list[str] | None) -> list[str] | None:
+    return None if given == ["none"] else given
+
+
 @dataclasses.dataclass(frozen=True)
 class Modelling:
-    model: Annotated[str, _option("transformed or original.", "NAME")] = "transformed"
+    """An option that is left out has the default of `fit` or, without a threshold, is chosen by `autofit`."""
+
+    model: Annotated[str | None, _option("transformed (the default), original or general.", "NAME")] = None
     latent: Annotated[str, _option(f"{LATENTS}.", "NAME")] = "exponential"
-    max_lag: Annotated[int, _option("Values at most this many steps apart form a pair.", "STEPS")] = 4
+    max_lag: Annotated[
+        str | None, _option("Values at most this many steps apart form a pair: 4 by default, or auto.", "STEPS")
+    ] = None
+    lags: Annotated[str | None, _option("Or the lags themselves, as in 1,2,4,8.", "LIST")] = None
+    resolution: Annotated[str | None, _option("The step to which values are rounded, auto, or none.", "STEP")] = None
+    cap: Annotated[str | None, _option("The instrument's limit, or auto: values at it are censored.", "VALUE")] = None
     tail: Annotated[str, _option("upper, or lower for minima.", "SIDE")] = "upper"
     formula: Annotated[
         list[str] | None,
-        _option("For xi, sigma, kappa or threshold, as in 'kappa=season(1) + trend'; repeat for more.", "NAME=TERMS"),
+        _option(
+            "For xi, sigma, kappa or threshold, as in 'kappa=season(1) + trend'; repeat for more; or none.",
+            "NAME=TERMS",
+        ),
     ] = None
     covariates: Annotated[Path | None, _option("The file with the formulas' covariates, if not FILE.", "FILE")] = None
     fix: Annotated[list[str] | None, _option("Hold a parameter, as in xi=0; repeat for more.", "NAME=VALUE")] = None
+    prior: Annotated[
+        list[str] | None, _option("A centre and a spread, as in xi=0,0.15; repeat for more; or none.", "NAME=VALUES")
+    ] = None
     bandwidth: Annotated[int | None, _option("The longest lag in the sandwich; by default from the data.", "STEPS")] = (
         None
     )
     estimator: Annotated[str, _option("pairwise, two-stage or autocovariance.", "NAME")] = "pairwise"
 
     def keywords(self, reading: Reading, file: str) -> dict[str, Any]:
-        """The arguments that `fit` and `sweep` share."""
-        formulas = assignments("--formula", self.formula)
-        plain = {name: getattr(self, name) for name in ("model", "latent", "max_lag", "tail", "bandwidth", "estimator")}
-        covariates = read_covariates(reading, file, self.covariates, formulas)
-        return plain | {"formulas": formulas, "fixed": parameter_values("--fix", self.fix), "covariates": covariates}
+        """The arguments that `fit` and `sweep` share, without those that were left out."""
+        formulas = assignments("--formula", _unless_none(self.formula))
+        keywords = {name: getattr(self, name) for name in ("model", "latent", "tail", "bandwidth", "estimator")}
+        keywords |= {name: _number_or_word(getattr(self, name)) for name in ("max_lag", "resolution", "cap")}
+        keywords |= {
+            "lags": None if self.lags is None else [_number_or_word(lag) for lag in names(self.lags)],
+            "formulas": formulas if self.formula else None,
+            "fixed": parameter_values("--fix", self.fix),
+            "prior": parameter_values("--prior", _unless_none(self.prior)) if self.prior else None,
+            "covariates": read_covariates(reading, file, self.covariates, formulas),
+        }
+        return {
+            name: None if isinstance(value, str) and value == "none" else value
+            for name, value in keywords.items()
+            if value is not None
+        }
 
     def arguments(self, reading: Reading, file: str, threshold: float | None, quantile: float | None) -> dict[str, Any]:
         """All the arguments of `fit`."""

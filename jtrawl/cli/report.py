@@ -56,7 +56,7 @@ def report(
     held = {
         name: value
         for name, value in arguments["fixed"].items()
-        if name in fit.parameter_map.labels[: fit.family.margin_size]
+        if name in fit.parameter_map.labels[: fit.family.latent_start]
     }
     changes: list[dict[str, Any]] = [{"latent": name, "fixed": held} for name in others]
     # The stationary fit joins in where it has the same exceedances.

@@ -7,10 +7,12 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from jtrawl.errors import DataError
+from jtrawl.fitting.cautions import cautions
 from jtrawl.fitting.maximum import Maximum
 from jtrawl.fitting.pairing import Pairing
-from jtrawl.fitting.verdict import cautions, curvature_of, judge
+from jtrawl.fitting.verdict import curvature_of, judge
 from jtrawl.likelihood import sandwich
+from jtrawl.likelihood.prior import Prior
 
 MARGINAL = ("xi", "sigma", "exceedance_probability")
 Matrix = Float[np.ndarray, "size size"]
@@ -56,6 +58,7 @@ class Estimate:
     variability: Matrix
     active: Bool[np.ndarray, " size"]
     flat: Float[np.ndarray, "directions size"]
+    prior: Prior | None = None  # `information` and `variability` include it, and `loglik` does not
 
     @property
     def stderr(self) -> Float[np.ndarray, " reported"]:
@@ -84,6 +87,9 @@ def conclude(pairing: Pairing, maximum: Maximum, equations: Equations | None = N
     verdict = judge(pairing, maximum, curvature)
     slope, variability, cross, bandwidth = equations or _score_equations(pairing, maximum, curvature.active)
     inverse = curvature.inverse if equations is None else inverse_where(curvature.active, slope)
+    loglik, prior = float(maximum.loglik), pairing.prior
+    if prior is not None:
+        loglik, variability = loglik + prior.penalty(maximum.free), variability + prior.variability
     free_cov = inverse @ variability @ inverse.T
     penalty = float(np.vdot(inverse, cross.T))
     if not verdict.margin_has_errors:
@@ -91,7 +97,7 @@ def conclude(pairing: Pairing, maximum: Maximum, equations: Equations | None = N
 
     values, jacobian = pairing.parameter_map.with_coefficients(maximum.free, maximum.reported, maximum.jacobian)
     cov = jacobian @ free_cov @ jacobian.T
-    notes = cautions(pairing, values[-1], np.sqrt(abs(cov[-1, -1])) if verdict.status == "ok" else 0)
+    notes = cautions(pairing, maximum, np.sqrt(abs(cov[-1, -1])) if verdict.status == "ok" else 0)
     values, cov = values[:-1].copy(), cov[:-1, :-1]
     if verdict.status != "ok":
         latent = slice(pairing.family.margin_size, -len(MARGINAL))
@@ -102,8 +108,8 @@ def conclude(pairing: Pairing, maximum: Maximum, equations: Equations | None = N
     return Estimate(
         verdict.status,
         tuple(filter(None, [verdict.message, *notes])),
-        float(maximum.loglik),
-        -2 * float(maximum.loglik) + 2 * penalty,
+        loglik,
+        -2 * loglik + 2 * penalty,
         bandwidth,
         pairing.n_pairs,
         values,
@@ -114,4 +120,5 @@ def conclude(pairing: Pairing, maximum: Maximum, equations: Equations | None = N
         variability,
         curvature.active,
         curvature.flat,
+        prior,
     )

@@ -42,7 +42,9 @@ class Exceedances:
     design: Design | None
     observed: Bool[np.ndarray, " n"]  # the value, its threshold and its covariates are all present
     where: Int[np.ndarray, " m"]
-    sizes: Float[np.ndarray, " m"]
+    sizes: Float[np.ndarray, " m"]  # with a resolution, the middle of each one's interval
+    resolution: float | None = None
+    cap: float | None = None  # in the data's units
 
     @functools.cached_property
     def n_observed(self) -> int:
@@ -71,10 +73,48 @@ class Exceedances:
         """The design of the marginal parameters; None if they are constant."""
         return None if self.design is None or self.widths == (1, 1, 1) else self.design.matrix
 
+    @property
+    def censored(self) -> Bool[np.ndarray, " m"]:
+        return np.zeros(len(self.sizes), bool) if self.cap is None else self.sizes >= self._size_of_cap()
+
+    @property
+    def marks(self) -> Float[np.ndarray, " m"]:
+        """The sizes as the likelihood takes them: negated where they are censored."""
+        return self.sizes if self.cap is None else np.where(self.censored, -self.sizes, self.sizes)
+
+    def _rounded(self, sizes: Float[np.ndarray, " m"]) -> Float[np.ndarray, " m"]:
+        return sizes if self.resolution is None else (np.floor(sizes / self.resolution) + 0.5) * self.resolution
+
+    def _size_of_cap(self) -> Float[np.ndarray, " m"]:
+        cap: Any = np.float32(self.cap).astype(float) if self.record.single_precision else self.cap
+        return self._rounded(
+            self.sign * (cap - (self.threshold.level[self.where] if self.threshold.varies else self.threshold.level))
+        )
+
+    def with_sizes(self, where: Int[np.ndarray, " m"], sizes: Float[np.ndarray, " m"]) -> Exceedances:
+        """Other exceedances, as this record's instrument would have given them: rounded, capped and with its gaps."""
+        seen = self.observed[where]
+        other = dataclasses.replace(self, where=where[seen], sizes=self._rounded(sizes[seen]))
+        if self.cap is None:
+            return other
+        return dataclasses.replace(other, sizes=np.minimum(other.sizes, other._size_of_cap()))
+
     def with_excesses(self, excesses: Float[np.ndarray, " n"]) -> Exceedances:
-        """Other excesses at the same times, with the same gaps and covariates."""
-        where = np.flatnonzero((excesses > 0) & self.observed)
-        return dataclasses.replace(self, where=where, sizes=excesses[where])
+        """The same from an excess at every time."""
+        where = np.flatnonzero(excesses > 0)
+        return self.with_sizes(where, excesses[where])
+
+    def recorded(self, resolution: float | None, cap: float | None) -> Exceedances:
+        """These exceedances as rounded and capped values. The threshold must be halfway between two of those."""
+        if cap is not None and np.nanmin(self.sign * (cap - self.threshold.level)) <= 0:
+            raise DataError(f"The cap {cap:g} is not beyond the threshold. Check it, or use a less extreme threshold.")
+        return dataclasses.replace(self, resolution=resolution, cap=cap).with_sizes(self.where, self.sizes)
+
+    def times(self) -> tuple[Float[np.ndarray, " observed"], Float[np.ndarray, " m"]]:
+        """Those of the observed values and of the exceedances, in steps."""
+        if self.record.times is None:
+            return np.flatnonzero(self.observed).astype(float), self.where.astype(float)
+        return self.record.times[self.observed], self.record.times[self.where]
 
     def check_size(self) -> None:
         side, remedy = ("above", "Lower") if self.sign > 0 else ("below", "Raise")

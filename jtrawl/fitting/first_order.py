@@ -10,9 +10,8 @@ import optax
 from jax import lax
 from jaxtyping import Array, Float
 
-from jtrawl.fitting.maximum import Maximum, SolverInput, solve_one
+from jtrawl.fitting.maximum import Maximum, SolverInput, objective, solve_one
 from jtrawl.fitting.pairing import Pairing
-from jtrawl.likelihood import pair_sum
 from jtrawl.likelihood.family import Family
 from jtrawl.likelihood.starts import latent_starts
 from jtrawl.numerics import compiled
@@ -37,10 +36,10 @@ def _descend(family: Family, optimizer: Any, problem: SolverInput) -> Float[Arra
     start = jnp.where(problem.plan[0], given, latent_starts(family, given, region.held, problem.counts)[0])
     # The loss is per pair with an exceedance, so that a learning rate means the same for any length of series.
     x, y, _, count = problem.terms.table
-    weight = -1 / jnp.sum(count * (x + y > 0))
+    weight = -1 / jnp.sum(count * ((x != 0) | (y != 0)))
 
     def value_and_gradient(free: Array) -> tuple[Array, Array]:
-        at = pair_sum.derivatives(family, problem.terms, free)
+        at = objective(family, problem, free)
         inside = jnp.isfinite(at.value)
         return jnp.where(inside, weight * at.value, jnp.inf), jnp.where(inside & ~region.held, weight * at.gradient, 0)
 

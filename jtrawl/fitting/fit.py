@@ -6,22 +6,23 @@ import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
+import jax
+
 from jtrawl.errors import JtrawlError
-from jtrawl.fitting.estimate import Estimate, conclude
+from jtrawl.fitting.estimate import Estimate, conclude, inverse_where
 from jtrawl.fitting.exceedances import Exceedances, find_exceedances
 from jtrawl.fitting.maximum import solve_many, solve_one
 from jtrawl.fitting.pairing import Pairing, pair_up
 from jtrawl.fitting.result import Fit
 from jtrawl.fitting.settings import Settings
+from jtrawl.fitting.staged import estimate_in_stages
 from jtrawl.notices import warn
 from jtrawl.option_groups import takes
 from jtrawl.series.record import as_record
 
 
-def estimate_one(pairing: Pairing) -> Estimate:
+def _estimate_once(pairing: Pairing) -> Estimate:
     if pairing.settings.estimator != "pairwise":
-        from jtrawl.fitting.staged import estimate_in_stages
-
         return estimate_in_stages(pairing)
     if pairing.settings.optimizer is not None:
         from jtrawl.fitting.first_order import solve_with_optimizer
@@ -30,24 +31,48 @@ def estimate_one(pairing: Pairing) -> Estimate:
     return conclude(pairing, solve_one(pairing.family, pairing.problem))
 
 
-def estimate_many(pairings: Sequence[Pairing]) -> list[Estimate | JtrawlError]:
-    """Estimates for tasks of one family and estimator. One that fails gives its error and leaves the others alone."""
+def _reweighed(pairing: Pairing, first: Estimate) -> Pairing:
+    """The pairing for a second pass, whose prior has the weight that the first pass shows it to need."""
+    assert pairing.prior is not None
+    inverse = inverse_where(first.active, first.information)
+    prior = pairing.prior.reweighed(inverse, first.information, first.variability)
+    return pairing.starting_at(first.free).with_prior(prior)
+
+
+def estimate_one(pairing: Pairing) -> Estimate:
+    first = _estimate_once(pairing)
+    return first if pairing.prior is None else _estimate_once(_reweighed(pairing, first))
+
+
+def estimate_many(pairings: Sequence[Pairing], weigh_priors: bool = True) -> list[Estimate | JtrawlError]:
+    """Estimates for pairings of one family and estimator. One that fails gives its error, and spares the others."""
     if not pairings:
         return []
     batched = pairings[0].settings.estimator == "pairwise"
     maxima = solve_many(pairings[0].family, [pairing.problem for pairing in pairings]) if batched else []
     results: list[Estimate | JtrawlError] = []
+    again = {}
     for i, pairing in enumerate(pairings):
         try:
-            results.append(conclude(pairing, maxima[i]) if batched else estimate_one(pairing))
+            results.append(estimate := conclude(pairing, maxima[i]) if batched else _estimate_once(pairing))
         except JtrawlError as error:
             results.append(error)
+            continue
+        if weigh_priors and pairing.prior is not None:
+            again[i] = _reweighed(pairing, estimate)
+    for i, result in zip(again, estimate_many(list(again.values()), weigh_priors=False), strict=True):
+        results[i] = result
     return results
 
 
 def sample_from(
     data: Any, times: Any, settings: Settings, threshold: Any, quantile: Any, covariates: Any
 ) -> Exceedances:
+    if any(isinstance(given, jax.core.Tracer) for given in (data, threshold, quantile)):
+        raise JtrawlError(
+            "jt.fit works on the host, so it cannot run under jax.jit, vmap or grad. Use jt.fit_arrays(values, "
+            "threshold), which can."
+        )
     record = as_record(data, times)
     if times is not None and (covariates is not None or hasattr(threshold, "__len__")):
         from jtrawl.covariates.alignment import at_times
@@ -88,8 +113,9 @@ def fit(
         pairing.family.latent_at(estimate.free).check_valid()
     for message in estimate.warnings:
         warn(message)
-    return Fit(
-        sample,
-        dataclasses.replace(settings, optimizer=None, max_steps=None) if settings.optimizer else settings,
-        estimate,
-    )
+    return Fit(pairing.sample, without_optimizer(pairing.settings), estimate)
+
+
+def without_optimizer(settings: Settings) -> Settings:
+    """Later fits, such as a bootstrap's, take the default solver."""
+    return dataclasses.replace(settings, optimizer=None, max_steps=None) if settings.optimizer else settings

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import jax
 import numpy as np
 
+from jtrawl.fitting.choices import Choices
 from jtrawl.fitting.estimate import MARGINAL, Estimate
 from jtrawl.fitting.exceedances import Exceedances
 from jtrawl.fitting.pairing import parameter_map_for
@@ -26,6 +27,7 @@ class Fitted:
     sample: Exceedances
     settings: Settings
     estimate: Estimate
+    choices: Choices = dataclasses.field(default_factory=Choices)
 
     @property
     def parts(self) -> list[Any]:
@@ -59,7 +61,7 @@ class Fitted:
 
     @property
     def marginal(self) -> dict[str, float]:
-        """ξ, σ and the exceedance probability, for either model; with formulas, at the average covariates."""
+        """ξ, σ and the exceedance probability, for any model; with formulas, at the average covariates."""
         return dict(zip(MARGINAL, self.estimate.values[-len(MARGINAL) :].tolist(), strict=True))
 
     @property
@@ -117,7 +119,17 @@ class Fitted:
 
     @property
     def max_lag(self) -> int:
-        return self.settings.max_lag
+        return int(self.settings.max_lag)
+
+    @property
+    def lags(self) -> tuple[int, ...]:
+        """The lags at which values were paired."""
+        return self.settings.paired_lags
+
+    @property
+    def resolution(self) -> float | None:
+        """The step to which the values were taken to be rounded; None if they were taken as exact."""
+        return self.sample.resolution
 
     @property
     def bandwidth(self) -> int:

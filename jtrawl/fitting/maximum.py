@@ -16,7 +16,7 @@ from jtrawl.likelihood.family import Family
 from jtrawl.likelihood.pair_sum import PairTable
 from jtrawl.likelihood.starts import latent_starts
 from jtrawl.numerics import compiled, trust_region
-from jtrawl.numerics.trust_region import Optimum, Region
+from jtrawl.numerics.trust_region import Derivatives, Optimum, Region
 
 BATCH = 10
 # A problem larger than this gains nothing from company, and would multiply the memory.
@@ -26,7 +26,7 @@ _LARGEST_BATCHED_TABLE = 2**15
 class SolverInput(NamedTuple):
     terms: PairTable
     counts: Float[Any, "4 counted_lags"]
-    box: Float[Any, "4 size"]  # start, lower and upper bounds, and 1 where held
+    box: Float[Any, "6 size"]  # start, lower and upper bounds, 1 where held, and the prior's centre and stiffness
     plan: Int[Any, " 3"]  # whether to try the given start, whether to try those from the data, and the most steps
 
     @property
@@ -36,7 +36,7 @@ class SolverInput(NamedTuple):
 
 class Maximum(NamedTuple):
     free: Float[Any, " size"]
-    loglik: Float[Any, ""]
+    loglik: Float[Any, ""]  # less the prior's penalty, as in the next two
     gradient: Float[Any, " size"]
     information: Float[Any, "size size"]  # H, minus the Hessian
     promise: Float[Any, ""]
@@ -56,8 +56,15 @@ def report(family: Family, problem: SolverInput, free: Float[Array, " size"]) ->
     model = family.model_at(free, None if design is None else design[-1])
     xi, sigma, log_probability = model.margin
     summary = jnp.stack([xi, sigma, jnp.exp(log_probability), model.latent.autocorrelation(shortest_lag)])
-    blocks = family.margin_blocks + family.latent_blocks
-    return jnp.concatenate([*(jnp.ravel(block.constrain(free)) for block in blocks), summary])
+    return jnp.concatenate([*(jnp.ravel(block.constrain(free)) for block in family.blocks), summary])
+
+
+def objective(family: Family, problem: SolverInput, free: Float[Array, " size"]) -> Derivatives:
+    """The log-likelihood less the prior's penalty."""
+    value, gradient, hessian = pair_sum.derivatives(family, problem.terms, free)
+    distance, stiffness = free - problem.box[4], problem.box[5]
+    pull = stiffness * distance
+    return Derivatives(value - jnp.sum(pull * distance) / 2, gradient - pull, hessian - jnp.diag(stiffness))
 
 
 def _best_of_starts(family: Family, problem: SolverInput) -> Optimum:
@@ -65,14 +72,14 @@ def _best_of_starts(family: Family, problem: SolverInput) -> Optimum:
     starts = jnp.concatenate([given[None], latent_starts(family, given, region.held, problem.counts)])
     # A family whose parameters can be permuted gets a last pass from the best result in its canonical order.
     reorders = any(family.shapes)
-    evaluate = functools.partial(pair_sum.derivatives, family, problem.terms)
+    evaluate = functools.partial(objective, family, problem)
 
     def attempt(i: Array, best: Optimum) -> Optimum:
         start, last = starts[jnp.minimum(i, len(starts) - 1)], i == len(starts)
         if reorders:
             ordered = family.latent_free(family.latent_at(best.free).canonical())
-            canonical = jnp.concatenate([best.free[: family.margin_size], *ordered])
-            start = jnp.where(last, jnp.where(region.held[family.margin_size :].any(), best.free, canonical), start)
+            canonical = jnp.concatenate([best.free[: family.latent_start], *ordered])
+            start = jnp.where(last, jnp.where(region.held[family.latent_start :].any(), best.free, canonical), start)
         new = trust_region.maximise(evaluate, start, region, problem.plan[2])
         better = new.at.value > best.at.value + jnp.where(
             last, -1e-4, jnp.where(new.promise < best.promise, -1e-6, 1e-6)
@@ -97,7 +104,7 @@ def solve_one(family: Family, problem: SolverInput) -> Maximum:
 
 def evaluate(family: Family, problem: SolverInput, free: Float[np.ndarray, " size"]) -> Maximum:
     """The derivatives and scores at a point, from the program that the fit has already compiled."""
-    box = np.array([free, free, free, np.ones_like(free)])
+    box = np.array([free, free, free, np.ones_like(free), *problem.box[4:]])
     return solve_one(family, problem._replace(box=box, plan=np.array([1, 0, 0])))
 
 

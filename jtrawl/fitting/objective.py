@@ -27,7 +27,8 @@ class PairwiseLikelihood(eqx.Module):
     start: Float[Any, " size"]
     _table: Float[Any, "4 terms"]
     _rows: Float[Any, "2 terms margin_size"] | None
-    _layout: ParameterMap = eqx.field(static=True)
+    _recording: Float[Any, " 2"] | None
+    _parameter_map: ParameterMap = eqx.field(static=True)
 
     def __call__(self, free: Float[ArrayLike, " size"]) -> Float[Array, ""]:
         """The sum of the log pair densities; −inf if an excess lies outside the support."""
@@ -35,11 +36,11 @@ class PairwiseLikelihood(eqx.Module):
 
     def params(self, free: Float[ArrayLike, " size"]) -> dict[str, Float[Array, ""]]:
         """The parameters by name, as in `Fit.params`."""
-        return dict(zip(self._layout.labels, self._layout.values(self._checked(free)), strict=True))
+        return dict(zip(self._parameter_map.labels, self._parameter_map.values(self._checked(free)), strict=True))
 
     def model(self, free: Float[ArrayLike, " size"]) -> Model:
         """The model at `free`; with formulas, at the average covariates."""
-        return self._layout.family.model_at(self._checked(free))
+        return self._parameter_map.family.model_at(self._checked(free))
 
     def _checked(self, free: Float[ArrayLike, " size"]) -> Float[Array, " size"]:
         vector = jnp.asarray(free) * 1.0
@@ -52,11 +53,15 @@ class PairwiseLikelihood(eqx.Module):
 def _loglik(likelihood: PairwiseLikelihood, free: Float[Array, " size"]) -> Float[Array, ""]:
     x, y, lag, count = likelihood._table
     rows = (None, None) if likelihood._rows is None else likelihood._rows
-    first, second = (likelihood._layout.family.model_at(free, member) for member in rows)
-    return count @ first.pair_log_density(x, y, lag, second)
+    first, second = (likelihood._parameter_map.family.model_at(free, member) for member in rows)
+    if likelihood._recording is None:
+        return count @ first.pair_log_density(x, y, lag, second)
+    resolution, log_unit = likelihood._recording
+    units = jnp.where(x > 0, log_unit, 0) + jnp.where(y > 0, log_unit, 0)
+    return count @ (first.pair_log_probability(x, y, lag, resolution, second) - units)
 
 
-@takes(Settings, without=("fixed", "bandwidth", "estimator", "optimizer", "max_steps"))
+@takes(Settings, without=("fixed", "prior", "bandwidth", "estimator", "optimizer", "max_steps"))
 def pairwise_likelihood(
     data: Any,
     threshold: Any = None,
@@ -72,9 +77,9 @@ def pairwise_likelihood(
     """
     settings = Settings(**options)
     pairing = pair_up(sample_from(data, times, settings, threshold, quantile, covariates), settings)
-    terms, counts, (start, _, _, held), _ = pairing.problem
+    terms, counts, (start, _, _, held, *_), _ = pairing.problem
     if isinstance(settings.latent, str):
         start = compiled.fetch(latent_starts, (pairing.family,), start, held > 0, counts)[0]
     counted = terms.table[3] > 0
     rows = None if terms.design is None or terms.rows is None else terms.design[terms.rows[:, counted]]
-    return PairwiseLikelihood(start, terms.table[:, counted], rows, pairing.parameter_map)
+    return PairwiseLikelihood(start, terms.table[:, counted], rows, terms.recording, pairing.parameter_map)

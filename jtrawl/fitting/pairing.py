@@ -9,20 +9,25 @@ from jaxtyping import Float
 from jtrawl.errors import DataError, JtrawlError
 from jtrawl.fitting.exceedances import Exceedances
 from jtrawl.fitting.maximum import SolverInput
-from jtrawl.fitting.settings import Settings
+from jtrawl.fitting.settings import Settings, is_auto
+from jtrawl.fitting.settling import settled
 from jtrawl.likelihood.family import Family, choose_family
 from jtrawl.likelihood.listed_pairs import count_listed, pairs_within
 from jtrawl.likelihood.pair_table import CountedPairs
 from jtrawl.likelihood.parameter_map import ParameterMap, stationary_map
+from jtrawl.likelihood.prior import Prior
 from jtrawl.likelihood.regular_pairs import RegularPairs
 from jtrawl.likelihood.sandwich import Timeline, stride_for
-from jtrawl.likelihood.starts import margin_start, rarity_start
+from jtrawl.likelihood.starts import alpha_start, margin_start, rarity_start
 
 # How far an unconstrained parameter may go. Where one ends up there, the likelihood has no maximum inside.
 REACH = 20.0
 _LARGEST_ALPHA = 1e6
+_RANGE_OF_FREE_ALPHA = (0.03, 1000.0)  # in these limits the law of a pair no longer changes with α
 _SMALLEST_XI = -0.95  # the likelihood is unbounded below −1
 _NEWTON_STEPS = 200
+# Exact values beside censored ones are intervals this narrow, as a share of the mean excess.
+_EXACT = 1e-9
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -34,10 +39,20 @@ class Pairing:
     problem: SolverInput
     timeline: Timeline
     n_pairs: int
+    prior: Prior | None = None
 
     @property
     def family(self) -> Family:
         return self.parameter_map.family
+
+    def with_prior(self, prior: Prior) -> "Pairing":
+        box = np.vstack([self.problem.box[:4], prior.centre, prior.stiffness])
+        return dataclasses.replace(self, problem=self.problem._replace(box=box), prior=prior)
+
+    def starting_at(self, free: Float[np.ndarray, " size"]) -> "Pairing":
+        """With that one start in place of those from the data."""
+        box, plan = np.vstack([free, self.problem.box[1:]]), np.array([1, 0, self.problem.plan[2]])
+        return dataclasses.replace(self, problem=self.problem._replace(box=box, plan=plan))
 
 
 def parameter_map_for(sample: Exceedances, settings: Settings) -> ParameterMap:
@@ -51,24 +66,41 @@ def _stride(sample: Exceedances, settings: Settings) -> int:
 
 def grid_for(sample: Exceedances, settings: Settings) -> RegularPairs | None:
     """The part of the counting that samples with the same observed times share, if they have one."""
-    regular = sample.rows is None and sample.record.times is None
-    return RegularPairs(sample.observed, settings.max_lag, _stride(sample, settings)) if regular else None
+    regular = sample.rows is None and sample.record.times is None and not is_auto(settings.max_lag)
+    return RegularPairs(sample.observed, settings.paired_lags, _stride(sample, settings)) if regular else None
+
+
+def as_recorded(pairs: CountedPairs, sample: Exceedances) -> CountedPairs:
+    """Marked as intervals, if the values are rounded or censored."""
+    if sample.resolution is None and sample.cap is None:
+        return pairs
+    width = sample.resolution or _EXACT * float(sample.sizes.mean())
+    recording = np.array([width, 0 if sample.resolution else math.log(width)])
+    return pairs._replace(terms=pairs.terms._replace(recording=recording))
+
+
+def dense_marks(sample: Exceedances) -> Float[np.ndarray, " n"]:
+    marks = sample.excesses
+    marks[sample.where] = sample.marks
+    return marks
 
 
 def _count(sample: Exceedances, settings: Settings, family: Family, grid: RegularPairs | None) -> CountedPairs:
     reversible = family.latent.pair_law.is_reversible()
     grid = grid or grid_for(sample, settings)
     if grid is not None:
-        return grid.count(sample.where, sample.sizes, reversible)
-    listed = pairs_within(sample.observed, sample.record.times, settings.max_lag)
-    return count_listed(sample.excesses, listed, sample.rows, reversible, _stride(sample, settings))
+        return as_recorded(grid.count(sample.where, sample.marks, reversible), sample)
+    listed = pairs_within(sample.observed, sample.record.times, settings.paired_lags)
+    return as_recorded(
+        count_listed(dense_marks(sample), listed, sample.rows, reversible, _stride(sample, settings)), sample
+    )
 
 
 def _box(
-    sample: Exceedances, family: Family, held: dict[int, float], fixed: dict[str, float]
-) -> Float[np.ndarray, "4 size"]:
-    box = np.zeros((4, family.size))
-    start, lower, upper, is_held = box
+    sample: Exceedances, family: Family, pairs: CountedPairs, held: dict[int, float], fixed: dict[str, float]
+) -> Float[np.ndarray, "6 size"]:
+    box = np.zeros((6, family.size))
+    start, lower, upper, is_held = box[:4]
     intercepts = [block.where.start for block in family.margin_blocks]
     start[intercepts] = margin_start(family, np.sort(sample.sizes), len(sample.where) / sample.n_observed, fixed)
     if any(k < family.margin_size and k not in intercepts for k in held) and "xi" not in fixed:
@@ -81,6 +113,9 @@ def _box(
         upper[0] = math.log(_LARGEST_ALPHA)
     elif family.widths[0] == 1:
         lower[0] = _SMALLEST_XI
+    if family.frees_alpha:
+        start[family.margin_size] = alpha_start(pairs.counts)
+        lower[family.margin_size], upper[family.margin_size] = np.log(_RANGE_OF_FREE_ALPHA)
     for k, value in held.items():
         start[k], is_held[k] = value, 1
     return box
@@ -90,14 +125,15 @@ def pair_up(sample: Exceedances, settings: Settings, grid: RegularPairs | None =
     parameter_map = parameter_map_for(sample, settings)
     family = parameter_map.family
     held, fixed = parameter_map.hold(settings.fixed)
-    sample.check_size()
+    normal = parameter_map.normal_priors(settings.prior) if settings.prior else None
+    sample, settings = settled(sample, settings)
     pairs = _count(sample, settings, family, grid)
     if not pairs.terms.bounds[-1] > pairs.terms.bounds[1]:
         raise DataError(
             f"No exceedance has another value within max_lag = {settings.max_lag} steps, so there are no pairs to fit. "
             "Raise max_lag, or give the times in units of the usual spacing."
         )
-    unknowns = sum(k not in held for k in range(family.margin_size, family.size))
+    unknowns = sum(k not in held for k in range(family.latent_start, family.size))
     if unknowns > pairs.distinct_lags:
         raise JtrawlError(
             f"The {family.latent_name} process has {unknowns} free parameters, which pairs at {pairs.distinct_lags} "
@@ -109,10 +145,14 @@ def pair_up(sample: Exceedances, settings: Settings, grid: RegularPairs | None =
             f"bandwidth = {settings.bandwidth} is more than half of the {n:,} times. Choose a smaller one."
         )
 
-    box = _box(sample, family, held, fixed)
+    box = _box(sample, family, pairs, held, fixed)
     has_start = not isinstance(settings.latent, str)
     if not isinstance(settings.latent, str):
         given = np.concatenate(family.latent_free(settings.latent)).clip(-REACH, REACH)
-        box[0, family.margin_size :] = np.where(box[3, family.margin_size :], box[0, family.margin_size :], given)
+        box[0, family.latent_start :] = np.where(box[3, family.latent_start :], box[0, family.latent_start :], given)
     problem = SolverInput(pairs.terms, pairs.counts, box, np.array([has_start, 1, settings.max_steps or _NEWTON_STEPS]))
-    return Pairing(sample, settings, parameter_map, fixed, problem, pairs.timeline, pairs.total)
+    pairing = Pairing(sample, settings, parameter_map, fixed, problem, pairs.timeline, pairs.total)
+    if normal is None:
+        return pairing
+    # A first guess at the weight: each value is in two pairs a lag.
+    return pairing.with_prior(Prior(normal[0], normal[1], np.full(family.size, 2.0 * pairs.distinct_lags)))

@@ -1,29 +1,49 @@
 """The options of a fit, checked once."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
-from jtrawl.arguments import one_of, whole_number
+from jtrawl.arguments import finite_number, number_list, one_of, whole_number
 from jtrawl.covariates.targets import MARGIN_FORMULAS
 from jtrawl.errors import JtrawlError
 from jtrawl.latent.base import LatentProcess
 from jtrawl.likelihood.family import choose_family
-from jtrawl.limits import check_max_lag
+from jtrawl.limits import MAX_LAG, check_max_lag
 from jtrawl.option_groups import option
 
+_PAPERS_MAX_LAG = 4
+_LONGEST_LISTED_LAG = 100_000
 ESTIMATORS = ("pairwise", "two-stage", "autocovariance")
 
 
 @dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
 class Settings:
-    model: str = option("transformed", '"transformed" (ξ, σ, κ) or "original" (α, β, κ).')
+    model: str = option(
+        "transformed",
+        '"transformed" (ξ, σ, κ), "original" (α, β, κ), or "general" (ξ, σ, κ, α), which allows stronger clustering.',
+    )
     latent: str | LatentProcess = option(
         "exponential",
         '"exponential", "sum-exponential" (or "sum-exponential:3"), "power", "sup-ig", "gaver-lewis" or "warren"; or '
         "an instance, which is tried as a starting point.",
     )
-    max_lag: int = option(4, "Values at most this many steps apart form a pair.")
+    max_lag: Any = option(
+        _PAPERS_MAX_LAG,
+        'Values at most this many steps apart form a pair. "auto" takes a ladder of lags (1, 2, 3, 4, 6, 8, 12, …) '
+        "that reaches as far as the clusters do.",
+    )
+    lags: Any = option(None, "Instead of `max_lag`, the lags at which values form pairs, such as `[1, 2, 4, 8, 16]`.")
+    resolution: Any = option(
+        None,
+        'The step to which the values are rounded, or "auto" to find it. Each value then stands for an interval, and '
+        "the threshold moves halfway between two recordable values.",
+    )
+    cap: Any = option(
+        None,
+        'The limit of the instrument, or "auto" to find it. Values at or beyond it are censored: they are taken to be '
+        "at least that extreme.",
+    )
     tail: str = option("upper", '"upper", or "lower" for minima.')
     formulas: Any = option(
         None,
@@ -31,6 +51,11 @@ class Settings:
         '`quantile`. For example `{"kappa": "season(1) + trend"}`.',
     )
     fixed: Any = option(None, 'Parameters to hold, such as `{"xi": 0}`.')
+    prior: Any = option(
+        None,
+        'Normal priors as (centre, standard deviation) by parameter, such as `{"xi": (0, 0.15)}`; log-normal for a '
+        "positive parameter. The estimates are then the posterior's mode, and the errors its spread.",
+    )
     bandwidth: int | None = option(
         None, "The longest lag in the Bartlett estimate of the score's variance; by default from the data."
     )
@@ -42,19 +67,30 @@ class Settings:
         choose_family(self.model, self.latent)
         one_of("tail", self.tail, ("upper", "lower"))
         one_of("estimator", self.estimator, ESTIMATORS)
-        object.__setattr__(self, "max_lag", check_max_lag(self.max_lag))
+        self._check_lags()
+        for name in ("resolution", "cap"):
+            if getattr(self, name) is not None and not is_auto(getattr(self, name)):
+                object.__setattr__(self, name, finite_number(f"{name}, unless it is 'auto',", getattr(self, name)))
+        if isinstance(self.resolution, float) and self.resolution <= 0:
+            raise JtrawlError(f"resolution is the step of the values and must be positive, not {self.resolution:g}.")
         for name, least in (("bandwidth", 0), ("max_steps", 1)):
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, whole_number(name, getattr(self, name), least))
-        for name, example in (("fixed", "{'xi': 0}"), ("formulas", "{'kappa': 'season(1)'}")):
+        examples = {"fixed": "{'xi': 0}", "formulas": "{'kappa': 'season(1)'}", "prior": "{'xi': (0, 0.15)}"}
+        for name, example in examples.items():
             given = {} if getattr(self, name) is None else getattr(self, name)
             if not isinstance(given, Mapping):
                 raise JtrawlError(f"{name} must be a dict such as {example}, not {given!r}.")
             object.__setattr__(self, name, dict(given))
+        object.__setattr__(self, "prior", {name: _normal(name, given) for name, given in self.prior.items()})
+        if both := self.prior.keys() & self.fixed.keys():
+            raise JtrawlError(f"{min(both)} is both fixed and given a prior. Leave one of them out.")
+        if self.estimator == "autocovariance" and (self.prior or self.resolution or self.cap is not None):
+            raise JtrawlError("estimator='autocovariance' takes no prior, resolution or cap. Use 'pairwise'.")
         for name in self.formulas:
             one_of("target of a formula", name, (*MARGIN_FORMULAS, "threshold"))
         if self.model == "original" and self.formulas.keys() & MARGIN_FORMULAS:
-            raise JtrawlError("Formulas for xi, sigma and kappa need model='transformed'.")
+            raise JtrawlError("Formulas for xi, sigma and kappa need model='transformed' or 'general'.")
         if self.optimizer is not None:
             if not all(callable(getattr(self.optimizer, name, None)) for name in ("init", "update")):
                 raise JtrawlError(
@@ -62,3 +98,35 @@ class Settings:
                 )
             if self.estimator != "pairwise":
                 raise JtrawlError("optimizer= applies to estimator='pairwise' only. Leave one of them out.")
+
+    def _check_lags(self) -> None:
+        if self.lags is None:
+            object.__setattr__(self, "max_lag", "auto" if is_auto(self.max_lag) else check_max_lag(self.max_lag))
+            return
+        if isinstance(self.lags, str) or not isinstance(self.lags, Iterable):
+            raise JtrawlError(f"lags must be a list such as [1, 2, 4, 8], not {self.lags!r}. See also max_lag='auto'.")
+        lags = tuple(sorted({whole_number("Each of lags", lag, 1) for lag in self.lags}))
+        if not 0 < len(lags) <= MAX_LAG or lags[-1] > _LONGEST_LISTED_LAG:
+            raise JtrawlError(f"lags must list from 1 to {MAX_LAG:,} lags, none above {_LONGEST_LISTED_LAG:,} steps.")
+        if self.max_lag not in (_PAPERS_MAX_LAG, lags[-1]):
+            raise JtrawlError("Give lags or max_lag, not both.")
+        object.__setattr__(self, "lags", lags)
+        object.__setattr__(self, "max_lag", lags[-1])
+
+    @property
+    def paired_lags(self) -> tuple[int, ...]:
+        return self.lags or tuple(range(1, self.max_lag + 1))
+
+
+def is_auto(value: Any) -> bool:
+    return isinstance(value, str) and value == "auto"
+
+
+def _normal(name: str, given: Any) -> tuple[float, float]:
+    numbers = [] if isinstance(given, str | Mapping) else number_list(f"the prior for {name}", given)
+    if len(numbers) != 2 or numbers[1] <= 0:
+        raise JtrawlError(
+            f"The prior for {name} must be a centre and a positive standard deviation, such as (0, 0.15), not "
+            f"{given!r}. To hold a parameter, use fixed=."
+        )
+    return numbers[0], numbers[1]

@@ -13,7 +13,7 @@ from jaxtyping import Array, Float
 from jtrawl.errors import DataError, JtrawlError
 from jtrawl.fitting.estimate import Equations, Estimate, conclude, variability_of
 from jtrawl.fitting.maximum import Maximum, SolverInput, evaluate, solve_one
-from jtrawl.fitting.pairing import REACH, Pairing
+from jtrawl.fitting.pairing import REACH, Pairing, as_recorded, dense_marks
 from jtrawl.likelihood.family import Family, choose_family
 from jtrawl.likelihood.listed_pairs import count_listed, self_pairs
 from jtrawl.likelihood.starts import latent_starts
@@ -26,9 +26,12 @@ ByStride = Float[np.ndarray, "k length"]
 def _fit_margin(pairing: Pairing) -> tuple[Maximum, ByStride]:
     """Maximum likelihood for independent values: each is paired with itself, under a trawl with no memory."""
     sample, size = pairing.sample, pairing.family.margin_size
-    family = choose_family(pairing.settings.model, "exponential", sample.widths)
-    pairs = count_listed(sample.excesses, self_pairs(sample.observed), sample.rows, True, pairing.timeline.stride)
-    box = np.column_stack([pairing.problem.box[:, :size], [REACH, REACH, REACH, 1]])
+    family = choose_family(
+        "original" if pairing.settings.model == "original" else "transformed", "exponential", sample.widths
+    )
+    pairs = count_listed(dense_marks(sample), self_pairs(sample.observed), sample.rows, True, pairing.timeline.stride)
+    pairs = as_recorded(pairs, sample)
+    box = np.column_stack([pairing.problem.box[:, :size], [REACH, REACH, REACH, 1, 0, 0]])
     problem = SolverInput(pairs.terms, pairs.counts, box, np.array([1, 0, pairing.problem.plan[2]]))
     maximum = solve_one(family, problem)
     return maximum, pairs.timeline.totals(maximum.scores[:size])
@@ -72,7 +75,7 @@ def _match_autocovariance(
             "no valid errors. Use estimator='pairwise' or 'two-stage'."
         )
     centred = sample.excesses - probability * sigma / (1 - xi)
-    lags = np.arange(1, pairing.settings.max_lag + 1)
+    lags = np.array(pairing.settings.paired_lags)
     partners = np.stack([np.pad(centred, (0, int(lag)), constant_values=np.nan)[lag:] for lag in lags], axis=1)
     paired = ~np.isnan(centred[:, None] * partners)
     lags, partners, paired = (a[..., paired.any(axis=0)] for a in (lags, partners, paired))

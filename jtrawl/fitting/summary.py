@@ -41,7 +41,8 @@ def as_dict(fit: Fitted) -> dict[str, Any]:
         | {"threshold": None if threshold.varies else threshold.level, "quantile": threshold.quantile}
         | {name: getattr(fit, name) for name in counts}
         | {"model": settings.model, "latent": fit.family.latent_name}
-        | {name: getattr(settings, name) for name in ("tail", "estimator", "formulas", "fixed")}
+        | {name: getattr(settings, name) for name in ("tail", "estimator", "formulas", "fixed", "prior", "cap")}
+        | {"lags": fit.lags, "resolution": fit.resolution, "choices": dict(fit.choices)}
     )
 
 
@@ -51,14 +52,26 @@ def title(fit: Fitted) -> str:
     return f"{fit.settings.model.capitalize()} model, {process}" + (f": {name}" if name else "")
 
 
+def _lags(fit: Fitted) -> str:
+    if len(fit.lags) == fit.max_lag:
+        return f"up to lag {fit.max_lag}"
+    listed = f"lag{'s' * (len(fit.lags) > 1)} {', '.join(map(str, fit.lags))}"
+    return f"at {listed if len(fit.lags) <= 6 else f'{len(fit.lags)} lags up to {fit.max_lag}'}"
+
+
 def _description(fit: Fitted) -> list[str]:
     side = "above" if fit.sample.sign > 0 else "below"
     missing = len(fit.sample.observed) - fit.n_observed - fit.n_dropped
     gaps = f", {missing:,} missing" if missing else ""
     lines = [
         f"{fit.n_exceedances:,} of {fit.n_observed:,} values {side} {fit.sample.threshold} "
-        f"({fit.n_exceedances / fit.n_observed:.2%}){gaps}; {fit.n_pairs:,} pairs up to lag {fit.max_lag}"
+        f"({fit.n_exceedances / fit.n_observed:.2%}){gaps}; {fit.n_pairs:,} pairs {_lags(fit)}"
     ]
+    recording = [f"rounded to {fit.resolution:g}"] if fit.resolution else []
+    if fit.sample.cap is not None:
+        recording.append(f"{fit.sample.censored.sum():,} censored at {fit.sample.cap:g}")
+    if recording:
+        lines.append(f"Values {'; '.join(recording)}")
     for target, formula in fit.settings.formulas.items():
         lines.append(f"{'log ' if target in ('sigma', 'kappa') else ''}{target} ~ {formula}")
     return lines
@@ -67,6 +80,10 @@ def _description(fit: Fitted) -> list[str]:
 def _rows(fit: Fitted) -> list[tuple[str, str, str, str]]:
     fixed = fit.parameter_map.hold(fit.settings.fixed)[1]
     meanings = _MEANINGS | {"rho": "decay of dependence per step" if fit.family.is_trawl else "latent correlation"}
+    if fit.family.frees_alpha:
+        meanings["alpha"] = "latent shape: smaller is more clustered"
+    for name, (centre, spread) in fit.settings.prior.items():
+        meanings[name] = "; ".join(filter(None, [meanings.get(name), f"prior {centre:g} ± {spread:g}"]))
     derived = "derived" if fit.family.stationary else "at the average covariates"
     values, errors = fit.marginal | fit.params, fit.marginal_stderr | fit.stderr
     return [
@@ -95,7 +112,8 @@ def as_text(fit: Fitted) -> str:
     width = max(len(row[0]) for row in rows)
     table = [f"{name:<{width}}  {value:>10}  {error:>10}   {meaning}".rstrip() for name, value, error, meaning in rows]
     notes = [textwrap.fill(f"Warning: {message}", 88, subsequent_indent="  ") for message in fit.warnings]
-    return "\n".join([title(fit), *_description(fit), "", *table, "", *_footer(fit), *notes])
+    chosen = ["", "Chosen by autofit:", str(fit.choices)] if fit.choices else []
+    return "\n".join([title(fit), *_description(fit), "", *table, "", *_footer(fit), *chosen, *notes])
 
 
 def as_html(fit: Fitted) -> str:
@@ -111,5 +129,5 @@ def as_html(fit: Fitted) -> str:
     return (
         f"<div><p><b>{html.escape(title(fit))}</b><br>{lines(_description(fit))}</p>"
         "<table><thead><tr><th></th><th>estimate</th><th>std. error</th><th></th></tr></thead>"
-        f"<tbody>{body}</tbody></table><p>{lines(_footer(fit))}</p>{notes}</div>"
+        f"<tbody>{body}</tbody></table><p>{lines(_footer(fit))}</p>{fit.choices._repr_html_()}{notes}</div>"
     )

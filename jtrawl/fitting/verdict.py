@@ -20,6 +20,7 @@ class Curvature(NamedTuple):
     active: Bool[np.ndarray, " size"]  # neither held nor run away
     flat: Float[np.ndarray, "directions size"]
     inverse: Float[np.ndarray, "size size"]  # of the information's active block
+    alpha_is_stuck: bool = False  # at an end of its range, where it counts as known
 
 
 class Verdict(NamedTuple):
@@ -30,15 +31,18 @@ class Verdict(NamedTuple):
 
 def curvature_of(pairing: Pairing, maximum: Maximum) -> Curvature:
     """Set aside coordinates, as few as possible, until the likelihood is curved along all that remain."""
-    _, lower, upper, held = pairing.problem.box.tolist()
+    _, lower, upper, held = pairing.problem.box[:4].tolist()
     size = len(held)
     stuck = [k for k, x in enumerate(maximum.free.tolist()) if not (held[k] or lower[k] + 1e-6 < x < upper[k] - 1e-6)]
-    active, flat = np.array([not held[k] and k not in stuck for k in range(size)]), [np.eye(size)[k] for k in stuck]
+    alpha = pairing.family.margin_size if pairing.family.frees_alpha else None
+    active = np.array([not held[k] and k not in stuck for k in range(size)])
+    flat = [np.eye(size)[k] for k in stuck if k != alpha]
     while True:
         both = active & active[:, None]
         values, vectors = np.linalg.eigh(np.where(both, maximum.information, np.eye(size)))
         if values[0] > _FLAT:
-            return Curvature(active, np.array(flat).reshape(-1, size), (vectors / values) @ vectors.T * both)
+            inverse = (vectors / values) @ vectors.T * both
+            return Curvature(active, np.array(flat).reshape(-1, size), inverse, alpha in stuck)
         flat.append(vectors[:, 0])
         # Prefer a latent coordinate: along a ridge of the original model, the margin is the better determined.
         active[np.argmax(np.abs(flat[-1]) * active * np.where(np.arange(size) < pairing.family.margin_size, 1, 2))] = (
@@ -67,7 +71,23 @@ def judge(pairing: Pairing, maximum: Maximum, curvature: Curvature) -> Verdict:
             f"The optimiser stopped short of a maximum, so there are no standard errors. "
             f"Raise max_steps, or try {other}.",
         )
-    return _which_boundary(pairing, maximum, curvature) if len(curvature.flat) else Verdict("ok", "", True)
+    if len(curvature.flat):
+        return _which_boundary(pairing, maximum, curvature)
+    return (
+        Verdict("boundary", _which_alpha(pairing, maximum), True)
+        if curvature.alpha_is_stuck
+        else Verdict("ok", "", True)
+    )
+
+
+def _which_alpha(pairing: Pairing, maximum: Maximum) -> str:
+    sample, alpha = pairing.sample, float(np.exp(maximum.free[pairing.family.margin_size]))
+    tied = alpha < 1 and sample.resolution is None and len(np.unique(sample.sizes)) < len(sample.sizes)
+    remedy = "Tied values drive it there: use resolution='auto'" if tied else "Hold it with fixed=, or give it a prior"
+    return (
+        f"alpha runs to the end of its range ({alpha:.3g}), so the parameters of the dependence have no standard "
+        f"errors. The margin and the return levels are still valid. {remedy}."
+    )
 
 
 def _which_boundary(pairing: Pairing, maximum: Maximum, curvature: Curvature) -> Verdict:
@@ -80,13 +100,19 @@ def _which_boundary(pairing: Pairing, maximum: Maximum, curvature: Curvature) ->
             f"The tail is too light for the original model, which ties clustering to a heavy tail (xi > 0): {cause}. "
             "There are no standard errors. Use model='transformed'.",
         )
+    if margin_ran_away and family.stationary:
+        return Verdict(
+            "boundary",
+            "The shape or the scale grows without limit, so there are no standard errors. Look for a missing-value "
+            "code or a slip of units among the most extreme values, or for many equal ones.",
+        )
     if margin_ran_away:
         return Verdict(
             "boundary",
             "A marginal parameter grows without limit, as it does when some range of a covariate has no exceedances. "
             "There are no standard errors. Simplify the formulas, or lower the threshold.",
         )
-    if correlation < 1e-3:
+    if correlation < 1e-3 or (curvature.alpha_is_stuck and maximum.free[family.margin_size] > 0):
         message = (
             "There is no visible dependence between exceedances (their correlation goes to zero), so the latent "
             "parameters have no standard errors. The margin is still valid. Try a lower threshold, or treat "
@@ -96,6 +122,11 @@ def _which_boundary(pairing: Pairing, maximum: Maximum, curvature: Curvature) ->
         message = (
             "The dependence does not decay within max_lag, so the latent parameters have no standard errors. Raise "
             "max_lag, aggregate to a longer step, or describe a season or trend with formulas."
+        )
+    elif family.frees_alpha and np.abs(curvature.flat[:, family.margin_size]).max() > 0.3:
+        message = (
+            "The dependence is too weak to tell alpha from the latent parameters, so they have no standard errors. "
+            "The margin and the return levels are still valid. Use model='transformed', or give alpha a prior."
         )
     else:
         message = _which_limit(pairing, maximum)
@@ -123,26 +154,3 @@ def _which_limit(pairing: Pairing, maximum: Maximum) -> str:
         f"The {name} process collapses into a limiting form with fewer parameters, so they have no standard errors. "
         "The margin and the fitted autocorrelation are still valid. Rank it against simpler processes with compare."
     )
-
-
-def cautions(pairing: Pairing, correlation: float, correlation_error: float) -> list[str]:
-    """Doubts about a fit that are no reason to withhold its errors."""
-    sample, notes = pairing.sample, []
-    if correlation < correlation_error:
-        notes.append(
-            "There is hardly any visible dependence: the latent correlation is within one standard error of zero, so "
-            "its parameters are poorly determined. Check with independence_test, or try a lower threshold."
-        )
-    if 2 * len(sample.where) > sample.n_observed:
-        notes.append(
-            f"{len(sample.where) / sample.n_observed:.0%} of the values are exceedances, which is hardly a tail. Use a "
-            "high quantile such as 0.95 for maxima, or a low one such as 0.05 with tail='lower'."
-        )
-    if sample.record.is_finer_than_its_step:
-        notes.append(
-            "The values lie much less than one unit of time apart. That unit is the step in which max_lag and the "
-            "latent parameters are measured. If the times are years, say, give dates or multiply them into days."
-        )
-    if dropped := sample.n_dropped:
-        notes.append(f"Values dropped with their pairs, for a missing covariate or threshold: {dropped:,}.")
-    return notes

@@ -5,13 +5,22 @@ L(w, 0) = exp(−αw), and think of it as the joint survival function of two dep
 """
 
 import abc
-from typing import Any
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 Values = Float[Array, "*shape"]
+
+
+class Decline(NamedTuple):
+    """How −log L/α grows across a rectangle: along each side from its first corner, and less than their sum by
+    `overlap` to the opposite corner. None is negative."""
+
+    first: Values
+    second: Values
+    overlap: Values
 
 
 class PairLaw(eqx.Module):
@@ -44,6 +53,16 @@ class PairLaw(eqx.Module):
         """log P(W₁ ≤ w₁ | W₂ = w₂). A process that is not time-reversible overrides this."""
         return self.log_second_below(w2, w1)
 
+    @abc.abstractmethod
+    def decline(self, w1: Values, width1: Values, w2: Values, width2: Values) -> Decline:
+        """The differences of log L over a rectangle, in closed form, so that they are exact however small it is."""
+
+    def log_rectangle(self, w1: Values, width1: Values, w2: Values, width2: Values) -> Values:
+        """log P(w₁ < W₁ ≤ w₁ + width₁, w₂ < W₂ ≤ w₂ + width₂): four values of L, regrouped as two positive terms."""
+        first, second, overlap = (self.alpha * part for part in self.decline(w1, width1, w2, width2))
+        share = jnp.expm1(-first) * jnp.expm1(-second) - jnp.exp(overlap - first - second) * jnp.expm1(-overlap)
+        return self.log_survival_ratio(w1, w2) - self.alpha * (w1 + w2) + jnp.log(share)
+
     @classmethod
     def is_reversible(cls) -> bool:
         return cls.log_first_below is PairLaw.log_first_below
@@ -61,6 +80,21 @@ def _log_shares(w1: Values, w2: Values) -> tuple[Values, Values]:
 def _log_add(a: Values, b: Values) -> Values:
     larger, smaller = jnp.where(a >= b, a, b), jnp.where(a >= b, b, a)
     return larger + jnp.log1p(jnp.exp(smaller - larger))
+
+
+def _log1p_exp(x: Values) -> Values:
+    positive = x > 0
+    return jnp.where(positive, x, 0) + jnp.log1p(jnp.exp(jnp.where(positive, -x, x)))
+
+
+def _log_expm1(width: Values) -> Values:
+    return width + jnp.log(-jnp.expm1(-width))
+
+
+def _decline_of_sum(log_q1: Values, log_q2: Values) -> Decline:
+    """That of log(1 + u₁ + u₂), when each u grows by the share q of that sum."""
+    first = _log1p_exp(log_q1)
+    return Decline(first, _log1p_exp(log_q2), _log1p_exp(log_q1 + log_q2 - _log_add(first, log_q2)))
 
 
 def _refined(log_value: Values, deficit: Values) -> Values:
@@ -90,6 +124,11 @@ class TrawlPair(PairLaw):
         log_a, _ = _log_shares(w1, w2)
         return _log_complement(self.alpha * (self.r * log_a - self.not_r * w2), -self.r * jnp.expm1(log_a))
 
+    def decline(self, w1: Values, width1: Values, w2: Values, width2: Values) -> Decline:
+        log_a, log_b = _log_shares(w1, w2)
+        first, second, overlap = _decline_of_sum(log_a + _log_expm1(width1), log_b + _log_expm1(width2))
+        return Decline(self.not_r * width1 + self.r * first, self.not_r * width2 + self.r * second, self.r * overlap)
+
 
 class WarrenPair(PairLaw):
     """log L = −α(w₁ + w₂ + log D), D = 1 − r(1 − e^{−w₁})(1 − e^{−w₂})."""
@@ -112,6 +151,15 @@ class WarrenPair(PairLaw):
         u2 = jnp.expm1(w2)
         reach = u2 * self._remainder(w1)
         return _log_complement(-self.alpha * jnp.log1p(reach), self.r * jnp.exp(-w1) * u2 / (1 + reach))
+
+    def decline(self, w1: Values, width1: Values, w2: Values, width2: Values) -> Decline:
+        log_d, growth1, growth2 = self._log_d(w1, w2), _log_expm1(width1), _log_expm1(width2)
+        far1, far2 = w1 + width1, w2 + width2
+        return Decline(
+            _log1p_exp(growth1 + jnp.log(self._remainder(w2)) - log_d),
+            _log1p_exp(growth2 + jnp.log(self._remainder(w1)) - log_d),
+            _log1p_exp(self.log_r + (growth1 - far1) + (growth2 - far2) - log_d - self._log_d(far1, far2)),
+        )
 
 
 class GaverLewisPair(PairLaw):
@@ -147,3 +195,10 @@ class GaverLewisPair(PairLaw):
         )
         log_not_b = log_a + jnp.log(-jnp.expm1(-w1))
         return log_not_b + jnp.log(quotient + jnp.exp(self.alpha * log_b + self.log_r - log_shrink))
+
+    def decline(self, w1: Values, width1: Values, w2: Values, width2: Values) -> Decline:
+        log_shrink, growth2, far2 = self._log_shrink(w2), _log_expm1(width2), w2 + width2
+        log_a, log_b = _log_shares(w1, w2 + log_shrink)
+        shared = _decline_of_sum(log_a + _log_expm1(width1), log_b + self.log_r - log_shrink + growth2)
+        innovation = _log1p_exp(jnp.log(self.not_r) + growth2 - far2 - self._log_shrink(far2))
+        return shared._replace(second=shared.second + innovation)

@@ -15,12 +15,12 @@ from jtrawl.arguments import one_of
 from jtrawl.errors import JtrawlError
 from jtrawl.latent import chains, families
 from jtrawl.latent.base import LatentProcess
-from jtrawl.latent.constraints import Constraint, Simplex, UnitInterval, constraints_of
+from jtrawl.latent.constraints import Above, Constraint, Simplex, UnitInterval, constraints_of
 from jtrawl.latent.trawl import Trawl
 from jtrawl.models.base import Model
-from jtrawl.models.variants import OriginalModel, TransformedModel
+from jtrawl.models.variants import GeneralModel, OriginalModel, TransformedModel
 
-MODELS: dict[str, type[Model]] = {"transformed": TransformedModel, "original": OriginalModel}
+MODELS: dict[str, type[Model]] = {"transformed": TransformedModel, "original": OriginalModel, "general": GeneralModel}
 _BUILT_IN = (families.__name__, chains.__name__)
 
 
@@ -52,8 +52,9 @@ class Block:
 
 @dataclasses.dataclass(frozen=True)
 class Family:
-    """All that decides the compiled code. `free` holds the three marginal parameters, then the latent ones.
+    """All that decides the compiled code.
 
+    `free` holds the three marginal parameters, then those of the dependence: α if it is free, and the latent ones.
     A marginal parameter with a formula takes one entry a column of its design; `widths` counts them.
     """
 
@@ -65,12 +66,22 @@ class Family:
     @functools.cached_property
     def margin_blocks(self) -> list[Block]:
         ends = np.cumsum(self.widths).tolist()
-        declared = zip(constraints_of(self.model).items(), self.widths, ends, strict=True)
+        declared = zip(constraints_of(self.model).items(), self.widths, ends, strict=False)
         return [Block(name, constraint, (), slice(end - width, end)) for (name, constraint), width, end in declared]
 
     @functools.cached_property
+    def model_blocks(self) -> list[Block]:
+        """The margin's, and α if it is a parameter of its own."""
+        alpha = Block("alpha", Above(0), (), slice(self.margin_size, self.latent_start))
+        return self.margin_blocks + [alpha] * self.frees_alpha
+
+    @functools.cached_property
+    def blocks(self) -> list[Block]:
+        return self.model_blocks + self.latent_blocks
+
+    @functools.cached_property
     def latent_blocks(self) -> list[Block]:
-        blocks, start = [], self.margin_size
+        blocks, start = [], self.latent_start
         for (name, constraint), shape in zip(constraints_of(self.latent).items(), self.shapes, strict=True):
             end = start + math.prod(shape) - isinstance(constraint, Simplex)
             blocks.append(Block(name, constraint, shape, slice(start, end)))
@@ -80,6 +91,14 @@ class Family:
     @property
     def margin_size(self) -> int:
         return sum(self.widths)
+
+    @property
+    def frees_alpha(self) -> bool:
+        return self.model is GeneralModel
+
+    @property
+    def latent_start(self) -> int:
+        return self.margin_size + self.frees_alpha
 
     @property
     def size(self) -> int:
@@ -117,11 +136,13 @@ class Family:
         ]
 
     def model_with(self, predictors: Sequence[Float[Array, "..."]], latent: LatentProcess) -> Model:
-        pairs = zip(self.margin_blocks, predictors, strict=True)
+        """The model with an unconstrained value for each of `model_blocks`."""
+        pairs = zip(self.model_blocks, predictors, strict=True)
         return self.model(**{b.name: b.constraint.constrain(value) for b, value in pairs}, latent=latent)  # type: ignore[call-arg]
 
     def model_at(self, free: Float[Any, " size"], rows: Float[Any, "*shape margin_size"] | None = None) -> Model:
-        return self.model_with(self.predictors(free, rows), self.latent_at(free))
+        alpha = [free[k] for k in range(self.margin_size, self.latent_start)]
+        return self.model_with(self.predictors(free, rows) + alpha, self.latent_at(free))
 
 
 def kind_of(latent: type[LatentProcess]) -> str:
@@ -159,6 +180,8 @@ def family_of(
             f"To be fitted, every field of {latent.__name__} must be a number or a vector declared with "
             "jt.parameter(...). Make a constant a class variable, or hold a parameter with fixed=."
         )
+    if model is GeneralModel and "alpha" in declared:
+        raise JtrawlError(f"{latent.__name__} has a parameter named alpha, as the general model has. Rename it.")
     return Family(model, latent, shapes, widths)
 
 
@@ -189,12 +212,12 @@ def choose_family(model: str, latent: str | LatentProcess, widths: tuple[int, ..
 def model_named(model: str, latent: str, values: Mapping[str, Any]) -> Model:
     """A model from the names of its kind and its latent process, and the value of every parameter."""
     family = choose_family(model, latent)
-    outer, inner = ([block.name for block in blocks] for blocks in (family.margin_blocks, family.latent_blocks))
+    outer, inner = ([block.name for block in blocks] for blocks in (family.model_blocks, family.latent_blocks))
     if values.keys() != {*outer, *inner}:
         raise JtrawlError(
             f"This model has the parameters {', '.join(outer + inner)}, but got {', '.join(values) or 'none'}."
         )
-    for block in family.margin_blocks + family.latent_blocks:
+    for block in family.blocks:
         if np.ndim(values[block.name]) != len(block.shape):
             raise JtrawlError(
                 f"{block.name} takes {'several numbers' if block.shape else 'one number'}, not {values[block.name]}."

@@ -1,5 +1,6 @@
 """Counting pairs from a list of them all: for irregular times and for margins that change."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -21,19 +22,34 @@ class PairList(NamedTuple):
     reach: int  # max_lag, or at irregular times the number of values that it spans if that is more
 
 
-def pairs_within(observed: Bool[np.ndarray, " n"], times: Float[np.ndarray, " n"] | None, max_lag: int) -> PairList:
-    """All pairs of observed values at most `max_lag` steps apart."""
-    n, reach = len(observed), max_lag
+def pairs_within(
+    observed: Bool[np.ndarray, " n"], times: Float[np.ndarray, " n"] | None, lags: Sequence[int]
+) -> PairList:
+    """All pairs of observed values at these lags. At irregular times, lag h means more than h − 1 steps and up to h."""
+    n = len(observed)
     if times is None:
-        times, partners = np.arange(n), np.full(n, min(max_lag, n - 1))
-    else:  # times that were meant to be max_lag apart must not lose their pair to rounding
-        partners = times.searchsorted(times + max_lag * (1 + 1e-9), side="right") - np.arange(n) - 1
-        # Weighted by pairs, so that dense stretches count for as much as they do in the likelihood.
-        reach = max(max_lag, round(float(np.square(partners, dtype=float).sum()) / max(int(partners.sum()), 1)))
-    check_pair_limit(n, int(partners.max()), _MOST_LISTED_PAIRS)
-    firsts = [np.flatnonzero(observed[:-d] & observed[d:] & (partners[:-d] >= d)) for d in range(1, partners.max() + 1)]
-    first = np.concatenate([np.zeros(0, dtype=int), *firsts])
-    second = first + np.repeat(np.arange(1, len(firsts) + 1), [len(f) for f in firsts])
+        check_pair_limit(n, len(lags), _MOST_LISTED_PAIRS)
+        firsts = [np.flatnonzero(observed[:-lag] & observed[lag:]) for lag in lags]
+        first, lag = np.concatenate(firsts), np.repeat(lags, [len(f) for f in firsts])
+        return PairList(first, first + lag, lag, lags[-1])
+
+    def first_beyond(lag: int) -> Int[np.ndarray, " n"]:
+        # Times that were meant to be a whole lag apart must not lose their pair to rounding.
+        return times.searchsorted(times + lag * (1 + 1e-9), side="right") if lag else np.arange(1, n + 1)
+
+    # Weighted by pairs, so that dense stretches count for as much as they do in the likelihood.
+    spanned = first_beyond(lags[-1]) - first_beyond(0)
+    reach = max(lags[-1], round(float(np.square(spanned, dtype=float).sum()) / max(int(spanned.sum()), 1)))
+    firsts, seconds, partners = [], [], 0
+    for run in np.split(np.array(lags), np.flatnonzero(np.diff(lags) > 1) + 1):
+        begin = first_beyond(run[0] - 1)
+        number = first_beyond(run[-1]) - begin
+        partners += int(number.max())
+        check_pair_limit(n, partners, _MOST_LISTED_PAIRS)
+        firsts.append(np.repeat(np.arange(n), number))
+        seconds.append(np.arange(number.sum()) + np.repeat(begin + number - number.cumsum(), number))
+    first, second = np.concatenate(firsts), np.concatenate(seconds)
+    first, second = np.array([first, second])[:, observed[first] & observed[second]]
     return PairList(first, second, times[second] - times[first], reach)
 
 
@@ -73,14 +89,14 @@ def count_listed(
     """The pairs of any model at any times. Pairs that agree in excesses, lag and covariates are counted as one."""
     first, second = listed.first, listed.second
     if reversible:
-        swap = (excesses[first] == 0) & (excesses[second] > 0)
+        swap = (excesses[first] == 0) & (excesses[second] != 0)
         first, second = np.where(swap, second, first), np.where(swap, first, second)
     row, row_example = (np.zeros(len(excesses), int), None) if design is None else distinct(*design.T)
     member = distinct(row, np.nan_to_num(excesses))[0]
     code, example = distinct(member[first], member[second], listed.lag)
     first, second, lag, tally = first[example], second[example], listed.lag[example], np.bincount(code)
 
-    case = (excesses[first] > 0) + 2 * (excesses[second] > 0)
+    case = (excesses[first] != 0) + 2 * (excesses[second] != 0)
     members = [np.flatnonzero(case == c) for c in range(4)]
     terms, begin = empty_table([len(m) for m in members])
     entry = np.empty(len(case), dtype=int)

@@ -15,7 +15,8 @@ from jax import lax
 from jaxtyping import Array, Float, Int
 
 from jtrawl.likelihood.family import Family
-from jtrawl.models.pairs import log_zeros_ratio
+from jtrawl.models.margin import Margin
+from jtrawl.models.pairs import cell, log_zeros_ratio
 from jtrawl.numerics import jets
 from jtrawl.numerics.lifting import lift
 from jtrawl.numerics.trust_region import Derivatives
@@ -23,6 +24,7 @@ from jtrawl.numerics.trust_region import Derivatives
 CHUNK = 128
 # Which members of a pair are exceedances. The table lists the cases in this order.
 CASES = ((False, False), (True, False), (False, True), (True, True))
+Case = tuple[bool, bool] | None
 # Jets write out every entry of the Hessian, which compiles too slowly beyond this many parameters.
 _MOST_JET_PARAMETERS = 12
 
@@ -34,61 +36,86 @@ class PairTable(NamedTuple):
     bounds: Int[Any, " 5"]
     rows: Int[Any, "2 capacity"] | None = None  # each member's row of the design
     design: Float[Any, "distinct margin_size"] | None = None  # the last row is the average
+    # For values that stand for intervals, as `cell` reads them: the resolution, and the log of the unit of probability.
+    recording: Float[Any, " 2"] | None = None
 
 
-def _member(family: Family, free: Array, order: int, x: Array | None, rows: Array | None) -> list[Any]:
-    """The depth and marginal log density of an excess x, or of a zero if x is None."""
-    latent = family.latent_at(lax.stop_gradient(free))
-
-    def depth_and_density(*predictors: Array) -> tuple[Array, Array]:
-        model = family.model_with(predictors, latent)
-        margin = model.margin
-        if x is None:
-            return -margin.log_probability / model.alpha, margin.log_zero_probability()
-        hazard = margin.hazard(x)
-        return (hazard - margin.log_probability) / model.alpha, margin.log_density_at_hazard(hazard)
-
-    predictors = []
-    for block in family.margin_blocks:
+def _lifted_margin(family: Family, free: Array, order: int, rows: Array | None, function: Callable[..., Any]) -> Any:
+    """The outputs of function(margin, α) for one member of each pair, as jets."""
+    latent, predictors = family.latent_at(lax.stop_gradient(free)), []
+    for block in family.model_blocks:
         first, *others = range(block.where.start, block.where.stop)
         slopes = {first: 1} | {k: rows[k] for k in others}  # type: ignore[index]
         predictors.append(jets.linear(sum(free[k] * slope for k, slope in slopes.items()), slopes, order))
-    return lift(depth_and_density, *predictors)
+
+    def of_predictors(*values: Array) -> Any:
+        model = family.model_with(values, latent)
+        return function(model.margin, model.alpha)
+
+    return lift(of_predictors, *predictors)
 
 
-def _log_densities(
-    family: Family, case: tuple[bool, bool], order: int, terms: PairTable, chunk: Array, free: Array
-) -> Any:
-    """The log density of each pair in a chunk, as a jet of the given order, and the pair's count."""
-    x, y, lag, count = lax.dynamic_slice_in_dim(terms.table, chunk * CHUNK, CHUNK, axis=1)
-    rows: Any = (None, None)
-    if terms.rows is not None and terms.design is not None:
-        rows = terms.design[lax.dynamic_slice_in_dim(terms.rows, chunk * CHUNK, CHUNK, axis=1)].transpose(0, 2, 1)
-    # A pair that is not counted must not confine the support.
-    w1, log_f1 = _member(family, free, order, jnp.where(count > 0, x, 0) if case[0] else None, rows[0])
-    w2, log_f2 = _member(family, free, order, jnp.where(count > 0, y, 0) if case[1] else None, rows[1])
+def _depth_and_density(x: Array | None, margin: Margin, alpha: Array) -> tuple[Array, Array]:
+    """The depth and marginal log density of an excess x, or of a zero if x is None."""
+    if x is None:
+        return -margin.log_probability / alpha, margin.log_zero_probability()
+    hazard = margin.hazard(x)
+    return (hazard - margin.log_probability) / alpha, margin.log_density_at_hazard(hazard)
+
+
+def _dependence(family: Family, free: Array, order: int, lag: Array) -> tuple[Any, Any]:
+    """log r(lag) and α, as jets."""
 
     def coordinate(k: int) -> Any:
         return jets.linear(free[k], {k: 1}, order)
 
     def log_correlation(*values: Array) -> tuple[Array]:
-        latent = family.latent_at(jnp.concatenate([jnp.zeros(family.margin_size), jnp.stack(values)]))
+        latent = family.latent_at(jnp.concatenate([jnp.zeros(family.latent_start), jnp.stack(values)]))
         return (latent.log_autocorrelation(lag),)
 
-    def dependence(w1: Array, w2: Array, log_r: Array, alpha: Array) -> tuple[Array]:
+    (log_r,) = lift(log_correlation, *map(coordinate, range(family.latent_start, family.size)))
+    block = next((block for block in family.model_blocks if block.name == "alpha"), None)
+    if block is None:
+        return log_r, 1.0
+    return log_r, *lift(lambda value: (block.constraint.constrain(value),), coordinate(block.where.start))
+
+
+def _log_densities(family: Family, case: Case, order: int, terms: PairTable, chunk: Array, free: Array) -> Any:
+    """The log density of each pair in a chunk, as a jet of the given order, and the pair's count."""
+    x, y, lag, count = lax.dynamic_slice_in_dim(terms.table, chunk * CHUNK, CHUNK, axis=1)
+    # A pair that is not counted must not confine the support.
+    x, y = jnp.where(count > 0, x, 0), jnp.where(count > 0, y, 0)
+    rows: Any = (None, None)
+    if terms.rows is not None and terms.design is not None:
+        rows = terms.design[lax.dynamic_slice_in_dim(terms.rows, chunk * CHUNK, CHUNK, axis=1)].transpose(0, 2, 1)
+    member, dependence = functools.partial(_lifted_margin, family, free, order), _dependence(family, free, order, lag)
+
+    if case is None:
+        resolution, log_unit = terms.recording  # type: ignore[misc]
+        first = member(rows[0], functools.partial(cell, x=x, resolution=resolution))
+        second = member(rows[1], functools.partial(cell, x=y, resolution=resolution))
+        units = jnp.where(x > 0, log_unit, 0) + jnp.where(y > 0, log_unit, 0)
+
+        def rectangle(log_r: Array, alpha: Array, *cells: Array) -> tuple[Array]:
+            return (family.latent.pair_law(log_r, alpha).log_rectangle(*cells) - units,)
+
+        return *lift(rectangle, *dependence, *first, *second), count
+
+    w1, log_f1 = member(rows[0], functools.partial(_depth_and_density, x if case[0] else None))
+    w2, log_f2 = member(rows[1], functools.partial(_depth_and_density, y if case[1] else None))
+
+    def ratio(w1: Array, w2: Array, log_r: Array, alpha: Array) -> tuple[Array]:
         law = family.latent.pair_law(log_r, alpha)
         by_case = (functools.partial(log_zeros_ratio, law), law.log_second_below, law.log_first_below)
         return ((*by_case, law.log_density_ratio)[CASES.index(case)](w1, w2),)
 
-    (log_r,) = lift(log_correlation, *map(coordinate, range(family.margin_size, family.size)))
-    alpha: Any = 1.0
-    if family.margin_blocks[0].name == "alpha":
-        (alpha,) = lift(lambda value: (family.margin_blocks[0].constraint.constrain(value),), coordinate(0))
     margins = [log_f1, log_f2] if case[0] == case[1] else [log_f1 if case[0] else log_f2]
-    return jets.add(*lift(dependence, w1, w2, log_r, alpha), *margins), count
+    return jets.add(*lift(ratio, w1, w2, *dependence), *margins), count
 
 
 def _over_chunks(family: Family, terms: PairTable, step: Callable[..., Any], carry: Any) -> Any:
+    if terms.recording is not None:  # no exceedance is an interval too, so one formula serves every case
+        return lax.fori_loop(terms.bounds[0], terms.bounds[-1], functools.partial(step, None), carry)
     for c, case in enumerate(CASES):
         # A reversible process lists each (0, y) pair as (y, 0).
         if case != (False, True) or not family.latent.pair_law.is_reversible():
@@ -101,7 +128,7 @@ def derivatives(family: Family, terms: PairTable, free: Float[Array, " size"]) -
     size = family.size
     lower = np.tril_indices(size)
 
-    def by_jets(case: tuple[bool, bool], chunk: Array, total: Array) -> Array:
+    def by_jets(case: Case, chunk: Array, total: Array) -> Array:
         jet, count = _log_densities(family, case, 2, terms, chunk, free)
         entries = [jet.value, *(jet.gradient.get(p, 0) for p in range(size))]
         entries += [jet.hessian.get(pq, 0) for pq in zip(*lower, strict=True)]
@@ -109,7 +136,7 @@ def derivatives(family: Family, terms: PairTable, free: Float[Array, " size"]) -
         sums = lax.reduce([count * e for e in entries], [0.0] * len(entries), _add_lists, (0,))
         return total + jnp.stack(sums)
 
-    def by_autodiff(case: tuple[bool, bool], chunk: Array, total: Array) -> Array:
+    def by_autodiff(case: Case, chunk: Array, total: Array) -> Array:
         def loglik(at: Array) -> Array:
             return jnp.vdot(*_log_densities(family, case, 0, terms, chunk, at))
 
@@ -131,7 +158,7 @@ def scores(family: Family, terms: PairTable, free: Float[Array, " size"]) -> Flo
     """The gradient of each pair's log density; zero where the count is."""
 
     # One array a parameter, because XLA does not vectorise a loop that ends by stacking them.
-    def step(case: tuple[bool, bool], chunk: Array, columns: list[Array]) -> list[Array]:
+    def step(case: Case, chunk: Array, columns: list[Array]) -> list[Array]:
         jet, count = _log_densities(family, case, 1, terms, chunk, free)
         return [
             lax.dynamic_update_slice_in_dim(column, jnp.where(count > 0, jet.gradient.get(p, 0), 0.0), chunk * CHUNK, 0)

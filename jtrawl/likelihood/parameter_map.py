@@ -31,7 +31,7 @@ class ParameterMap:
     def constraints(self) -> dict[str, Constraint]:
         """The range of each reported parameter, in order."""
         ranges: dict[str, Constraint] = {}
-        for block in self.family.margin_blocks + self.family.latent_blocks:
+        for block in self.family.blocks:
             ranges |= dict.fromkeys(self._labels(block), Real() if self._has_formula(block) else block.entry_constraint)
         return ranges
 
@@ -54,7 +54,7 @@ class ParameterMap:
                 self.columns[b.name].to_user_units @ free[b.where]
                 if self._has_formula(b)
                 else jnp.ravel(b.constrain(free))
-                for b in self.family.margin_blocks + self.family.latent_blocks
+                for b in self.family.blocks
             ]
         )
 
@@ -63,7 +63,7 @@ class ParameterMap:
     ) -> tuple[Float[np.ndarray, " parameters"], Float[np.ndarray, "parameters size"]]:
         """Each reported parameter on its own unconstrained scale, and the Jacobian."""
         values, slopes = [], []
-        for block in self.family.margin_blocks + self.family.latent_blocks:
+        for block in self.family.blocks:
             slope = np.eye(len(free))[block.where]
             if isinstance(block.constraint, Simplex):
                 weights = block.constrain(free)
@@ -95,7 +95,7 @@ class ParameterMap:
         held: dict[int, float] = {}
         values: dict[str, float] = {}
         unused = dict(fixed)
-        for block in self.family.margin_blocks + self.family.latent_blocks if fixed else ():
+        for block in self.family.blocks if fixed else ():
             labels = self._labels(block)
             given = {label: unused.pop(label) for label in labels if label in unused}
             if block.shape and block.name in unused:
@@ -118,6 +118,35 @@ class ParameterMap:
                 f"fixed: unknown parameter {next(iter(unused))!r}. This model has {', '.join(self.labels)}."
             )
         return held, values
+
+    def normal_priors(self, priors: Mapping[str, tuple[float, float]]) -> Float[np.ndarray, "2 size"]:
+        """The mean and precision of each free coordinate, from a centre and a spread in a parameter's own units.
+
+        The spread is carried to the unconstrained scale by the slope at the centre, so a positive parameter is
+        log-normal. A marginal parameter with a formula is meant at the average covariates.
+        """
+        places: dict[str, tuple[int, Constraint, float]] = {}
+        for block in self.family.blocks:
+            if not isinstance(block.constraint, Simplex):
+                places |= {
+                    label: (block.where.start + i, block.constraint, 1.0) for i, label in enumerate(block.labels)
+                }
+            if self._has_formula(block):
+                slopes = list(enumerate(zip(self._labels(block), self.columns[block.name].scale, strict=True)))[1:]
+                places |= {label: (block.where.start + i, Real(), scale) for i, (label, scale) in slopes}
+        normal = np.zeros((2, self.family.size))
+        for label, (centre, spread) in priors.items():
+            if label not in places:
+                raise JtrawlError(
+                    f"prior: there is no parameter {label!r} to put one on. Choose from {', '.join(places)}."
+                )
+            k, constraint, scale = places[label]
+            if not constraint.contains(np.asarray(centre)):
+                raise JtrawlError(f"prior: the centre for {label} must be {constraint}, not {centre!r}.")
+            mean = constraint.unconstrain(np.asarray(centre))  # type: ignore[arg-type]
+            slope = (constraint.constrain(mean + 1e-5) - constraint.constrain(mean - 1e-5)) / 2e-5
+            normal[:, k] = mean * scale, (slope / (spread * scale)) ** 2
+        return normal
 
     def _checked(self, label: str, value: Any) -> Any:
         number = np.asarray(value)

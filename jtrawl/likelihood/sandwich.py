@@ -15,8 +15,8 @@ _FEWEST_STRIDES = 256
 class Timeline(NamedTuple):
     """When each pair starts, counted in strides of time. Listed pairs have their entry in the table.
 
-    On a grid only the pairs with an exceedance are listed. `paired` then counts all pairs by lag h, the rest of which
-    are the table's entry h, and `lags` holds the lag of each entry.
+    On a grid only the pairs with an exceedance are listed. `paired` then counts all pairs at the j-th lag, the rest
+    of which are the table's entry j, and `lags` holds that j, counted from 1, for each entry.
     """
 
     stride: int

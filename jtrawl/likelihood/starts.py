@@ -42,6 +42,17 @@ def margin_start(
     return xi, math.log(sigma), math.log(1 / probability - 1)
 
 
+def observed_chi(counts: Float[np.ndarray, "4 lags"]) -> float:
+    """The share of exceedances that are joined by another at the shortest lag."""
+    _, _, one, both = counts[:, 0].tolist()
+    return float(both / max(both + one / 2, 1))
+
+
+def alpha_start(counts: Float[np.ndarray, "4 lags"]) -> float:
+    """log α: 0, unless the cap of about 2^−α on χ would then leave too little room."""
+    return math.log(min(max(-math.log2(max(observed_chi(counts), 0.01)), 0.1), 1))
+
+
 @functools.cache
 def _candidates(dimension: int) -> Float[np.ndarray, "starts each dimension"]:
     """Free latent parameters to try, in groups that each yield one start."""
@@ -70,9 +81,9 @@ def latent_starts(
         # Near r = 0 and r = 1 the likelihood is flat, and a solver that started there would stay.
         return jnp.where((log_r[0] > math.log(0.02)) & (log_r[0] < -1e-4) & jnp.isfinite(value), value, -jnp.inf)
 
-    grid = _candidates(family.size - family.margin_size)
-    padded = np.pad(grid, ((0, 0), (0, 0), (family.margin_size, 0)))
-    candidates = jnp.where(held | (np.arange(family.size) < family.margin_size), start, padded)
+    grid = _candidates(family.size - family.latent_start)
+    padded = np.pad(grid, ((0, 0), (0, 0), (family.latent_start, 0)))
+    candidates = jnp.where(held | (np.arange(family.size) < family.latent_start), start, padded)
     best = jnp.argmax(jax.vmap(jax.vmap(fitness))(candidates), axis=1)
     return candidates[np.arange(len(grid)), best]
 

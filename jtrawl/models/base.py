@@ -1,4 +1,4 @@
-"""The methods that both models share."""
+"""The methods that all models share."""
 
 import abc
 from collections.abc import Sequence
@@ -16,7 +16,7 @@ from jtrawl.latent.base import LatentProcess
 from jtrawl.latent.constraints import Parametric
 from jtrawl.models import episodes, forecasts, maxima, moments, simulation, tails, windows
 from jtrawl.models.margin import Margin
-from jtrawl.models.pairs import pair_log_density
+from jtrawl.models.pairs import pair_log_density, pair_log_probability
 from jtrawl.models.parts import Parts
 
 Numbers = Float[ArrayLike, "*shape"] | Sequence[float]
@@ -53,6 +53,19 @@ class Model(Parametric):
         lag = checks.numbers("lag", lag, "positive, with x the earlier excess", lambda lag: lag > 0)
         x, y = checks.numbers("x", x, holds=np.isreal), checks.numbers("y", y, holds=np.isreal)
         return _pair_log_density(self._parts, (second or self)._parts.margin, x, y, lag)
+
+    def pair_log_probability(
+        self, x: Numbers, y: Numbers, lag: Numbers, resolution: Numbers, second: Self | None = None
+    ) -> Values:
+        """log P(X₀ and X_lag are recorded as x and y), for values that are rounded to a resolution d.
+
+        Zero is no exceedance, and a positive x stands for x ± d/2: it is d/2, 3d/2 and so on. A negative x is a
+        censored value, which is |x| − d/2 or more.
+        """
+        lag = checks.numbers("lag", lag, "positive, with x the earlier excess", lambda lag: lag > 0)
+        resolution = checks.numbers("resolution", resolution, "positive and finite", lambda d: (d > 0) & (d < np.inf))
+        x, y = checks.numbers("x", x, holds=np.isreal), checks.numbers("y", y, holds=np.isreal)
+        return _pair_log_probability(self._parts, (second or self)._parts.margin, x, y, lag, resolution)
 
     def log_laplace(self, times: PerTime, u: PerTime) -> Scalar:
         """log E exp(−Σ uᵢΛ(tᵢ)) for u ≥ 0. The times may be in any order, and tied."""
@@ -166,3 +179,11 @@ def _margin_and_gamma(model: Model) -> tuple[Margin, Scalar, Scalar]:
 def _pair_log_density(first: Parts, second: Margin, x: Values, y: Values, lag: Values) -> Values:
     law = first.latent.pair_law(first.latent.log_autocorrelation(lag), first.alpha)
     return pair_log_density(law, first.margin, second, x, y)
+
+
+@jax.jit
+def _pair_log_probability(
+    first: Parts, second: Margin, x: Values, y: Values, lag: Values, resolution: Values
+) -> Values:
+    law = first.latent.pair_law(first.latent.log_autocorrelation(lag), first.alpha)
+    return pair_log_probability(law, first.margin, second, x, y, resolution)

@@ -1,4 +1,7 @@
-"""The density of two excesses in its four cases. Each member has its own margin."""
+"""The law of two excesses: its density in four cases, and the probability of rounded values.
+
+Each member has its own margin.
+"""
 
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
@@ -7,6 +10,8 @@ from jtrawl.latent.pair_laws import PairLaw
 from jtrawl.models.margin import Margin
 
 Values = Float[Array, "*shape"]
+# A cell that is this wide on the scale of the hazard holds all of the tail, to rounding error.
+_OPEN_ENDED = 50.0
 
 
 def log_zeros_ratio(law: PairLaw, w1: Values, w2: Values) -> Values:
@@ -34,3 +39,28 @@ def pair_log_density(
     x, y = jnp.asarray(x), jnp.asarray(y)
     value = jnp.where(x > 0, jnp.where(y > 0, both, only_first), jnp.where(y > 0, only_second, neither))
     return jnp.where(jnp.isnan(x) | jnp.isnan(y), jnp.nan, jnp.where(inside1 & inside2, value, -jnp.inf))
+
+
+def cell(margin: Margin, alpha: Float[ArrayLike, ""], x: Values, resolution: Values) -> tuple[Values, Values]:
+    """The depth at which the values recorded as x begin, and how far they reach.
+
+    A positive x stands for x ± resolution/2, zero for no exceedance, and a negative x for −x − resolution/2 or more.
+    """
+    low = jnp.maximum(jnp.abs(x) - resolution / 2, 0)
+    # Beyond `low` the tail is again generalised Pareto, which gives the width without a difference.
+    beyond = margin._replace(sigma=margin.sigma + margin.xi * low)
+    closed = (x > 0) & beyond.supports(resolution)
+    width = jnp.where(closed, beyond.hazard(jnp.where(closed, resolution, 0)), _OPEN_ENDED)
+    start = jnp.where(x == 0, 0, margin.hazard(low) - margin.log_probability)
+    return start / alpha, jnp.where(x == 0, -margin.log_probability, width) / alpha
+
+
+def pair_log_probability(
+    law: PairLaw, first: Margin, second: Margin, x: Values, y: Values, resolution: Values
+) -> Values:
+    """The log probability of two recorded excesses, as `cell` reads them; −inf outside the support."""
+    inside1, inside2 = (m.supports(jnp.maximum(jnp.abs(v) - resolution / 2, 0)) for m, v in ((first, x), (second, y)))
+    cell1 = cell(first, law.alpha, jnp.where(inside1, x, 0), resolution)
+    cell2 = cell(second, law.alpha, jnp.where(inside2, y, 0), resolution)
+    value = jnp.where(inside1 & inside2, law.log_rectangle(*cell1, *cell2), -jnp.inf)
+    return jnp.where(jnp.isnan(x) | jnp.isnan(y), jnp.nan, value)

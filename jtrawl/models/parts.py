@@ -1,4 +1,4 @@
-"""What the formulas need from a model. Both models reduce to it, so they share their compiled code."""
+"""What the formulas need from a model. All models reduce to it, so they share their compiled code."""
 
 from typing import NamedTuple
 

@@ -1,4 +1,4 @@
-"""The paper's two models."""
+"""The paper's two models, and the general one that contains both."""
 
 from typing import Any, ClassVar
 
@@ -43,3 +43,22 @@ class TransformedModel(Model):
     @property
     def margin(self) -> Margin:
         return Margin(jnp.asarray(self.xi), jnp.asarray(self.sigma), -jnp.log1p(self.kappa))
+
+
+class GeneralModel(Model):
+    """The transformed model's margin over a Gamma(α, 1) latent process, with α free.
+
+    A level passed with probability p has the latent argument u = p^(−1/α) − 1, so two steps pass it together with a
+    chance χ of at most (2 − p^(1/α))^−α. A small α therefore allows the long, unbroken clusters of rivers and waves.
+    α = 1 is the transformed model, and α = 1/ξ the original.
+    """
+
+    kind: ClassVar[str] = "general"
+    beta: ClassVar[float] = 1.0  # type: ignore[assignment, misc]
+    xi: Float[Any, "*shape"] = parameter(Real())
+    sigma: Float[Any, "*shape"] = parameter(Above(0))
+    kappa: Float[Any, "*shape"] = parameter(Above(0))
+    alpha: Float[Any, ""] = parameter(Above(0))
+    latent: LatentProcess  # type: ignore[misc]
+
+    margin = TransformedModel.margin

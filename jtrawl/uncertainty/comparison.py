@@ -20,6 +20,10 @@ def check_comparable(first: Fit, second: Fit) -> None:
         difference = "thresholds or tails. Use one threshold; suggest_threshold helps to choose it"
     elif first.max_lag != second.max_lag:
         difference = f"max_lag ({first.max_lag} and {second.max_lag}). Use the same one"
+    elif first.lags != second.lags:
+        difference = "lags. Give the second lags=first.lags"
+    elif (one.resolution, one.cap) != (other.resolution, other.cap):
+        difference = "resolutions or caps. Use the same ones"
     elif not np.array_equal(one.observed, other.observed):
         difference = "data, because missing covariates drop values from one. Set those values to NaN in both"
     elif not np.array_equal(one.where, other.where):
@@ -38,6 +42,7 @@ def _name(fit: Fit) -> str:
     settings = fit.settings
     details = [f"{target} ~ {formula}" for target, formula in settings.formulas.items() if target != "threshold"]
     details += [f"{name} = {value}" for name, value in settings.fixed.items()]
+    details += [f"prior on {name}" for name in settings.prior]
     details += [] if settings.estimator == "pairwise" else [settings.estimator]
     return ", ".join([f"{settings.model} {fit.family.latent_name}", *details])
 
@@ -45,7 +50,7 @@ def _name(fit: Fit) -> str:
 def compare(*fits: Fit | Sequence[Fit] | Mapping[Any, Fit]) -> pd.DataFrame:
     """Rank fits by CLIC, best first. Give the fits, a list of them, or a dict that names them.
 
-    Fits with different data, threshold or `max_lag` are refused. A fit without standard errors has no CLIC and
+    Fits with different data, threshold, lags or resolution are refused. A fit without standard errors has no CLIC and
     comes last.
     """
     given = fits[0] if len(fits) == 1 and isinstance(fits[0], Mapping | Sequence) else fits

@@ -16,6 +16,7 @@ from jtrawl.fitting.pairing import grid_for, pair_up
 from jtrawl.fitting.result import Fit, require_fit
 from jtrawl.fitting.settings import Settings
 from jtrawl.latent.families import ExponentialTrawl, PowerTrawl, SumExponentialTrawl, SupIGTrawl
+from jtrawl.models.variants import TransformedModel
 from jtrawl.numerics.parallel import in_threads
 from jtrawl.uncertainty.bootstrap import batches, simulated_excesses
 from jtrawl.uncertainty.comparison import check_comparable
@@ -53,7 +54,11 @@ def _margin_rows(fit: Fit) -> Float[np.ndarray, "n margin_size"]:
 def _null_directions(null: Fit, alternative: Fit, with_latent: bool) -> Float[np.ndarray, "size free"]:
     """The directions in the alternative's parameters along which the null is free to move."""
     small, large = null.family, alternative.family
-    embedding, nested = np.zeros((large.size, small.size)), small.model is large.model
+    # The transformed model is the general one at log α = 0.
+    embedding = np.zeros((large.size, small.size))
+    nested = small.model is large.model or (small.model is TransformedModel and large.frees_alpha)
+    if nested and small.frees_alpha:
+        embedding[large.margin_size, small.margin_size] = 1
     small_rows, large_rows = _margin_rows(null), _margin_rows(alternative)
     for inner, outer in zip(small.margin_blocks, large.margin_blocks, strict=True):
         columns, basis = small_rows[:, inner.where], large_rows[:, outer.where]
@@ -61,7 +66,7 @@ def _null_directions(null: Fit, alternative: Fit, with_latent: bool) -> Float[np
         nested &= np.allclose(basis @ embedding[outer.where, inner.where], columns, atol=1e-6)
     held = _held(alternative)
     if with_latent:
-        embedding[large.margin_size :, small.margin_size :] = np.eye(large.size - large.margin_size)
+        embedding[large.latent_start :, small.latent_start :] = np.eye(large.size - large.latent_start)
     directions = embedding[:, ~_held(null)]
     nested &= np.allclose(directions[held], 0, atol=1e-6)
     nested &= np.allclose((embedding @ null.estimate.free)[held], alternative.estimate.free[held], atol=1e-6)
@@ -76,7 +81,7 @@ def _null_directions(null: Fit, alternative: Fit, with_latent: bool) -> Float[np
 def _is_limit_of(null: Fit, alternative: Fit) -> bool:
     """Whether the null's latent process lies on the boundary of the alternative's."""
     small, large = null.family, alternative.family
-    if _held(alternative)[large.margin_size :].any():
+    if _held(alternative)[large.latent_start :].any():
         return False
     if small.latent is ExponentialTrawl:
         return large.latent in (SumExponentialTrawl, PowerTrawl, SupIGTrawl)
@@ -126,16 +131,26 @@ def _simulated(ratio: float, null: Fit, alternative: Fit, n_boot: int, seed: int
     return HypothesisTest(ratio, (hits + 1) / (draws + 1), None, name)
 
 
+def _refitted(fit: Fit, settings: Settings) -> Fit:
+    return Fit(fit.sample, settings, estimate_one(pair_up(fit.sample, settings)))
+
+
+def _without_prior(fit: Fit) -> Fit:
+    return _refitted(fit, dataclasses.replace(fit.settings, prior=None)) if fit.settings.prior else fit
+
+
 def likelihood_ratio_test(
     null: Fit, alternative: Fit, *, simulate: bool = False, n_boot: int = DRAWS, seed: int = 0
 ) -> HypothesisTest:
-    """Test a fit against a larger one that contains it, on the same data, threshold and `max_lag`.
+    """Test a fit against a larger one that contains it, on the same data, threshold and lags.
 
-    If the null holds parameters or has shorter formulas, the pairwise likelihood ratio is adjusted to a χ² law. The
+    If the null holds parameters, has shorter formulas, or is the transformed model within the general one (α = 1), the
+    pairwise likelihood ratio is adjusted to a χ² law. A fit with a prior is made again without it. The
     exponential trawl is on the boundary of the other trawls, so against those the ratio's law is simulated, with at
     most `n_boot` draws. `simulate=True` does so for any null, which is slower and more accurate with few clusters.
     """
     check_comparable(require_fit(null), require_fit(alternative))
+    null, alternative = _without_prior(null), _without_prior(alternative)
     for fit in (null, alternative):
         if fit.settings.estimator != "pairwise" or fit.status == "not_converged":
             raise JtrawlError("A likelihood ratio needs two converged fits by estimator='pairwise'. Fit them again.")
@@ -165,10 +180,7 @@ def independence_test(fit: Fit, *, n_boot: int = DRAWS, seed: int = 0) -> Hypoth
     is its boundary ρ = ∞, where no χ² law holds, so the ratio's law is simulated with at most `n_boot` draws.
     """
     own = require_fit(fit).settings
-    free = Settings(max_lag=own.max_lag, tail=own.tail, formulas=own.formulas)
-    null, alternative = (
-        Fit(fit.sample, settings, estimate_one(pair_up(fit.sample, settings)))
-        for settings in (dataclasses.replace(free, fixed={"rho": _NO_MEMORY}), free)
-    )
+    free = Settings(lags=own.paired_lags, tail=own.tail, formulas=own.formulas, resolution=own.resolution, cap=own.cap)
+    null, alternative = _refitted(fit, dataclasses.replace(free, fixed={"rho": _NO_MEMORY})), _refitted(fit, free)
     ratio = max(2 * (alternative.loglik - null.loglik), 0.0)
     return _simulated(ratio, null, alternative, n_boot, seed, "Pairwise likelihood ratio against independence")

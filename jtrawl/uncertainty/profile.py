@@ -26,6 +26,9 @@ def profile_limit(fit: Fit, pairing: Pairing, function: Scalar, z: float) -> flo
     """
     estimate = fit.estimate
     centre, slope = function(estimate.free)
+    peak = estimate.loglik
+    if estimate.prior is not None:
+        pairing, peak = pairing.with_prior(estimate.prior), peak - estimate.prior.penalty(estimate.free)
     naive = inverse_where(estimate.active, estimate.information)
     variance, naive_variance = slope @ estimate.free_cov @ slope, slope @ naive @ slope
     drop = z**2 * variance / naive_variance / 2
@@ -38,7 +41,7 @@ def profile_limit(fit: Fit, pairing: Pairing, function: Scalar, z: float) -> flo
         at = evaluate(pairing.family, pairing.problem, estimate.free + axes @ point)
         if not np.isfinite(at.loglik):  # outside the support: steeply downhill from the estimate
             return -100 * float(np.dot(point, point)), -200 * np.array(point)
-        return 1 + float(at.loglik - estimate.loglik) / drop, at.gradient @ axes / drop
+        return 1 + float(at.loglik - peak) / drop, at.gradient @ axes / drop
 
     def loss(point: np.ndarray) -> tuple[float, Float[np.ndarray, " active"]]:
         value, gradient = function(estimate.free + axes @ point)

@@ -31,21 +31,23 @@ def task_for(data, threshold, covariates=None, **options):
     return pair_up(sample_from(data, None, settings, threshold, None, covariates), settings)
 
 
-@given(gappy_excesses, st.integers(1, 6), st.booleans(), st.booleans(), st.integers(1, 4))
-def test_the_table_lists_every_pair_once(z, max_lag, reversible, general, stride):
+@given(
+    gappy_excesses, st.sets(st.integers(1, 9), min_size=1).map(sorted), st.booleans(), st.booleans(), st.integers(1, 4)
+)
+def test_the_table_lists_every_pair_once(z, lags, reversible, general, stride):
     observed, where = ~np.isnan(z), np.flatnonzero(z > 0)
-    if not len(where) or not len(pairs_within(observed, None, max_lag).first):
+    if not len(where) or not len(pairs_within(observed, None, lags).first):
         return
     if general:
-        pairs = count_listed(z, pairs_within(observed, None, max_lag), None, reversible, stride)
+        pairs = count_listed(z, pairs_within(observed, None, lags), None, reversible, stride)
     else:
-        pairs = RegularPairs(observed, max_lag, stride).count(where, z[where], reversible)
+        pairs = RegularPairs(observed, lags, stride).count(where, z[where], reversible)
 
     def marks(x, y, lag):
         return np.array([np.ones_like(x), x, y**2, lag * (1 + x)])
 
     expected = np.zeros((4, -(-len(z) // stride)))
-    for lag in range(1, max_lag + 1):
+    for lag in lags:
         for t in np.flatnonzero(observed[:-lag] & observed[lag:]):
             x, y = (z[t + lag], 0) if reversible and z[t] == 0 else (z[t], z[t + lag])
             expected[:, t // stride] += marks(x, y, lag)

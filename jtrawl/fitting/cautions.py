@@ -1,0 +1,79 @@
+"""Doubts about a fit that are no reason to withhold its errors. They are cheap, since every fit is checked."""
+
+import math
+
+import numpy as np
+
+from jtrawl.fitting.exceedances import Exceedances
+from jtrawl.fitting.maximum import Maximum
+from jtrawl.fitting.pairing import Pairing
+from jtrawl.fitting.settling import lattice_of
+from jtrawl.likelihood.starts import observed_chi
+
+# Ignoring a step d lowers ξ by about a third of d/σ if the threshold is a recordable value, and by far less if it is
+# halfway between two. At these shares of the mean excess, that moves a 100-year level by several per cent.
+_COARSE, _COARSE_FROM_HALFWAY = 0.1, 0.5
+
+
+def _too_clustered(pairing: Pairing, maximum: Maximum) -> str | None:
+    """Even a constant latent process gives a level of probability p no more than χ = (2 − p^(1/α))^−α."""
+    family, sample, observed = pairing.family, pairing.sample, observed_chi(pairing.problem.counts)
+    if family.frees_alpha and "alpha" not in pairing.fixed:
+        return None
+    alpha = math.exp(maximum.free[0]) if family.model.kind == "original" else pairing.fixed.get("alpha", 1.0)
+    probability = float(maximum.reported[-2])
+    if sample.rows is not None:
+        log_kappa = family.predictors(maximum.free, sample.rows[sample.where])[2]
+        probability = float(np.mean(1 / (1 + np.exp(np.minimum(log_kappa, 100)))))
+    cap = (2 - probability ** (1 / alpha)) ** -alpha
+    if observed - cap <= max(0.02, 2 * math.sqrt(cap * (1 - cap) / len(sample.where))):
+        return None
+    return (
+        f"The data cluster more than this model can: {observed:.0%} of exceedances are followed by another, and it "
+        f"allows at most {cap:.0%}. Its return levels may be far too low. Use model='general' with max_lag='auto', or "
+        "autofit."
+    )
+
+
+def _coarsely_rounded(sample: Exceedances) -> str | None:
+    if sample.resolution is not None:
+        return None
+    ordered = np.sort(sample.sizes)
+    mean = float(ordered.sum()) / len(ordered)
+    smaller = ordered[: ordered.searchsorted(mean) + 1]
+    if not sample.threshold.varies and np.count_nonzero(smaller[1:] != smaller[:-1]) > 2 / _COARSE + len(smaller) / 10:
+        return None
+    lattice = lattice_of(sample, "auto")
+    if lattice is None:
+        return None
+    halfway = not sample.threshold.varies and abs(ordered[0] / lattice.step - 0.5) < 0.1
+    if lattice.step < mean * (_COARSE_FROM_HALFWAY if halfway or sample.threshold.varies else _COARSE):
+        return None
+    return (
+        f"The values are rounded to steps of {lattice.step:.4g}, which is coarse beside a mean excess of {mean:.3g}, "
+        "and taking them as exact biases the shape and the return levels. Use resolution='auto', or autofit."
+    )
+
+
+def cautions(pairing: Pairing, maximum: Maximum, correlation_error: float) -> list[str]:
+    sample = pairing.sample
+    notes: list[str] = []
+    notes += filter(None, [_too_clustered(pairing, maximum), _coarsely_rounded(sample)])
+    if maximum.reported[-1] < correlation_error:
+        notes.append(
+            "There is hardly any visible dependence: the latent correlation is within one standard error of zero, so "
+            "its parameters are poorly determined. Check with independence_test, or try a lower threshold."
+        )
+    if 2 * len(sample.where) > sample.n_observed:
+        notes.append(
+            f"{len(sample.where) / sample.n_observed:.0%} of the values are exceedances, which is hardly a tail. Use a "
+            "high quantile such as 0.95 for maxima, or a low one such as 0.05 with tail='lower'."
+        )
+    if sample.record.is_finer_than_its_step:
+        notes.append(
+            "The values lie much less than one unit of time apart. That unit is the step in which max_lag and the "
+            "latent parameters are measured. If the times are years, say, give dates or multiply them into days."
+        )
+    if dropped := sample.n_dropped:
+        notes.append(f"Values dropped with their pairs, for a missing covariate or threshold: {dropped:,}.")
+    return notes
