@@ -12,7 +12,7 @@ from jtrawl.fitting.maximum import SolverInput
 from jtrawl.fitting.settings import Settings, is_auto
 from jtrawl.fitting.settling import settled
 from jtrawl.likelihood.family import Family, choose_family
-from jtrawl.likelihood.listed_pairs import count_listed, pairs_within
+from jtrawl.likelihood.listed_pairs import PairList, count_listed, pairs_within
 from jtrawl.likelihood.pair_table import CountedPairs
 from jtrawl.likelihood.parameter_map import ParameterMap, stationary_map
 from jtrawl.likelihood.prior import Prior
@@ -70,7 +70,7 @@ def grid_for(sample: Exceedances, settings: Settings) -> RegularPairs | None:
     return RegularPairs(sample.observed, settings.paired_lags, _stride(sample, settings)) if regular else None
 
 
-def as_recorded(pairs: CountedPairs, sample: Exceedances) -> CountedPairs:
+def _as_recorded(pairs: CountedPairs, sample: Exceedances) -> CountedPairs:
     """Marked as intervals, if the values are rounded or censored."""
     if sample.resolution is None and sample.cap is None:
         return pairs
@@ -79,21 +79,21 @@ def as_recorded(pairs: CountedPairs, sample: Exceedances) -> CountedPairs:
     return pairs._replace(terms=pairs.terms._replace(recording=recording))
 
 
-def dense_marks(sample: Exceedances) -> Float[np.ndarray, " n"]:
+def list_pairs(sample: Exceedances, settings: Settings) -> PairList:
+    return pairs_within(sample.observed, sample.record.times, settings.paired_lags)
+
+
+def count_list(sample: Exceedances, settings: Settings, reversible: bool, listed: PairList) -> CountedPairs:
     marks = sample.excesses
     marks[sample.where] = sample.marks
-    return marks
+    return _as_recorded(count_listed(marks, listed, sample.rows, reversible, _stride(sample, settings)), sample)
 
 
 def _count(sample: Exceedances, settings: Settings, family: Family, grid: RegularPairs | None) -> CountedPairs:
-    reversible = family.latent.pair_law.is_reversible()
-    grid = grid or grid_for(sample, settings)
-    if grid is not None:
-        return as_recorded(grid.count(sample.where, sample.marks, reversible), sample)
-    listed = pairs_within(sample.observed, sample.record.times, settings.paired_lags)
-    return as_recorded(
-        count_listed(dense_marks(sample), listed, sample.rows, reversible, _stride(sample, settings)), sample
-    )
+    reversible, grid = family.latent.pair_law.is_reversible(), grid or grid_for(sample, settings)
+    if grid is None:
+        return count_list(sample, settings, reversible, list_pairs(sample, settings))
+    return _as_recorded(grid.count(sample.where, sample.marks, reversible), sample)
 
 
 def _box(

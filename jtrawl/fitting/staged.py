@@ -13,9 +13,9 @@ from jaxtyping import Array, Float
 from jtrawl.errors import DataError, JtrawlError
 from jtrawl.fitting.estimate import Equations, Estimate, conclude, variability_of
 from jtrawl.fitting.maximum import Maximum, SolverInput, evaluate, solve_one
-from jtrawl.fitting.pairing import REACH, Pairing, as_recorded, dense_marks
+from jtrawl.fitting.pairing import REACH, Pairing, count_list
 from jtrawl.likelihood.family import Family, choose_family
-from jtrawl.likelihood.listed_pairs import count_listed, self_pairs
+from jtrawl.likelihood.listed_pairs import self_pairs
 from jtrawl.likelihood.starts import latent_starts
 from jtrawl.numerics import compiled, trust_region
 from jtrawl.numerics.trust_region import Derivatives
@@ -29,8 +29,7 @@ def _fit_margin(pairing: Pairing) -> tuple[Maximum, ByStride]:
     family = choose_family(
         "original" if pairing.settings.model == "original" else "transformed", "exponential", sample.widths
     )
-    pairs = count_listed(dense_marks(sample), self_pairs(sample.observed), sample.rows, True, pairing.timeline.stride)
-    pairs = as_recorded(pairs, sample)
+    pairs = count_list(sample, pairing.settings, True, self_pairs(sample.observed))
     box = np.column_stack([pairing.problem.box[:, :size], [REACH, REACH, REACH, 1, 0, 0]])
     problem = SolverInput(pairs.terms, pairs.counts, box, np.array([1, 0, pairing.problem.plan[2]]))
     maximum = solve_one(family, problem)

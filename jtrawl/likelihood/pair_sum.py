@@ -131,10 +131,7 @@ def derivatives(family: Family, terms: PairTable, free: Float[Array, " size"]) -
     def by_jets(case: Case, chunk: Array, total: Array) -> Array:
         jet, count = _log_densities(family, case, 2, terms, chunk, free)
         entries = [jet.value, *(jet.gradient.get(p, 0) for p in range(size))]
-        entries += [jet.hessian.get(pq, 0) for pq in zip(*lower, strict=True)]
-        # One reduction with many outputs is one pass over the chunk; separate sums would each repeat the algebra.
-        sums = lax.reduce([count * e for e in entries], [0.0] * len(entries), _add_lists, (0,))
-        return total + jnp.stack(sums)
+        return total + _counted_sums(count, entries + [jet.hessian.get(pq, 0) for pq in zip(*lower, strict=True)])
 
     def by_autodiff(case: Case, chunk: Array, total: Array) -> Array:
         def loglik(at: Array) -> Array:
@@ -150,8 +147,33 @@ def derivatives(family: Family, terms: PairTable, free: Float[Array, " size"]) -
     return Derivatives(total[0], total[1 : 1 + size], total[place])
 
 
-def _add_lists(left: list[Array], right: list[Array]) -> list[Array]:
-    return [a + b for a, b in zip(left, right, strict=True)]
+def value_and_gradient(
+    family: Family, terms: PairTable, free: Float[Array, " size"]
+) -> tuple[Float[Array, ""], Float[Array, " size"]]:
+    """As `derivatives`, without the cost of the Hessian."""
+
+    def step(case: Case, chunk: Array, total: Array) -> Array:
+        jet, count = _log_densities(family, case, 1, terms, chunk, free)
+        return total + _counted_sums(count, [jet.value, *(jet.gradient.get(p, 0) for p in range(family.size))])
+
+    total = _over_chunks(family, terms, step, jnp.zeros(1 + family.size))
+    return total[0], total[1:]
+
+
+def value(family: Family, terms: PairTable, free: Float[Array, " size"]) -> Float[Array, ""]:
+    def step(case: Case, chunk: Array, total: Array) -> Array:
+        return total + jnp.vdot(*_log_densities(family, case, 0, terms, chunk, free))
+
+    return _over_chunks(family, terms, step, jnp.zeros(()))
+
+
+def _counted_sums(count: Array, entries: list[Any]) -> Array:
+    """One reduction with many outputs is one pass over the chunk; separate sums would each repeat the algebra."""
+
+    def add(left: list[Array], right: list[Array]) -> list[Array]:
+        return [a + b for a, b in zip(left, right, strict=True)]
+
+    return jnp.stack(lax.reduce([count * entry for entry in entries], [0.0] * len(entries), add, (0,)))
 
 
 def scores(family: Family, terms: PairTable, free: Float[Array, " size"]) -> Float[Array, "size capacity"]:

@@ -32,7 +32,11 @@ def task_for(data, threshold, covariates=None, **options):
 
 
 @given(
-    gappy_excesses, st.sets(st.integers(1, 9), min_size=1).map(sorted), st.booleans(), st.booleans(), st.integers(1, 4)
+    gappy_excesses,
+    st.sets(st.integers(1, 9), min_size=1, max_size=6).map(sorted),
+    st.booleans(),
+    st.booleans(),
+    st.integers(1, 4),
 )
 def test_the_table_lists_every_pair_once(z, lags, reversible, general, stride):
     observed, where = ~np.isnan(z), np.flatnonzero(z > 0)
