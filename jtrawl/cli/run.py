@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from jtrawl.cli.cache import use_cache
 from jtrawl.cli.config import read_config
 from jtrawl.cli.modelling import read_covariates
 from jtrawl.cli.options import option
@@ -67,7 +66,6 @@ def run(
     study, written = read_config(config)
     files = ConfigFiles(config.parent, data_dir)
     context = Context(out or Path("results") / config.stem, files)
-    use_cache()
     study.run(context)
     context.record(written, study.seed, files.used)
     print(f"Wrote {', '.join(context.written)} to {context.folder}.", file=sys.stderr)

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from jtrawl.cli import options
-from jtrawl.cli.cache import use_cache
 from jtrawl.cli.groups import with_groups
 from jtrawl.cli.modelling import Modelling
 from jtrawl.cli.options import option
@@ -55,12 +54,11 @@ def sweep(
     }
     check_output(out, file, modelling.covariates, checkpoint)
     stations, keywords = reading.stations(file), modelling.keywords(reading, file)
-    if keywords["covariates"] is not None and modelling.covariates is None:
+    if keywords.get("covariates") is not None and modelling.covariates is None:
         covariates = {name.strip().casefold() for name in keywords["covariates"]}
         stations = stations[[name for name in stations if str(name).strip().casefold() not in covariates]]
-    keywords |= levels | {"model": options.names(modelling.model), "latent": options.names(modelling.latent)}
+    keywords |= levels | {"model": options.names(modelling.model or "transformed"), "latent": options.names(modelling.latent)}
     kept = checkpoint or (out and out.with_name(f"{out.name}.checkpoint"))
-    use_cache()
     try:
         table = jt.sweep(stations, **keywords, client=scheduler, checkpoint=kept, threads=threads, progress=not quiet)
     except KeyboardInterrupt:
