@@ -1,3 +1,4 @@
+import importlib.metadata
 import os
 import tempfile
 from pathlib import Path
@@ -16,16 +17,13 @@ def pytest_configure(config):
     """All workers, and the commands that they start, share one new cache of compiled programs."""
     os.environ["MPLBACKEND"] = "Agg"
     if not hasattr(config, "workerinput"):
+        # Most tests run a program once, so compiling is their cost. Fits choose their own options and are unaffected.
+        os.environ.setdefault("JAX_DISABLE_MOST_OPTIMIZATIONS", "1")
+        if importlib.metadata.version("jaxlib").startswith(("0.8.", "0.9.", "0.10.")):  # an unknown flag is fatal
+            os.environ["XLA_FLAGS"] = os.environ.get("XLA_FLAGS", "") + " --xla_cpu_use_fusion_emitters=false"
         folder = tempfile.TemporaryDirectory(prefix="jtrawl-tests-")
         config.add_cleanup(folder.cleanup)
         os.environ["JTRAWL_CACHE_DIR"] = os.environ.get("JTRAWL_TEST_CACHE_DIR", folder.name)
-
-
-@pytest.fixture(scope="session", autouse=True)
-def compiled_programs():
-    from jtrawl.cli.cache import use_cache
-
-    use_cache()
 
 
 @pytest.fixture(scope="session")

@@ -6,7 +6,6 @@ import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from jtrawl.cli.cache import use_cache
 from jtrawl.cli.options import LATENTS, assignments, check_one_of, names, option, parameter_values
 from jtrawl.cli.reading import Reading
 from jtrawl.errors import JtrawlError, JtrawlWarning
@@ -93,7 +92,6 @@ def fit_quietly(arguments: dict[str, Any]) -> "Fit":
     """A fit whose warnings are left for the caller to show."""
     from jtrawl.fitting.fit import fit
 
-    use_cache()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", JtrawlWarning)
         return fit(**arguments)

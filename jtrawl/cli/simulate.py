@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from jtrawl.cli import options
-from jtrawl.cli.cache import use_cache
 from jtrawl.cli.options import option
 from jtrawl.cli.output import check_output, write_output
 from jtrawl.cli.reading import Reading
@@ -52,7 +51,6 @@ def simulate(
     if n is not None and not 1 <= n <= _MOST_STEPS:
         raise JtrawlError(f"--n must be from 1 to {_MOST_STEPS:,}, not {n}.")
     check_output(out, saved, covariates)
-    use_cache()
     if saved is None:
         if n is None or not param or covariates:
             raise JtrawlError("Give a saved fit, or else --n and a --param for each parameter. --help has an example.")

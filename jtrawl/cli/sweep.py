@@ -57,7 +57,10 @@ def sweep(
     if keywords.get("covariates") is not None and modelling.covariates is None:
         covariates = {name.strip().casefold() for name in keywords["covariates"]}
         stations = stations[[name for name in stations if str(name).strip().casefold() not in covariates]]
-    keywords |= levels | {"model": options.names(modelling.model or "transformed"), "latent": options.names(modelling.latent)}
+    keywords |= levels | {
+        "model": options.names(modelling.model or "transformed"),
+        "latent": options.names(modelling.latent),
+    }
     kept = checkpoint or (out and out.with_name(f"{out.name}.checkpoint"))
     try:
         table = jt.sweep(stations, **keywords, client=scheduler, checkpoint=kept, threads=threads, progress=not quiet)

@@ -90,6 +90,8 @@ def conclude(pairing: Pairing, maximum: Maximum, equations: Equations | None = N
     loglik, prior = float(maximum.loglik), pairing.prior
     if prior is not None:
         loglik, variability = loglik + prior.penalty(maximum.free), variability + prior.variability
+    if pairing.allowance is not None:
+        variability = variability + slope @ pairing.allowance @ slope.T
     free_cov = inverse @ variability @ inverse.T
     penalty = float(np.vdot(inverse, cross.T))
     if not verdict.margin_has_errors:

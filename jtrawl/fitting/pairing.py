@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from typing import Any
 
 import numpy as np
 from jaxtyping import Float
@@ -25,7 +26,7 @@ REACH = 20.0
 _LARGEST_ALPHA = 1e6
 _RANGE_OF_FREE_ALPHA = (0.03, 1000.0)  # in these limits the law of a pair no longer changes with α
 _SMALLEST_XI = -0.95  # the likelihood is unbounded below −1
-_NEWTON_STEPS = 200
+NEWTON_STEPS = 200
 # Exact values beside censored ones are intervals this narrow, as a share of the mean excess.
 _EXACT = 1e-9
 
@@ -40,6 +41,7 @@ class Pairing:
     timeline: Timeline
     n_pairs: int
     prior: Prior | None = None
+    allowance: Float[np.ndarray, "size size"] | None = None  # covariance to add, for a threshold chosen from the data
 
     @property
     def family(self) -> Family:
@@ -96,6 +98,19 @@ def _count(sample: Exceedances, settings: Settings, family: Family, grid: Regula
     return _as_recorded(grid.count(sample.where, sample.marks, reversible), sample)
 
 
+def bounds_around(family: Family, start: Float[Any, " size"]) -> Float[Any, "2 size"]:
+    """The lower and upper bounds of the search, for a start in NumPy or JAX."""
+    firm = np.full((2, family.size), np.nan)
+    if family.model.kind == "original":
+        firm[1, 0] = math.log(_LARGEST_ALPHA)
+    elif family.widths[0] == 1:
+        firm[0, 0] = _SMALLEST_XI
+    if family.frees_alpha:
+        firm[:, family.margin_size] = np.log(_RANGE_OF_FREE_ALPHA)
+    relative = np.isnan(firm)
+    return (start + np.array([[-REACH], [REACH]])) * relative + np.where(relative, 0, firm)
+
+
 def _box(
     sample: Exceedances, family: Family, pairs: CountedPairs, held: dict[int, float], fixed: dict[str, float]
 ) -> Float[np.ndarray, "6 size"]:
@@ -108,14 +123,9 @@ def _box(
     rarity = family.margin_blocks[2].where
     if sample.rows is not None and family.widths[2] > 1 and not held.keys() & range(rarity.start, rarity.stop):
         start[rarity] = rarity_start(sample.rows[sample.observed, rarity], sample.excesses[sample.observed] > 0)
-    lower[:], upper[:] = start - REACH, start + REACH
-    if family.model.kind == "original":
-        upper[0] = math.log(_LARGEST_ALPHA)
-    elif family.widths[0] == 1:
-        lower[0] = _SMALLEST_XI
     if family.frees_alpha:
         start[family.margin_size] = alpha_start(pairs.counts)
-        lower[family.margin_size], upper[family.margin_size] = np.log(_RANGE_OF_FREE_ALPHA)
+    lower[:], upper[:] = bounds_around(family, start)
     for k, value in held.items():
         start[k], is_held[k] = value, 1
     return box
@@ -150,7 +160,7 @@ def pair_up(sample: Exceedances, settings: Settings, grid: RegularPairs | None =
     if not isinstance(settings.latent, str):
         given = np.concatenate(family.latent_free(settings.latent)).clip(-REACH, REACH)
         box[0, family.latent_start :] = np.where(box[3, family.latent_start :], box[0, family.latent_start :], given)
-    problem = SolverInput(pairs.terms, pairs.counts, box, np.array([has_start, 1, settings.max_steps or _NEWTON_STEPS]))
+    problem = SolverInput(pairs.terms, pairs.counts, box, np.array([has_start, 1, settings.max_steps or NEWTON_STEPS]))
     pairing = Pairing(sample, settings, parameter_map, fixed, problem, pairs.timeline, pairs.total)
     if normal is None:
         return pairing

@@ -11,9 +11,9 @@ from jtrawl.fitting.maximum import Maximum
 from jtrawl.fitting.pairing import Pairing
 
 # A direction is flat if a step of 20 along it, a factor e^20 in a parameter, costs under half a unit of likelihood.
-_FLAT = 1 / 20**2
+FLAT = 1 / 20**2
 # A search that crawls along a flat ridge has arrived once this little is left to gain.
-_RIDGE_PROMISE = 1e-4
+RIDGE_PROMISE = 1e-4
 
 
 class Curvature(NamedTuple):
@@ -40,7 +40,7 @@ def curvature_of(pairing: Pairing, maximum: Maximum) -> Curvature:
     while True:
         both = active & active[:, None]
         values, vectors = np.linalg.eigh(np.where(both, maximum.information, np.eye(size)))
-        if values[0] > _FLAT:
+        if values[0] > FLAT:
             inverse = (vectors / values) @ vectors.T * both
             return Curvature(active, np.array(flat).reshape(-1, size), inverse, alpha in stuck)
         flat.append(vectors[:, 0])
@@ -64,7 +64,7 @@ def judge(pairing: Pairing, maximum: Maximum, curvature: Curvature) -> Verdict:
             f"The shape xi reaches {xi:.2f}: at -0.5 and below the tail ends so abruptly that standard errors do not "
             "exist. Look for a cap on the values (an instrument's limit, 100%), or try another threshold.",
         )
-    if not (maximum.converged or (len(curvature.flat) and maximum.promise < _RIDGE_PROMISE)):
+    if not (maximum.converged or (len(curvature.flat) and maximum.promise < RIDGE_PROMISE)):
         other = "the default solver" if pairing.settings.optimizer else "another threshold or a simpler model"
         return Verdict(
             "not_converged",

@@ -11,6 +11,10 @@ from jtrawl.models.base import Model
 from jtrawl.models.margin import Margin
 
 
+def _margin_by_rarity(xi: Float[Any, "*shape"], sigma: Float[Any, "*shape"], kappa: Float[Any, "*shape"]) -> Margin:
+    return Margin(jnp.asarray(xi), jnp.asarray(sigma), -jnp.log1p(kappa))
+
+
 class OriginalModel(Model):
     """Λ has Gamma(α, rate β) margins: P(X > 0) = (1 + κ/β)^−α, ξ = 1/α > 0 and σ = (β + κ)/α."""
 
@@ -42,7 +46,7 @@ class TransformedModel(Model):
 
     @property
     def margin(self) -> Margin:
-        return Margin(jnp.asarray(self.xi), jnp.asarray(self.sigma), -jnp.log1p(self.kappa))
+        return _margin_by_rarity(self.xi, self.sigma, self.kappa)
 
 
 class GeneralModel(Model):
@@ -61,4 +65,6 @@ class GeneralModel(Model):
     alpha: Float[Any, ""] = parameter(Above(0))
     latent: LatentProcess  # type: ignore[misc]
 
-    margin = TransformedModel.margin
+    @property
+    def margin(self) -> Margin:
+        return _margin_by_rarity(self.xi, self.sigma, self.kappa)
