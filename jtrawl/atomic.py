@@ -1,11 +1,14 @@
 """Writes that either complete or leave the earlier file as it was."""
 
 import os
+import stat
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from jtrawl.errors import JtrawlError
+
+_WRITE_BITS = stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH
 
 
 def check_target(path: str | os.PathLike[str]) -> Path:
@@ -17,6 +20,9 @@ def check_target(path: str | os.PathLike[str]) -> Path:
         raise JtrawlError(f"Cannot write {path}: the folder {target.parent} does not exist. Create it first.")
     if target.exists() and not target.is_file():
         raise JtrawlError(f"Cannot write {path}: it is not a regular file. Give a file name.")
+    # Replacing a file needs only the folder's permission, and root has every permission, so the bits are read too.
+    if target.exists() and not (os.access(target, os.W_OK) and target.stat().st_mode & _WRITE_BITS):
+        raise JtrawlError(f"Cannot write {path}: the file is read-only. Choose another name, or make it writable.")
     if not os.access(target.parent, os.W_OK | os.X_OK):
         raise JtrawlError(f"Cannot write {path}: you may not write in {target.parent}. Choose another folder.")
     return target

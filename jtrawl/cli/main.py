@@ -1,7 +1,9 @@
 """The `jtrawl` command. Each subcommand imports what it needs when it runs, so `--help` starts without JAX."""
 
 import gc
+import io
 import os
+import re
 import sys
 import warnings
 from typing import Annotated
@@ -11,6 +13,7 @@ import typer
 from jtrawl import __version__
 from jtrawl.cli.demo import demo
 from jtrawl.cli.fit import fit
+from jtrawl.cli.help import Command, Group
 from jtrawl.cli.report import report
 from jtrawl.cli.run import run
 from jtrawl.cli.simulate import simulate
@@ -18,13 +21,14 @@ from jtrawl.cli.sweep import sweep
 from jtrawl.errors import JtrawlError, JtrawlWarning
 
 app = typer.Typer(
+    cls=Group,
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for command in (fit, sweep, report, simulate, run, demo):
-    app.command()(command)
+    app.command(cls=Command)(command)
 
 
 def _print_version(wanted: bool) -> None:
@@ -50,7 +54,20 @@ def _fail(message: str) -> None:
     sys.exit(1)
 
 
+def _prepare_streams() -> None:
+    """Let any name be printed. On Windows a pipe or an old console has a code page that lacks most letters.
+
+    Redirected results become UTF-8, like the files that we write, unless PYTHONIOENCODING has chosen otherwise. What a
+    stream then cannot encode is escaped.
+    """
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            free = stream is sys.stdout and not stream.isatty() and not os.environ.get("PYTHONIOENCODING")
+            stream.reconfigure(encoding="utf-8" if free else None, errors="backslashreplace")
+
+
 def main() -> None:
+    _prepare_streams()
     with warnings.catch_warnings():
         warnings.simplefilter("always", JtrawlWarning)
         warnings.showwarning = lambda message, *_, **__: print(f"Warning: {message}", file=sys.stderr)
@@ -58,7 +75,10 @@ def main() -> None:
             app(prog_name="jtrawl")
         except JtrawlError as error:
             _fail(str(error))
-        except MemoryError:
+        except (MemoryError, RuntimeError) as error:
+            # XLA has no class of its own for this.
+            if isinstance(error, RuntimeError) and not re.search("RESOURCE_EXHAUSTED|Out of memory", str(error)):
+                raise
             _fail("Out of memory. Use fewer stations, a shorter series or a smaller --max-lag.")
         except OSError as error:
             _fail(f"{error.strerror or error}" + (f": {os.fsdecode(error.filename)}" if error.filename else ""))
