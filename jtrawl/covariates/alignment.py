@@ -1,5 +1,6 @@
 """Putting covariates and a varying threshold on the times of a series."""
 
+import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,17 +9,27 @@ import pandas as pd
 from jaxtyping import Float
 
 from jtrawl.errors import DataError
+from jtrawl.series.ensembles import member_name, split_by_member
+from jtrawl.series.foreign import from_foreign
 from jtrawl.series.record import Record
 from jtrawl.series.roles import with_time_index
+from jtrawl.series.values import is_instance
 
 JITTER = 1e-3  # of a step
 
 
 def positions_of(record: Record) -> Float[np.ndarray, " n"]:
-    return np.arange(len(record.values)) if record.times is None else record.times
+    return record.positions()
 
 
 def as_frame(table: Any, what: str) -> pd.DataFrame:
+    table = from_foreign(table)
+    if is_instance(table, "xarray", "DataArray") and table.name is None:
+        raise DataError(f"The DataArray in {what} has no name for a formula to use. Give it one with .rename.")
+    if is_instance(table, "xarray", "DataArray") or is_instance(table, "xarray", "Dataset"):
+        table = table.squeeze().reset_coords(drop=True).to_dataframe()
+    if isinstance(table, Mapping):
+        table = {name: _as_column(column) for name, column in table.items()}
     if isinstance(table, pd.Series | Mapping):
         try:
             table = pd.DataFrame(table)
@@ -29,6 +40,10 @@ def as_frame(table: Any, what: str) -> pd.DataFrame:
     if not table.columns.is_unique:
         raise DataError(f"Some columns of {what} have the same name. Rename or drop them.")
     return table
+
+
+def _as_column(column: Any) -> Any:
+    return column.squeeze().to_series() if is_instance(column, "xarray", "DataArray") else from_foreign(column)
 
 
 def _positions_of_rows(frame: pd.DataFrame, record: Record, what: str) -> Float[np.ndarray, " rows"]:
@@ -48,7 +63,49 @@ def _positions_of_rows(frame: pd.DataFrame, record: Record, what: str) -> Float[
 
 
 def align(frame: pd.DataFrame, record: Record, what: str) -> pd.DataFrame:
-    """One row for each time of the record, missing where the frame has none."""
+    """One row for each value of the record, missing where the frame has none.
+
+    For an ensemble the frame has rows by member and time, or by time alone if the members share them.
+    """
+    if record.members is None:
+        return _align_series(frame, record, what)
+    single = dataclasses.replace(record, values=np.zeros(record.n_times), members=None, absent=None)
+    parts = split_by_member(frame, record.members.dimension)
+    if parts is None:
+        return _align_series(frame, single, what).take(record.positions()).reset_index(drop=True)
+    named, own = {member_name(member): rows for member, rows in parts.items()}, []
+    for member in record.members.names:
+        if member not in named:
+            raise DataError(f"{what} has no rows for member {member}. Add them, or leave that member out of the data.")
+        aligned = _align_series(dated(named[member], record), single, f"{what} of member {member}")
+        own.append(aligned.take(record.positions()[: record.members.period]))
+    return pd.concat(own, ignore_index=True)
+
+
+def rows_at(record: Record, stored: pd.DataFrame, positions: Float[np.ndarray, " m"]) -> pd.DataFrame:
+    """From a table with a row for each value of the record, those at `positions`; missing for other times.
+
+    An ensemble gives the mean over its members, and a category only where they agree on it.
+    """
+    own = positions_of(record)
+    if record.members is not None:
+        rows = record.by_member(np.arange(len(own))).ravel()
+        by_time, own = stored.take(rows).groupby(own[rows]), own[: record.n_times]
+        columns = {
+            name: by_time[name].mean() if kind == "f" else by_time[name].first().where(by_time[name].nunique() == 1)
+            for name, kind in ((name, dtype.kind) for name, dtype in stored.dtypes.items())
+        }
+        stored = pd.DataFrame(columns, index=pd.RangeIndex(len(own)))
+    nearest = np.minimum(own.searchsorted(positions - JITTER), len(own) - 1)
+    return stored.reindex(np.where(np.abs(own[nearest] - positions) <= JITTER, nearest, -1)).reset_index(drop=True)
+
+
+def _align_series(frame: pd.DataFrame, record: Record, what: str) -> pd.DataFrame:
+    if frame.index.nlevels > 1:
+        raise DataError(
+            f"{what} has the index levels {list(frame.index.names)}. Index it by time alone or, for an ensemble, by "
+            "time and the level that replicates= names."
+        )
     given, wanted = _positions_of_rows(frame, record, what), positions_of(record)
     nearest = np.minimum(wanted.searchsorted(given - JITTER), len(wanted) - 1)
     matched = np.abs(wanted[nearest] - given) <= JITTER
@@ -80,7 +137,8 @@ def dated(frame: pd.DataFrame, record: Record) -> pd.DataFrame:
 
 def aligned_threshold(threshold: Any, record: Record) -> Float[np.ndarray, " n"]:
     try:
-        series = pd.Series(threshold if isinstance(threshold, pd.Series) else np.asarray(threshold), dtype=float)
+        column = _as_column(threshold)
+        series = pd.Series(column if isinstance(column, pd.Series) else np.asarray(column), dtype=float)
     except (TypeError, ValueError):
         raise DataError("A varying threshold must be a Series of numbers, one for each time.") from None
     if np.isinf(series).any():
@@ -90,6 +148,7 @@ def aligned_threshold(threshold: Any, record: Record) -> Float[np.ndarray, " n"]
 
 def at_times(table: Any, times: Any) -> Any:
     """A table or array that has one row for each of `times` and no index of its own, indexed by them."""
+    table, times = from_foreign(table), from_foreign(times)
     if table is None or (not isinstance(table, Mapping) and np.ndim(table) == 0):
         return table
     if not isinstance(table, pd.Series | pd.DataFrame):

@@ -10,6 +10,7 @@ from jaxtyping import Bool, Float
 
 from jtrawl.covariates.alignment import align, as_frame, dated, positions_of
 from jtrawl.covariates.formulas import YEARS, Columns, build_columns, variables
+from jtrawl.covariates.meaning import check_meaning
 from jtrawl.covariates.targets import MARGIN_FORMULAS, coefficient_label
 from jtrawl.errors import DataError
 from jtrawl.series.record import Record
@@ -46,9 +47,12 @@ def with_years(frame: pd.DataFrame, record: Record, positions: Float[np.ndarray,
     return frame if record.clock is None else frame.assign(**{YEARS: record.clock.years(positions)})
 
 
-def check_covariates_offered(formulas: Mapping[str, str], covariates: Any) -> None:
-    names = [] if covariates is None else list(as_frame(covariates, "covariates").columns)
-    if absent := [name for name in needed_covariates(formulas) if name not in names]:
+def check_covariates_offered(formulas: Mapping[str, str], covariates: Any, known: Collection[str] = ()) -> None:
+    types = {} if covariates is None else dict(as_frame(covariates, "covariates").dtypes.items())
+    names, categories = list(types), frozenset([*known, *(name for name in types if types[name].kind not in "iuf")])
+    for formula in formulas.values():
+        check_meaning(formula, categories)
+    if absent := [name for name in needed_covariates(formulas) if name not in names and name not in known]:
         offered = f"covariates has {', '.join(map(str, names[:12]))}" if names else "none were given"
         raise DataError(f"The formulas need the covariate {absent[0]!r}, but {offered}. Pass it in covariates=.")
 
@@ -61,11 +65,16 @@ def aligned_covariates(record: Record, formulas: Mapping[str, str], covariates: 
             raise DataError("season(k) and trend come from dates. Pass a Series with dates, or times= with dates.")
         if "trend" in frame and any("trend" in variables(formula) for formula in formulas.values()):
             raise DataError("`trend` is time in decades, but covariates has a column of that name too. Rename it.")
-    check_covariates_offered(formulas, frame)
-    if not needed:
-        return pd.DataFrame(index=pd.RangeIndex(len(record.values)))
-    aligned = align(frame[needed], record, "covariates").reset_index(drop=True)
-    return pd.DataFrame({name: plain_column(column) for name, column in aligned.items()})
+    # The members of an ensemble are a category that formulas may use by the name of their dimension.
+    members, columns = record.members, {}
+    if members is not None and members.dimension in needed:
+        columns[members.dimension] = pd.Series(np.repeat(list(map(str, members.names)), members.period))
+    check_covariates_offered(formulas, frame, list(columns))
+    if needed := [name for name in needed if name not in columns]:
+        keys = [members.dimension] if members is not None and members.dimension in frame else []
+        columns |= dict(align(frame[keys + needed], record, "covariates").reset_index(drop=True).items())
+    plain = {name: plain_column(column) for name, column in columns.items()}
+    return pd.DataFrame(plain, index=pd.RangeIndex(len(record.values)))
 
 
 def plain_column(column: pd.Series) -> pd.Series:
@@ -73,7 +82,8 @@ def plain_column(column: pd.Series) -> pd.Series:
     column = column.astype(object).infer_objects() if isinstance(column.dtype, pd.CategoricalDtype) else column
     if pd.api.types.infer_dtype(column) in ("floating", "integer", "mixed-integer-float", "boolean", "empty"):
         return column.astype("Float64").astype(float)
-    return column.astype("str")
+    # Before pandas 3, a missing value would become the text "nan".
+    return column.astype("str").where(column.notna())
 
 
 def build_design(

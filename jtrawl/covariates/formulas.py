@@ -57,7 +57,7 @@ def _is_allowed(node: ast.AST) -> bool:
     return isinstance(node, _PLAIN_NODES + _OPERATORS)
 
 
-def _names_in(expression: str, formula: str) -> set[str]:
+def names_in(expression: str, formula: str) -> set[str]:
     """The variables of one term, which must be arithmetic and calls of FUNCTIONS."""
     quoted = re.findall(r"`([^`]*)`", expression)
     tree = ast.parse(re.sub(r"`[^`]*`", " _quoted ", expression).strip(), mode="eval")
@@ -97,7 +97,7 @@ def _parse(formula: str) -> tuple[Any, frozenset[str]]:
         names: set[str] = set()
         for factor in (factor for term in parsed for factor in term.factors):
             if factor.eval_method.value == "python":
-                names |= _names_in(factor.expr, formula)
+                names |= names_in(factor.expr, formula)
             elif factor.eval_method.value == "lookup":
                 names.add(factor.expr)
     except (formulaic.errors.FormulaicError, SyntaxError) as error:
@@ -112,6 +112,11 @@ def variables(formula: str) -> frozenset[str]:
     """The columns that a formula needs. `trend` is among them; YEARS stands for `season`."""
     _check_text(formula)
     return _parse(formula)[1]
+
+
+def factors_of(formula: str) -> set[str]:
+    """The expressions that the formula's terms are products of."""
+    return {factor.expr for term in _parse(formula)[0] for factor in term.factors}
 
 
 def _season(years: Float[np.ndarray, " n"], harmonics: int = 1) -> dict[str, Float[np.ndarray, " n"]]:

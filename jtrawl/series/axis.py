@@ -11,15 +11,17 @@ import numpy as np
 from jtrawl.errors import DataError
 from jtrawl.limits import MAX_GRID_CELLS, grid_fits
 from jtrawl.notices import count, warn
+from jtrawl.series.calendars import DAY, SECOND
 from jtrawl.series.clock import Clock
 from jtrawl.series.stamps import NO_DATE, Stamps, as_stamps, date_text
-from jtrawl.series.steps import even_clock, find_clock
+from jtrawl.series.steps import even_clock, find_clock, grid_among_strays
 
 if TYPE_CHECKING:
     import pandas as pd
     from jaxtyping import Bool, Float, Int, Real
 
-_MOST_STRAYS = 3
+_MOST_MISTYPED = 3
+_ROUNDING = 1e-8  # of a step
 
 
 class ConflictingDuplicates(DataError):
@@ -36,6 +38,9 @@ class Axis:
     firsts: Int[np.ndarray, " distinct"] | None = None  # where each distinct time starts, if some repeat
     slots: Int[np.ndarray, " distinct"] | None = None  # positions on a grid with gaps
     times: Float[np.ndarray, " distinct"] | None = None
+    # If some times share a slot or had to be moved far: all of them, from the furthest off the grid to the nearest.
+    precedence: Int[np.ndarray, " distinct"] | None = None
+    moved: int = 0  # times well off the grid that have a slot to themselves
 
     def place(self, values: Float[np.ndarray, " rows"]) -> Float[np.ndarray, " length"]:
         """Sort a column, merge its repeated times and open its gaps."""
@@ -50,7 +55,11 @@ class Axis:
         if self.slots is None:
             return values
         grid = np.full(self.length, np.nan, dtype=values.dtype)
-        grid[self.slots] = values
+        if self.precedence is None:
+            grid[self.slots] = values
+        else:
+            present = self.precedence[~np.isnan(values[self.precedence])]
+            grid[self.slots[present]] = values[present]  # where a slot repeats, the last is kept
         return grid
 
     def labels(self) -> pd.Index:
@@ -62,7 +71,26 @@ class Axis:
             return Stamps(ticks, clock.calendar, clock.timezone).index()
         return labels_of(np.arange(self.length) if self.times is None else self.times, self.clock, self.start)
 
-    def report_merges(self, rows: int) -> None:
+    def describe_strays(self, values: Float[np.ndarray, " rows"], placed: Float[np.ndarray, " length"]) -> str | None:
+        """What `place` did with a column's readings off the grid."""
+        if self.precedence is None:
+            return None
+        present = ~np.isnan(values if self.order is None else values[self.order])
+        readings = np.count_nonzero(present if self.firsts is None else np.logical_or.reduceat(present, self.firsts))
+        left_out = int(readings - np.count_nonzero(~np.isnan(placed)))
+        return self._about_strays(left_out) if left_out or self.moved else None
+
+    def _about_strays(self, left_out: int) -> str:
+        done = [f"left out {count(left_out, 'extra reading')} between its steps"] * (left_out > 0)
+        done += [f"moved {count(self.moved, 'time')} to the nearest step, which had no other"] * (self.moved > 0)
+        grid = "whole steps" if self.clock is None else self.clock.step
+        remedy = " To count peaks between the steps, resample to the maximum of each step first." * (left_out > 0)
+        return f"Some readings lie off the record's grid of {grid}. Kept the grid, and {' and '.join(done)}.{remedy}"
+
+    def report_merges(self, rows: int, *, strays: bool = True) -> None:
+        """Warn of repeated times and, unless the caller describes them column by column, of times off the grid."""
+        if strays and self.precedence is not None and self.slots is not None:
+            warn(self._about_strays(int(np.count_nonzero(np.diff(self.slots) == 0))))
         if self.firsts is not None:
             repeats = (rows if self.order is None else len(self.order)) - len(self.firsts)
             warn(f"Merged {count(repeats, 'duplicate row')} with the same time as another.")
@@ -105,17 +133,21 @@ def as_axis(times: Any, columns: int = 1) -> Axis:
     if not len(keys):
         raise DataError("No value has a time. Give a date or a number of steps for each.")
 
-    clock, start = None, 0.0
     if stamps is None:
-        start, positions = float(keys[0]), _numeric_positions(keys)
+        clock = None
+        start, positions = _numeric_positions(keys)
+        offsets = keys - start - positions
     else:
-        clock, positions = find_clock(Stamps(keys, stamps.calendar, stamps.timezone))
+        stamps, start = Stamps(keys, stamps.calendar, stamps.timezone), 0.0
+        clock, positions = find_clock(stamps)
+        offsets = _offsets(stamps, clock, positions)
         clock = clock if dated else None
 
-    distinct = positions[1:] != positions[:-1]
+    # Times that differ only by rounding are one time, but readings that merely share a slot are not.
+    distinct = (positions[1:] != positions[:-1]) | (np.abs(np.diff(offsets)) > _ROUNDING)
     firsts = None if distinct.all() else np.flatnonzero(np.r_[True, distinct])
     if firsts is not None:
-        positions = positions[firsts]
+        positions, offsets = positions[firsts], offsets[firsts]
     regular = positions.dtype.kind == "i"
     length = int(positions[-1]) + 1 if regular else len(positions)
     if not regular or length > len(positions):
@@ -123,10 +155,35 @@ def as_axis(times: Any, columns: int = 1) -> Axis:
         def label(row: int) -> str:
             return date_text(labels_of(positions[[row]], clock, start)[0])
 
-        _check_strays(positions, clock, label)
+        _check_mistyped(positions, clock, label)
         _check_span(positions, length, columns, label)
-    slots = positions if length > len(positions) else None
-    return Axis(length, clock, start, order, undated, firsts, slots, None if regular else positions)
+    if not regular:
+        return Axis(length, clock, start, order, undated, firsts, times=positions)
+    precedence, moved = _strays(positions, np.abs(offsets), clock)
+    slots = positions if length > len(positions) or precedence is not None else None
+    return Axis(length, clock, start, order, undated, firsts, slots, None, precedence, moved)
+
+
+def _offsets(stamps: Stamps, clock: Clock, positions: Real[np.ndarray, " n"]) -> Float[np.ndarray, " n"]:
+    """How far each stamp lies from its slot, in steps."""
+    if positions.dtype.kind != "i" or clock.unit == "month":
+        return np.zeros(len(positions))
+    ticks = stamps.local_ticks() if clock.local else stamps.ticks
+    return (ticks - clock.ticks(positions)) / (clock.size if clock.unit == "microsecond" else DAY)
+
+
+def _strays(
+    slots: Int[np.ndarray, " n"], distances: Float[np.ndarray, " n"], clock: Clock | None
+) -> tuple[Int[np.ndarray, " n"] | None, int]:
+    """An Axis's `precedence` and `moved`. Daily readings may change their hour without remark."""
+    if not (distances > _ROUNDING).any():
+        return None, 0
+    shared = slots[1:] == slots[:-1]
+    alone = ~(np.r_[shared, False] | np.r_[False, shared])
+    within_days = clock is None or clock.per_year > 367
+    jitter = 0.01 if clock is None else max(0.01, SECOND / clock.size)
+    moved = int(np.count_nonzero(alone & (distances > jitter))) if within_days else 0
+    return (np.argsort(-distances, kind="stable") if moved or shared.any() else None), moved
 
 
 def _sort_keys(times: Any) -> tuple[Real[np.ndarray, " rows"], Stamps | None, bool]:
@@ -150,16 +207,24 @@ def _sort_keys(times: Any) -> tuple[Real[np.ndarray, " rows"], Stamps | None, bo
     return times.ticks, times, True
 
 
-def _numeric_positions(times: Float[np.ndarray, " n"]) -> Real[np.ndarray, " n"]:
-    positions = times - times[0]
+def _numeric_positions(times: Float[np.ndarray, " n"]) -> tuple[float, Real[np.ndarray, " n"]]:
+    """The time of position 0, and the positions: integers on a grid, floats if irregular."""
+    start, positions = float(times[0]), times - times[0]
     whole = np.rint(positions)
-    return whole.astype(np.int64) if whole[-1] < 2**62 and np.abs(positions - whole).max() < 1e-9 else positions
+    if whole[-1] < 2**62 and np.abs(positions - whole).max() < 1e-9:
+        return start, whole.astype(np.int64)
+    # Numeric times are the user's own steps, so they stay irregular unless extra readings crowd a grid of whole ones.
+    if whole[-1] < 2**40 and (found := grid_among_strays(np.rint(positions * SECOND).astype(np.int64), SECOND)):
+        origin, slots = found
+        if ((np.diff(slots) == 0) & (np.diff(times) > 0)).any():
+            return start + origin / SECOND, slots
+    return start, positions
 
 
-def _check_strays(positions: Real[np.ndarray, " n"], clock: Clock | None, label: Callable[[int], str]) -> None:
+def _check_mistyped(positions: Real[np.ndarray, " n"], clock: Clock | None, label: Callable[[int], str]) -> None:
     """A few times far outside the rest of the record are what a mistyped year looks like."""
     n = len(positions)
-    strays = min(_MOST_STRAYS, (n - 1) // 4)
+    strays = min(_MOST_MISTYPED, (n - 1) // 4)
     far = 1000 if clock is None else max(0.9 * clock.per_year, 50)
     ends = [(n - k, n - k - 1, k) for k in range(1, strays + 1)] + [(k - 1, k, k) for k in range(1, strays + 1)]
     for stray, neighbour, number in ends:

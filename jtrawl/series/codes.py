@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
@@ -11,13 +12,14 @@ from jtrawl.arguments import flag
 from jtrawl.notices import count, warn
 
 if TYPE_CHECKING:
-    from jaxtyping import Bool, Float
+    from jaxtyping import Bool, Float, Int
 
 _NINES = [float("9" * whole + "." + "9" * part) for whole in range(2, 10) for part in range(4)]
 _OTHERS = [8888.0, 7777.0, 32767.0, 32768.0, 65535.0, 2147483647.0, 2147483648.0]
 _CODES = np.array(sorted(sign * code for code in _NINES + _OTHERS for sign in (-1, 1)))
 _FILL_VALUE = 1e19  # and beyond: 1e20, 1e30 and 9.97e36 are NetCDF's and Fortran's
-_PLAINEST = {code for size in (999.0, 999.9, 9999.0, 9999.9, 99999.0) for code in (size, -size)}
+_CODE_DIGITS = re.compile(r"99+[78]?|8888+|7777+|3276[678]|6553[45]|(2147484|4294967)(e\+09)?")
+_MOST_FILLS = 4
 
 
 def without_codes(
@@ -65,12 +67,60 @@ def report_codes(removed: dict[str, dict[float, int]], doubted: dict[str, dict[f
         warn(f"Kept {_tally(doubted)}, which may be a code for a missing value. If so, give it to {flag('missing')}.")
 
 
-def warn_of_code(low: float, high: float, values: Float[np.ndarray, " n"], name: object) -> None:
-    """Data in memory are never changed, but an extreme that is plainly a code is pointed out."""
-    for extreme in {round(low, 2), round(high, 2)} & _PLAINEST:
-        if without_codes(values.round(2), None)[1].get(extreme):
-            series = "The series" if name is None else f"The series {name}"
-            warn(f"{series} holds {extreme:g}, which looks like a code for a missing value. If so, set it to NaN.")
+def describe_codes(values: Float[np.ndarray, " n"], low: float, high: float) -> str | None:
+    """Data in memory are never changed, but extremes that look like fill values are named."""
+    if not (_may_be_fill(values, high, low) or _may_be_fill(values, low, high)):
+        return None
+    distinct, counts = np.unique(values[~np.isnan(values)], return_counts=True)
+    found = {-code: times for code, times in _fills_on_top(-distinct[::-1], counts[::-1]).items()}
+    found |= _fills_on_top(distinct, counts)
+    rest = distinct[~np.isin(distinct, list(found))]
+    if not found or not len(rest):
+        return None
+    listed = " and ".join(f"{code + 0:.7g} ({count(times, 'time')})" for code, times in sorted(found.items()))
+    return (
+        f"The series holds {listed}, far beyond its other values ({rest[0]:.4g} to {rest[-1]:.4g}). That looks like a "
+        f"fill value or a code for a missing value, yet it counts as a measurement. If it is none, set it to NaN, or "
+        f"give it to {flag('missing')} when reading the file."
+    )
+
+
+def _is_code(value: float) -> bool:
+    """Nines, or the end of an integer type, at any decimal scale: packed fill values come out as 327.67 or 6553.5."""
+    return abs(value) >= _FILL_VALUE or bool(_CODE_DIGITS.fullmatch(f"{abs(value):.7g}".replace(".", "")))
+
+
+def _may_be_fill(values: Float[np.ndarray, " n"], end: float, other_end: float) -> bool:
+    """A first look, which clears an ordinary record in a pass or two without sorting it."""
+    if _is_code(end):
+        return True
+    times = np.count_nonzero(values == end)
+    inner = end + (other_end - end) * (0.3 if times > 1 else 0.75)
+    return bool(np.count_nonzero(values > inner if end > other_end else values < inner) == times)
+
+
+def _fills_on_top(distinct: Float[np.ndarray, " k"], counts: Int[np.ndarray, " k"]) -> dict[float, int]:
+    """The highest few of the ascending distinct values, if a wide gap parts them from the rest and each is odd."""
+    bottom = distinct[min(_MOST_FILLS, (len(distinct) - 1) // 4)]  # clear of any fill values at the other end
+    for k in range(min(_MOST_FILLS, len(distinct) // 2), 0, -1):
+        rest, top = distinct[:-k], dict(zip(distinct[-k:].tolist(), counts[-k:].tolist(), strict=True))
+        if all(_is_fill(value, times, rest, rest[-1] - bottom) for value, times in top.items()):
+            return top
+    return {}
+
+
+def _is_fill(value: float, times: int, rest: Float[np.ndarray, " k"], spread: float) -> bool:
+    beyond = value - rest[-1]
+    if _is_code(value):
+        # 99 mm can be a true record, so a small code must repeat or lie further out.
+        return bool(beyond > spread * (0.25 if times > 1 else 0.5 if abs(value) > 100 else 1))
+    if len(rest) < 40:
+        return False
+    if times > 1:
+        return bool(beyond > spread / 2)
+    # A heavy tail has lone values far out. Its top values are then far apart too, on a log scale.
+    highest, twentieth = rest[[-1, -20]] - rest[-1] + spread
+    return bool(beyond > 4 * spread and np.log1p(beyond / highest) > 2 * np.log(highest / twentieth))
 
 
 def _suspects(values: Float[np.ndarray, " n"]) -> Bool[np.ndarray, " n"]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable, Hashable, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -9,7 +10,8 @@ import numpy as np
 
 from jtrawl.errors import DataError
 from jtrawl.series.axis import Axis
-from jtrawl.series.record import Record, as_record, check_values, index_axis, on_axis
+from jtrawl.series.foreign import from_foreign
+from jtrawl.series.record import Record, as_record, index_axis, on_axis, units_of
 from jtrawl.series.roles import STATION_NAMES, TIME_NAMES, holds_dates, listing, plain, with_time_index
 from jtrawl.series.values import as_floats, is_instance
 
@@ -18,6 +20,8 @@ if TYPE_CHECKING:
 
 Stations = list[tuple[Hashable, Record | DataError]]
 
+_quietly = functools.partial(as_record, quiet=True)
+
 
 def as_records(
     data: Any, *, station: Hashable | None = None, time: Hashable | None = None, value: Hashable | None = None
@@ -25,8 +29,10 @@ def as_records(
     """Each station's name with its Record, or with the DataError that says why it has none.
 
     `data` is a Series, a wide or long DataFrame, a dict of series, or an array with a column for each station.
-    The keywords name the columns of a DataFrame where they are not obvious.
+    The keywords name the columns of a DataFrame where they are not obvious. What is doubtful about a station is left
+    in its record's `notes`, for the caller to pass on.
     """
+    data = from_foreign(data)
     if is_instance(data, "pandas", "Series") and data.index.nlevels > 1:
         data = data.to_frame("value" if data.name is None else data.name)
     if is_instance(data, "pandas", "DataFrame"):
@@ -34,7 +40,7 @@ def as_records(
     elif (station, time, value) != (None, None, None):
         raise DataError("station=, time= and value= name the columns of a DataFrame. Leave them out for other data.")
     elif isinstance(data, Mapping):
-        stations = [(name, _attempt(as_record, series)) for name, series in data.items()]
+        stations = [(name, _attempt(_quietly, series)) for name, series in data.items()]
     else:
         stations = _from_array(data)
     if not stations:
@@ -56,7 +62,7 @@ def _from_array(data: Any) -> Stations:
         raise DataError("The series differ in length. Give them as a dict from station name to series.") from error
     if dimensions == 1:
         name = getattr(data, "name", None)
-        return [(0 if name is None else name, _attempt(as_record, data))]
+        return [(0 if name is None else name, _attempt(_quietly, data))]
     if dimensions != 2:
         raise DataError(
             f"Cannot take stations from a {type(data).__name__} with {dimensions} dimensions. Give a DataFrame, a dict "
@@ -64,10 +70,11 @@ def _from_array(data: Any) -> Stations:
         )
     if is_instance(data, "xarray", "DataArray"):
         frame = data.to_pandas()
+        frame.attrs = {"units": units_of(data, None)}
         along_columns = holds_dates(frame.columns) or plain(frame.columns.name) in TIME_NAMES
         return _from_wide(frame.T if along_columns else frame)
     array = np.asanyarray(data)
-    return [(column, _attempt(as_record, array[:, column])) for column in range(array.shape[1])]
+    return [(column, _attempt(_quietly, array[:, column])) for column in range(array.shape[1])]
 
 
 def _from_frame(frame: pd.DataFrame, station: Hashable, time: Hashable, value: Hashable) -> Stations:
@@ -141,14 +148,13 @@ def _from_wide(frame: pd.DataFrame) -> Stations:
     axis = index_axis(frame.index, *frame.shape)
     stations: Stations = [(name, _attempt(_on_shared_axis, axis, column)) for name, column in frame.items()]
     if any(isinstance(record, Record) for _, record in stations):
-        axis.report_merges(len(frame))
+        axis.report_merges(len(frame), strays=False)
     return stations
 
 
 def _on_shared_axis(axis: Axis, column: pd.Series) -> Record:
     values, single_precision = as_floats(column)
-    check_values(values, column.name)
-    return on_axis(axis, values, column.name, single_precision)
+    return on_axis(axis, values, column.name, single_precision, units_of(column, column.name))
 
 
 def _from_long(frame: pd.DataFrame, station: Hashable, value: Hashable) -> Stations:
@@ -158,7 +164,10 @@ def _from_long(frame: pd.DataFrame, station: Hashable, value: Hashable) -> Stati
         raise DataError(f"Some values have no station in {station!r}. Fill the names in, or drop those rows.")
     undated = isinstance(frame.index, pd.RangeIndex)
     groups = frame[value].groupby(frame[station].array, sort=False, observed=True)
-    return [
-        (name, _attempt(as_record, (rows.reset_index(drop=True) if undated else rows).rename(name)))
-        for name, rows in groups
-    ]
+
+    def own(name: Hashable, rows: pd.Series) -> pd.Series:
+        series = (rows.reset_index(drop=True) if undated else rows).rename(name)
+        series.attrs = {"units": units_of(frame, value)}
+        return series
+
+    return [(name, _attempt(_quietly, own(name, rows))) for name, rows in groups]

@@ -1,0 +1,95 @@
+"""Values piled on an instrument's cap, and levels beyond what the quantity can be."""
+
+from __future__ import annotations
+
+import math
+import re
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from jtrawl.series.record import Record
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+_NEIGHBOURS = 8  # the distinct values next to the extreme, which show how common ties are there
+_CHANCE = 0.003
+_PERCENTAGE = re.compile(r"%|percent|pct|humidity|\brh\b", re.IGNORECASE)
+_SIGNED_SCALE = re.compile(r"(°|deg(rees?)?)[ _]?[cf]|celsius|fahrenheit", re.IGNORECASE)
+
+
+class Pile(NamedTuple):
+    value: float
+    size: int
+
+
+def find_cap(record: Record, sign: int) -> Pile | None:
+    """The most extreme value of a tail, if it repeats far more often than rounding explains."""
+    values = record.values
+    extreme = float(np.fmax.reduce(values) if sign > 0 else np.fmin.reduce(values))
+    on_cap = values == extreme
+    if (size := int(np.count_nonzero(on_cap))) < 3:
+        return None
+    signed = sign * values
+    lowest = np.unique(signed[signed < sign * extreme])[-_NEIGHBOURS:]
+    if len(lowest) < _NEIGHBOURS:
+        return None
+    near = (signed >= lowest[0]) & ~on_cap
+    # A flat peak repeats its value, so visits to a value are counted; where nothing else ties, so is every value.
+    arrives = np.r_[True, values[1:] != values[:-1]]
+    chance = _chance_of_pile(int(np.count_nonzero(on_cap & arrives)), int(np.count_nonzero(near & arrives)))
+    long_stay = size >= 6 and np.count_nonzero(near) <= _NEIGHBOURS + 1
+    return Pile(extreme, size) if chance < _CHANCE or long_stay else None
+
+
+def _chance_of_pile(size: int, on_neighbours: int) -> float:
+    """P(N ≥ size | N ≥ 1) for a Poisson count like those of the neighbouring values, which are 1 or more too."""
+    mean = (on_neighbours + 0.5) / _NEIGHBOURS
+    rate = min(mean, 2 * (mean - 1))  # the limits of the rate for a large and for a small mean
+    if size <= rate:
+        return 1.0
+    first_term = math.exp(size * math.log(rate) - rate - math.lgamma(size + 1))
+    return first_term / (1 - rate / (size + 1)) / -math.expm1(-rate)
+
+
+def describe_cap(record: Record, sign: int) -> str | None:
+    if (pile := find_cap(record, sign)) is None:
+        return None
+    return (
+        f"{pile.size:,} values are piled on {pile.value:.7g}, the {'highest' if sign > 0 else 'lowest'} of the record, "
+        "as on an instrument's cap or a natural bound. Taken as exact, they make the tail too short and the levels too "
+        'mild. To treat them as censored, set cap="auto" (--cap auto); if they are a code, set them to NaN.'
+    )
+
+
+def describe_impossible(record: Record, sign: int, levels: ArrayLike) -> str | None:
+    """A warning if a level lies beyond a bound that the data keep to: zero, or the whole of a percentage or share."""
+    levels = sign * np.asarray(levels, dtype=float)
+    furthest = float(np.max(levels, initial=-np.inf, where=np.isfinite(levels)))
+    bound = _natural_bound(record, sign, furthest)
+    if bound is None:
+        return None
+    side = "above" if sign > 0 else "below"
+    outside = "negative" if bound == 0 and sign < 0 else f"{side} {bound:g}"
+    return (
+        f"The level {sign * furthest:.4g} is {outside}, and no value of the record is. The fitted tail knows no such "
+        f"bound. If the quantity cannot go {side} {bound:g}, read the level as {bound:g}, and ask return_period how "
+        "often that is reached."
+    )
+
+
+def _natural_bound(record: Record, sign: int, furthest: float) -> float | None:
+    """A bound between the record's extreme and `furthest`, which is a level times the sign."""
+    low, high = float(np.fmin.reduce(record.values)), float(np.fmax.reduce(record.values))
+    if _SIGNED_SCALE.search(record.units or ""):
+        return None
+    if (high if sign > 0 else -low) <= 0 < furthest:
+        return 0.0
+    for whole in (1.0, 100.0):
+        if sign > 0 and low >= 0 and whole / 2 < high <= whole < furthest:
+            # Rain that has not yet passed 100 mm is no percentage: the values must be called one, or crowd the bound.
+            named = whole == 100 and _PERCENTAGE.search(record.units or (record.name or "").replace("_", " "))
+            if named or np.nanquantile(record.values, 0.99) >= 0.97 * whole:
+                return whole
+    return None

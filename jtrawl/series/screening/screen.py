@@ -1,0 +1,34 @@
+"""The calls by which a fit learns what is odd about its record."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from jtrawl.series.record import Record
+from jtrawl.series.screening.absence import describe_absence, describe_threshold, with_absent_below
+from jtrawl.series.screening.bounds import describe_cap
+
+if TYPE_CHECKING:
+    from jaxtyping import Float
+
+
+def screened(record: Record, sign: int, *, absent: str | None = None, censored: bool = False) -> Record:
+    """The record as a fit of this tail uses it, with its `doubts`. It is looked at once, for any number of thresholds.
+
+    `absent` is the fit's option, and `censored` says that the fit treats a cap as one.
+    """
+    doubts = [None if censored else describe_cap(record, sign)]
+    if absent != "below":
+        doubts.append(describe_absence(record, sign))
+    elif record.absent is None:
+        record = with_absent_below(record, sign)
+    found = tuple(filter(None, doubts))
+    return record if found == record.doubts else replace(record, doubts=found)
+
+
+def record_warnings(record: Record, sign: int, threshold: float | Float[np.ndarray, " n"]) -> list[str]:
+    """Everything to say about a screened record that is fitted at this threshold."""
+    return [*record.notes, *record.doubts, *filter(None, [describe_threshold(record, sign, threshold)])]
