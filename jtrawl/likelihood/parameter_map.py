@@ -119,12 +119,9 @@ class ParameterMap:
             )
         return held, values
 
-    def normal_priors(self, priors: Mapping[str, tuple[float, float]]) -> Float[np.ndarray, "2 size"]:
-        """The mean and precision of each free coordinate, from a centre and a spread in a parameter's own units.
-
-        The spread is carried to the unconstrained scale by the slope at the centre, so a positive parameter is
-        log-normal. A marginal parameter with a formula is meant at the average covariates.
-        """
+    @functools.cached_property
+    def prior_places(self) -> dict[str, tuple[int, Constraint, float]]:
+        """For each parameter that can have a prior: its free coordinate, its range and the scale of its column."""
         places: dict[str, tuple[int, Constraint, float]] = {}
         for block in self.family.blocks:
             if not isinstance(block.constraint, Simplex):
@@ -134,7 +131,15 @@ class ParameterMap:
             if self._has_formula(block):
                 slopes = list(enumerate(zip(self._labels(block), self.columns[block.name].scale, strict=True)))[1:]
                 places |= {label: (block.where.start + i, Real(), scale) for i, (label, scale) in slopes}
-        normal = np.zeros((2, self.family.size))
+        return places
+
+    def normal_priors(self, priors: Mapping[str, tuple[float, float]]) -> Float[np.ndarray, "2 size"]:
+        """The mean and precision of each free coordinate, from a centre and a spread in a parameter's own units.
+
+        The spread is carried to the unconstrained scale by the slope at the centre, so a positive parameter is
+        log-normal. A marginal parameter with a formula is meant at the average covariates.
+        """
+        places, normal = self.prior_places, np.zeros((2, self.family.size))
         for label, (centre, spread) in priors.items():
             if label not in places:
                 raise JtrawlError(
