@@ -1,6 +1,11 @@
-"""Saved fits: versioned JSON with the data, the settings and the results. Nothing is fitted again on loading."""
+"""Saved fits: versioned JSON with the data, the settings and the results. Nothing is fitted again on loading.
+
+Version 2 holds every field of the settings, the estimate and the record, and a checksum. Version 1 had the options of
+the paper's estimator and no checksum.
+"""
 
 import dataclasses
+import hashlib
 import json
 import os
 from pathlib import Path
@@ -10,80 +15,103 @@ import numpy as np
 
 from jtrawl.atomic import write_text
 from jtrawl.errors import DataError, JtrawlError
-from jtrawl.fitting.estimate import MARGINAL, Estimate
+from jtrawl.fitting.choices import Choices
+from jtrawl.fitting.consistency import check_against_data, check_summary
+from jtrawl.fitting.estimate import Estimate
 from jtrawl.fitting.exceedances import Threshold, exceedances, sign_of
 from jtrawl.fitting.fitted import Fitted
 from jtrawl.fitting.settings import Settings
 from jtrawl.fitting.summary import as_dict, jsonable
 from jtrawl.likelihood.family import choose_family
+from jtrawl.likelihood.prior import Prior
 from jtrawl.series.clock import Clock
-from jtrawl.series.record import Record
+from jtrawl.series.record import Members, Record
 
-FORMAT, VERSION = "jtrawl-fit", 1
-_SETTINGS = ("model", "max_lag", "tail", "fixed", "bandwidth", "formulas", "estimator")
+FORMAT, VERSION = "jtrawl-fit", 2
+
+Document = dict[str, Any]
 
 
-def _fields(instance: Any) -> dict[str, Any]:
+def _fields(instance: Any) -> Document:
     return {field.name: getattr(instance, field.name) for field in dataclasses.fields(instance)}
+
+
+def _checksum(document: Document) -> str:
+    """Of the content, so that indenting the file or changing its line ends does no harm."""
+    content = {key: value for key, value in document.items() if key != "checksum"}
+    return hashlib.sha256(json.dumps(content, sort_keys=True, separators=(",", ":")).encode()).hexdigest()
 
 
 def save(fit: Fitted, path: str | os.PathLike[str]) -> None:
     record, design, family = fit.sample.record, fit.sample.design, fit.family
+    parts = {
+        "clock": record.clock and record.clock.to_dict(),
+        "members": record.members and _fields(record.members),
+        "absent": None if record.absent is None else np.flatnonzero(record.absent),
+    }
     document = {
         "format": FORMAT,
         "version": VERSION,
         "summary": as_dict(fit),
-        "settings": {name: getattr(fit.settings, name) for name in _SETTINGS} | {"latent": family.latent_name},
+        "settings": _fields(fit.settings) | {"latent": family.latent_name, "optimizer": None},
         "latent_shapes": family.shapes,
+        "choices": dict(fit.choices),
         "estimate": _fields(fit.estimate),
         "threshold": _fields(fit.sample.threshold),
-        "record": _fields(record) | {"clock": record.clock and record.clock.to_dict()},
+        "record": _fields(record) | parts,
         "covariates": None if design is None else {name: column.tolist() for name, column in design.covariates.items()},
     }
+    document = jsonable(document)
     try:
-        write_text(path, json.dumps(jsonable(document), allow_nan=False) + "\n")
+        write_text(path, json.dumps(document | {"checksum": _checksum(document)}, allow_nan=False) + "\n")
     except OSError as error:
         raise JtrawlError(f"Cannot write {path}: {error.strerror}. Any earlier file is unchanged.") from error
 
 
-def _floats(stored: Any) -> Any:
-    return None if stored is None else np.array(stored, dtype=float)
+def _from_version_1(document: Document) -> Document:
+    """Settings that it lacks have their defaults, which are those of the paper's estimator."""
+    record = {"units": None, "members": None, "absent": None, "notes": [], "doubts": []} | document["record"]
+    return document | {"choices": {}, "estimate": {"prior": None} | document["estimate"], "record": record}
 
 
-def _estimate(stored: dict[str, Any]) -> Estimate:
-    arrays = {
-        name: _floats(stored[name]) for name in ("values", "cov", "free", "free_cov", "information", "variability")
-    }
-    return Estimate(
-        status=stored["status"],
-        warnings=tuple(stored["warnings"]),
-        loglik=float(stored["loglik"]),
-        clic=np.nan if stored["clic"] is None else float(stored["clic"]),
-        bandwidth=int(stored["bandwidth"]),
-        n_pairs=int(stored["n_pairs"]),
-        active=np.array(stored["active"], dtype=bool),
-        flat=_floats(stored["flat"]).reshape(-1, len(stored["free"])),
-        **arrays,
-    )
+def _with_arrays(stored: Document, but: tuple[str, ...] = ()) -> Document:
+    """Lists as arrays of floats, with NaN for null; those named in `but` as tuples."""
+    lists = {name: value for name, value in stored.items() if isinstance(value, list)}
+    return stored | {name: tuple(value) if name in but else np.array(value, float) for name, value in lists.items()}
 
 
-def _settings(document: dict[str, Any]) -> Settings:
-    stored = document["settings"]
-    settings = Settings(**{name: stored[name] for name in (*_SETTINGS, "latent")})
+def _estimate(stored: Document) -> Estimate:
+    fields = _with_arrays(stored, but=("warnings",))
+    fields["active"] = fields["active"].astype(bool)
+    fields["flat"] = fields["flat"].reshape(-1, len(fields["free"]))
+    fields["clic"] = np.nan if stored["clic"] is None else float(stored["clic"])
+    fields["prior"] = stored["prior"] and Prior(*fields["prior"])
+    return Estimate(**fields)
+
+
+def _settings(document: Document) -> Settings:
+    settings = Settings(**document["settings"])
     shapes = tuple(map(tuple, document["latent_shapes"]))
     family = choose_family(settings.model, settings.latent)
     if family.shapes == shapes:
         return settings
     # A class of the user's with vector parameters is known only through an instance.
     family = dataclasses.replace(family, shapes=shapes)
-    free = _floats(document["estimate"]["free"])
+    free = np.array(document["estimate"]["free"], float)
     return dataclasses.replace(settings, latent=family.latent_at(free[-family.size :]))
 
 
-def _restore(document: dict[str, Any]) -> Fitted:
-    settings, stored = _settings(document), document["record"]
-    clock = stored["clock"] and Clock.from_dict(stored["clock"])
-    record = Record(**stored | {"values": _floats(stored["values"]), "times": _floats(stored["times"]), "clock": clock})
+def _record(stored: Document) -> Record:
+    fields = _with_arrays(stored, but=("notes", "doubts"))
+    fields["clock"] = stored["clock"] and Clock.from_dict(stored["clock"])
+    fields["members"] = stored["members"] and Members(**_with_arrays(stored["members"], but=("names",)))
+    if stored["absent"] is not None:
+        fields["absent"] = np.isin(np.arange(len(fields["values"])), stored["absent"])
+    return Record(**fields)
+
+
+def _restore(document: Document) -> Fitted:
+    settings, record = _settings(document), _record(document["record"])
     observed, design = ~np.isnan(record.values), None
     if settings.formulas:
         import pandas as pd
@@ -93,15 +121,22 @@ def _restore(document: dict[str, Any]) -> Fitted:
         columns = {name: plain_column(pd.Series(values)) for name, values in document["covariates"].items()}
         covariates = pd.DataFrame(columns, index=pd.RangeIndex(len(observed)))
         design = build_design(record, settings.formulas, covariates, observed, settings.fixed)
-    stored = document["threshold"]
-    level = _floats(stored["level"]) if isinstance(stored["level"], list) else float(stored["level"])
-    threshold = Threshold(level, stored["quantile"], _floats(stored["coefficients"]))
-    fit = Fitted(
-        exceedances(record, sign_of(settings), threshold, design, observed), settings, _estimate(document["estimate"])
-    )
-    sizes = (len(fit.estimate.free), len(fit.estimate.values), fit.n_exceedances)
-    if sizes != (fit.family.size, len(fit.parameter_map.labels) + len(MARGINAL), document["summary"]["n_exceedances"]):
-        raise ValueError("its results do not belong to its data and model")
+    stored = _with_arrays(document["threshold"])
+    threshold = Threshold(**stored if np.ndim(stored["level"]) else stored | {"level": float(stored["level"])})
+    sample = exceedances(record, sign_of(settings), threshold, design, observed)
+    sample = sample.recorded(settings.resolution, settings.cap)
+    return Fitted(sample, settings, _estimate(document["estimate"]), Choices(document["choices"]))
+
+
+def _checked_fit(document: Document) -> Fitted:
+    has_checksum = document["version"] > 1 or "checksum" in document
+    if has_checksum and document.get("checksum") != _checksum(document):
+        raise ValueError("its content does not match its checksum")
+    fit = _restore(document if document["version"] > 1 else _from_version_1(document))
+    check_summary(fit, document["summary"])
+    # A checksum says nothing about the user's own latent process, which may have been changed since.
+    if not (has_checksum and fit.family.is_built_in):
+        check_against_data(fit)
     return fit
 
 
@@ -114,16 +149,17 @@ def read(path: str | os.PathLike[str]) -> Fitted:
         raise DataError(f"{path} is not a saved fit: it is not JSON, or it is cut short. Save the fit again.") from None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise DataError(f"{path} is not a saved fit. Write one with Fit.save or `jtrawl fit --save`.")
-    if document.get("version") != VERSION:
+    if document.get("version") not in range(1, VERSION + 1):
         raise DataError(
-            f"{path} has format version {document.get('version')!r}, and this jtrawl reads version {VERSION}. "
+            f"{path} has format version {document.get('version')!r}, and this jtrawl reads 1 to {VERSION}. "
             "Upgrade jtrawl."
         )
     try:
-        return _restore(document)
+        return _checked_fit(document)
     except JtrawlError:
         raise
     except (KeyError, TypeError, ValueError, IndexError, AttributeError) as error:
+        cause = error if type(error) is ValueError else f"{type(error).__name__}: {error}"
         raise DataError(
-            f"The saved fit {path} is damaged ({type(error).__name__}: {error}). Fit the series again."
+            f"The saved fit {path} was edited or is damaged: {cause}. Restore the file, or fit the series again."
         ) from None

@@ -66,7 +66,7 @@ def test_a_failed_write_leaves_the_earlier_file(rain_fit, tmp_path, monkeypatch)
     [
         (lambda text: text[:500], "cut short"),
         (lambda text: "[1]", "not a saved fit"),
-        (lambda text: text.replace('"version": 1', '"version": 2'), "Upgrade"),
+        (lambda text: text.replace('"version": 1', '"version": 99'), "Upgrade"),
         (lambda text: text.replace('"free_cov"', '"other"'), "damaged"),
         (lambda text: text.replace('"level": 0.0', '"level": 3.0'), "damaged"),
         (lambda text: text.replace("season(1)", "__import__(heat)"), "not allowed"),
