@@ -164,9 +164,20 @@ def _join(records: dict[str | int, Record], dimension: str) -> Record:
     )
 
 
-def check_lag(record: Record, longest: int) -> None:
-    """Refuse pairs so long that they would reach from one member into the next."""
-    if record.members is not None and longest > record.members.period - record.members.span:
+def longest_lag(record: Record) -> float:
+    """Longer pairs would reach from one member into the next."""
+    return np.inf if record.members is None else record.members.period - record.members.span
+
+
+def check_lag(record: Record, lag: int) -> None:
+    if lag > longest_lag(record):
         raise JtrawlError(
-            f"A lag of {longest:,} steps is too long for members of {record.members.span:,} steps. Use shorter lags."
+            f"A lag of {lag:,} steps is too long for an ensemble, whose lags go up to {MAX_LAG:,} steps or the length "
+            f"of its members ({record.n_times:,}). Use shorter lags, or aggregate to a longer step."
         )
+
+
+def stride_within_members(record: Record, stride: int) -> int:
+    """The longest stride of time up to this one with which every member starts a new stride."""
+    period = 0 if record.members is None else record.members.period
+    return next(size for size in range(stride, 0, -1) if period % size == 0)

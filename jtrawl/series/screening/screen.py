@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from jtrawl.notices import count
 from jtrawl.series.record import Record
 from jtrawl.series.screening.absence import describe_absence, describe_threshold, with_absent_below
 from jtrawl.series.screening.bounds import describe_cap
@@ -27,6 +28,16 @@ def screened(record: Record, sign: int, *, absent: str | None = None, censored: 
         record = with_absent_below(record, sign)
     found = tuple(filter(None, doubts))
     return record if found == record.doubts else replace(record, doubts=found)
+
+
+def describe_layout(record: Record) -> list[str]:
+    """Lines for a fit's summary, about what its counts of values include."""
+    lines = []
+    if record.members is not None:
+        lines.append(f"{count(record.n_members, 'member')} on {record.n_times:,} shared times")
+    if record.absent is not None:
+        lines.append(f"{count(int(record.absent.sum()), 'absent step')} counted as no exceedance")
+    return lines
 
 
 def record_warnings(record: Record, sign: int, threshold: float | Float[np.ndarray, " n"]) -> list[str]:
