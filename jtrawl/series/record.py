@@ -71,6 +71,18 @@ class Record:
             return np.tile(np.minimum(np.arange(self.members.period), self.members.span - 1), self.n_members)
         return np.arange(len(self.values)) if self.times is None else self.times
 
+    def member_numbers(self) -> Int[np.ndarray, " n"]:
+        """The member that each value belongs to, counted from 0."""
+        return np.repeat(np.arange(self.n_members), len(self.values) // self.n_members)
+
+    def end_to_end(self) -> Real[np.ndarray, " n"]:
+        """Times that ascend throughout: members follow each other whole years apart, so each keeps its seasons."""
+        if self.members is None:
+            return self.positions()
+        year = 1.0 if self.clock is None else self.clock.per_year
+        shifts = np.rint(np.arange(self.n_members) * math.ceil((self.members.period + 1) / year) * year).astype(int)
+        return (shifts[:, None] + np.arange(self.members.period)).ravel()
+
     def labels(self) -> pd.Index:
         """The date, or numeric time, of each value."""
         return labels_of(self.positions(), self.clock, self.start)

@@ -10,7 +10,7 @@ from jtrawl.series.record import Record
 from jtrawl.series.screening.gaps import are_gaps, expected_by
 
 if TYPE_CHECKING:
-    from jaxtyping import Float
+    from jaxtyping import Bool, Float
 
 
 def values_per_step(record: Record) -> float:
@@ -22,6 +22,16 @@ def values_per_step(record: Record) -> float:
         return 1.0
     gaps = are_gaps(seen[:-1], seen[1:], seen, record.clock)
     return float(1 / np.diff(expected_by(seen, seen, record.clock))[~gaps].mean())
+
+
+def at_edges(record: Record) -> Bool[np.ndarray, " n"]:
+    """The values at irregular times that begin or end the record or a gap in it. Their years are incomplete."""
+    assert record.times is not None
+    present, edges = ~np.isnan(record.values), np.zeros(len(record.values), dtype=bool)
+    seen = record.times[present]
+    breaks = np.r_[True, are_gaps(seen[:-1], seen[1:], seen, record.clock), True]
+    edges[present] = breaks[1:] | breaks[:-1]
+    return edges
 
 
 def typical_times(record: Record, begin: float, end: float) -> Float[np.ndarray, " m"]:
