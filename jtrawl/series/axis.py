@@ -11,17 +11,17 @@ import numpy as np
 from jtrawl.errors import DataError
 from jtrawl.limits import MAX_GRID_CELLS, grid_fits
 from jtrawl.notices import count, warn
-from jtrawl.series.calendars import DAY, SECOND
+from jtrawl.series import strays
+from jtrawl.series.calendars import SECOND
 from jtrawl.series.clock import Clock
 from jtrawl.series.stamps import NO_DATE, Stamps, as_stamps, date_text
-from jtrawl.series.steps import even_clock, find_clock, grid_among_strays
+from jtrawl.series.steps import even_clock, find_clock
 
 if TYPE_CHECKING:
     import pandas as pd
     from jaxtyping import Bool, Float, Int, Real
 
 _MOST_MISTYPED = 3
-_ROUNDING = 1e-8  # of a step
 
 
 class ConflictingDuplicates(DataError):
@@ -78,19 +78,12 @@ class Axis:
         present = ~np.isnan(values if self.order is None else values[self.order])
         readings = np.count_nonzero(present if self.firsts is None else np.logical_or.reduceat(present, self.firsts))
         left_out = int(readings - np.count_nonzero(~np.isnan(placed)))
-        return self._about_strays(left_out) if left_out or self.moved else None
+        return strays.describe(left_out, self.moved, self.clock) if left_out or self.moved else None
 
-    def _about_strays(self, left_out: int) -> str:
-        done = [f"left out {count(left_out, 'extra reading')} between its steps"] * (left_out > 0)
-        done += [f"moved {count(self.moved, 'time')} to the nearest step, which had no other"] * (self.moved > 0)
-        grid = "whole steps" if self.clock is None else self.clock.step
-        remedy = " To count peaks between the steps, resample to the maximum of each step first." * (left_out > 0)
-        return f"Some readings lie off the record's grid of {grid}. Kept the grid, and {' and '.join(done)}.{remedy}"
-
-    def report_merges(self, rows: int, *, strays: bool = True) -> None:
+    def report_merges(self, rows: int, *, with_strays: bool = True) -> None:
         """Warn of repeated times and, unless the caller describes them column by column, of times off the grid."""
-        if strays and self.precedence is not None and self.slots is not None:
-            warn(self._about_strays(int(np.count_nonzero(np.diff(self.slots) == 0))))
+        if with_strays and self.precedence is not None and self.slots is not None:
+            warn(strays.describe(int(np.count_nonzero(np.diff(self.slots) == 0)), self.moved, self.clock))
         if self.firsts is not None:
             repeats = (rows if self.order is None else len(self.order)) - len(self.firsts)
             warn(f"Merged {count(repeats, 'duplicate row')} with the same time as another.")
@@ -140,11 +133,11 @@ def as_axis(times: Any, columns: int = 1) -> Axis:
     else:
         stamps, start = Stamps(keys, stamps.calendar, stamps.timezone), 0.0
         clock, positions = find_clock(stamps)
-        offsets = _offsets(stamps, clock, positions)
+        offsets = strays.offsets_from_grid(stamps, clock, positions)
         clock = clock if dated else None
 
     # Times that differ only by rounding are one time, but readings that merely share a slot are not.
-    distinct = (positions[1:] != positions[:-1]) | (np.abs(np.diff(offsets)) > _ROUNDING)
+    distinct = (positions[1:] != positions[:-1]) | (np.abs(np.diff(offsets)) > strays.ROUNDING)
     firsts = None if distinct.all() else np.flatnonzero(np.r_[True, distinct])
     if firsts is not None:
         positions, offsets = positions[firsts], offsets[firsts]
@@ -159,31 +152,9 @@ def as_axis(times: Any, columns: int = 1) -> Axis:
         _check_span(positions, length, columns, label)
     if not regular:
         return Axis(length, clock, start, order, undated, firsts, times=positions)
-    precedence, moved = _strays(positions, np.abs(offsets), clock)
+    precedence, moved = strays.rank(positions, np.abs(offsets), clock)
     slots = positions if length > len(positions) or precedence is not None else None
     return Axis(length, clock, start, order, undated, firsts, slots, None, precedence, moved)
-
-
-def _offsets(stamps: Stamps, clock: Clock, positions: Real[np.ndarray, " n"]) -> Float[np.ndarray, " n"]:
-    """How far each stamp lies from its slot, in steps."""
-    if positions.dtype.kind != "i" or clock.unit == "month":
-        return np.zeros(len(positions))
-    ticks = stamps.local_ticks() if clock.local else stamps.ticks
-    return (ticks - clock.ticks(positions)) / (clock.size if clock.unit == "microsecond" else DAY)
-
-
-def _strays(
-    slots: Int[np.ndarray, " n"], distances: Float[np.ndarray, " n"], clock: Clock | None
-) -> tuple[Int[np.ndarray, " n"] | None, int]:
-    """An Axis's `precedence` and `moved`. Daily readings may change their hour without remark."""
-    if not (distances > _ROUNDING).any():
-        return None, 0
-    shared = slots[1:] == slots[:-1]
-    alone = ~(np.r_[shared, False] | np.r_[False, shared])
-    within_days = clock is None or clock.per_year > 367
-    jitter = 0.01 if clock is None else max(0.01, SECOND / clock.size)
-    moved = int(np.count_nonzero(alone & (distances > jitter))) if within_days else 0
-    return (np.argsort(-distances, kind="stable") if moved or shared.any() else None), moved
 
 
 def _sort_keys(times: Any) -> tuple[Real[np.ndarray, " rows"], Stamps | None, bool]:
@@ -214,7 +185,7 @@ def _numeric_positions(times: Float[np.ndarray, " n"]) -> tuple[float, Real[np.n
     if whole[-1] < 2**62 and np.abs(positions - whole).max() < 1e-9:
         return start, whole.astype(np.int64)
     # Numeric times are the user's own steps, so they stay irregular unless extra readings crowd a grid of whole ones.
-    if whole[-1] < 2**40 and (found := grid_among_strays(np.rint(positions * SECOND).astype(np.int64), SECOND)):
+    if whole[-1] < 2**40 and (found := strays.grid_among_strays(np.rint(positions * SECOND).astype(np.int64), SECOND)):
         origin, slots = found
         if ((np.diff(slots) == 0) & (np.diff(times) > 0)).any():
             return start + origin / SECOND, slots

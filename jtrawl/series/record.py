@@ -144,7 +144,7 @@ def as_record(data: Any, times: Any = None, *, quiet: bool = False) -> Record:
             raise DataError(f"There are {len(values)} values but times of shape {np.shape(index)}. Give one time each.")
     axis = index_axis(index, len(values))
     record = on_axis(axis, values, name, single_precision, units_of(data, name))
-    axis.report_merges(len(values), strays=False)
+    axis.report_merges(len(values), with_strays=False)
     for note in () if quiet else record.notes:
         warn(note if name is None else f"{name}: {note}")
     return record

@@ -148,7 +148,7 @@ def _from_wide(frame: pd.DataFrame) -> Stations:
     axis = index_axis(frame.index, *frame.shape)
     stations: Stations = [(name, _attempt(_on_shared_axis, axis, column)) for name, column in frame.items()]
     if any(isinstance(record, Record) for _, record in stations):
-        axis.report_merges(len(frame), strays=False)
+        axis.report_merges(len(frame), with_strays=False)
     return stations
 
 

@@ -12,6 +12,7 @@ from jtrawl.series import calendars
 from jtrawl.series.calendars import DAY, HOUR, MINUTE, SECOND
 from jtrawl.series.clock import Clock
 from jtrawl.series.stamps import Stamps, date_text
+from jtrawl.series.strays import grid_among_strays
 
 if TYPE_CHECKING:
     from jaxtyping import Int, Real
@@ -21,8 +22,6 @@ if TYPE_CHECKING:
 
 _BLOCK = 1 << 15
 _STRAY_WEEKENDS = 0.02
-_FEWEST_CLEAN_STEPS = 20
-_LONGEST_STORM = 200  # steps
 _ROUND_STEPS = np.array(
     [size * 10**power for power in range(6) for size in (1, 2, 5)]
     + [size * unit for unit in (SECOND, MINUTE) for size in (1, 2, 3, 5, 6, 10, 15, 20, 30)]
@@ -127,40 +126,16 @@ def _daily(ticks: Ticks, gaps: Ticks, calendar: str) -> Placed | None:
 def _with_strays(ticks: Ticks, gaps: Ticks, calendar: str, finer: Placed | None) -> Placed | None:
     """The grid that the record keeps to for most of the time, if that is coarser than one that holds every stamp."""
     least = 0 if finer is None else finer[0].size
-    if finer is not None and np.count_nonzero(gaps > 1.5 * least) < _FEWEST_CLEAN_STEPS:
-        return None
     sizes, counts = np.unique(gaps[gaps > 1.5 * least], return_counts=True)
     # Extra readings may outnumber the regular ones, so gaps are ranked by the time that they cover.
     covered = np.where(counts >= min(5, counts.max(initial=0)), sizes * counts, 0)
+    if covered.sum() <= least * np.count_nonzero(gaps == least):
+        return None
     usual = [int(size) for size in sizes[np.argsort(-covered)[:3]]]
     for size in dict.fromkeys([*map(_round_step, usual), *usual]):
-        if size > 1.5 * least and (found := grid_among_strays(ticks, size, has_finer=finer is not None)):
+        if 1.5 * least < size < 28 * DAY and (found := grid_among_strays(ticks, size, has_finer=finer is not None)):
             return Clock("microsecond", int(ticks[0]) + found[0], size, calendar=calendar), found[1]
     return None
-
-
-def grid_among_strays(ticks: Ticks, size: int, *, has_finer: bool = False) -> tuple[int, Ticks] | None:
-    """Where a grid of this step starts, from the first stamp, and the slot nearest to each stamp.
-
-    None unless most slots are followed by the next with no reading between, which values that are merely missing
-    from a finer grid do a quarter of the time at most.
-    """
-    gaps, near = np.diff(ticks), size // 50
-    clean = np.abs(gaps - size) <= near
-    if np.count_nonzero(clean) < (_FEWEST_CLEAN_STEPS if has_finer else 5):
-        return None
-    phases = (ticks[1:][clean] - ticks[0]) % size
-    bins = (phases + near) % size // max(2 * near, 1)
-    usual = np.sort(phases[bins == np.bincount(bins).argmax()])
-    origin = int(usual[len(usual) // 2])
-    slots = (ticks - ticks[0] - origin + size // 2) // size
-    if 2 * np.count_nonzero(clean) < np.count_nonzero(np.diff(slots)):
-        return None
-    # Storms bring extra readings for a while. Years of them are a change of resolution, which keeps the finer step.
-    crowded = slots[1:][(np.diff(slots) == 0) & (gaps > 0)]
-    if has_finer and len(np.unique(crowded)) > _LONGEST_STORM * (1 + np.count_nonzero(np.diff(crowded) > 1)):
-        return None
-    return origin + int(slots[0]) * size, slots - slots[0]
 
 
 def _business_days(clock: Clock, positions: Ticks) -> Placed | None:

@@ -38,9 +38,17 @@ def find_cap(record: Record, sign: int) -> Pile | None:
     near = (signed >= lowest[0]) & ~on_cap
     # A flat peak repeats its value, so visits to a value are counted; where nothing else ties, so is every value.
     arrives = np.r_[True, values[1:] != values[:-1]]
-    chance = _chance_of_pile(int(np.count_nonzero(on_cap & arrives)), int(np.count_nonzero(near & arrives)))
+    visits, nearby = int(np.count_nonzero(on_cap & arrives)), signed[near & arrives]
+    stands_out = _chance_of_pile(visits, len(nearby)) < _CHANCE
     long_stay = size >= 6 and np.count_nonzero(near) <= _NEIGHBOURS + 1
-    return Pile(extreme, size) if chance < _CHANCE or long_stay else None
+    outer = int(np.count_nonzero(nearby >= lowest[_NEIGHBOURS // 2]))
+    return Pile(extreme, size) if stands_out or long_stay or _is_cut_off(visits, outer, len(nearby) - outer) else None
+
+
+def _is_cut_off(size: int, on_outer_half: int, on_inner_half: int) -> bool:
+    """Whether coarsely rounded values, thinning out at their own pace, should have passed the extreme many times."""
+    decay = min((on_outer_half / on_inner_half) ** (2 / _NEIGHBOURS), 0.5)
+    return size * decay / (1 - decay) > 15
 
 
 def _chance_of_pile(size: int, on_neighbours: int) -> float:

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     Positions = Real[np.ndarray, " n"]
 
 _SEASONS = 12
+_RIM = 0.1  # of the observed part of the year
 
 
 def month_in_steps(clock: Clock | None) -> float:
@@ -71,5 +72,10 @@ def _out_of_season(length: int, seen: Int[np.ndarray, " n"], spells: int, clock:
     observed = np.unique(phases[seen])
     widths = np.diff(observed, append=observed[0] + 1)
     unseen = (widths > max(28 / 366, 1.5 / clock.per_year)) & (widths * spells > math.log(spells) + 5)
+    # Where the values thin out towards such a stretch, as hot days do towards winter, it is their own season that ends.
+    rim = _RIM * (1 - widths[unseen].sum())
+    for k in np.flatnonzero(unseen):
+        on_rims = np.mean((phases[seen] - observed[k] + rim) % 1 <= widths[k] + 2 * rim)
+        unseen[k] = on_rims > _RIM  # half of what the two rims would hold if the values were spread evenly
     before = observed.searchsorted(phases, side="right") - 1
     return unseen[before] & (phases != observed[before])

@@ -11,6 +11,7 @@ from jtrawl.notices import count
 from jtrawl.series.record import Record
 from jtrawl.series.screening.absence import describe_absence, describe_threshold, with_absent_below
 from jtrawl.series.screening.bounds import describe_cap
+from jtrawl.series.screening.gaps import missing_runs
 
 if TYPE_CHECKING:
     from jaxtyping import Float
@@ -36,7 +37,9 @@ def describe_layout(record: Record) -> list[str]:
     if record.members is not None:
         lines.append(f"{count(record.n_members, 'member')} on {record.n_times:,} shared times")
     if record.absent is not None:
-        lines.append(f"{count(int(record.absent.sum()), 'absent step')} counted as no exceedance")
+        starts, ends = missing_runs(record.absent)
+        steps = count(int(record.absent.sum()), "absent step")
+        lines.append(f"{steps} counted as no exceedance, at most {(ends - starts).max():,} in a row")
     return lines
 
 
