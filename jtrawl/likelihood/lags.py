@@ -9,7 +9,7 @@ from jaxtyping import Float, Int
 LADDER = (1, *sorted(factor * 2**k for k in range(9) for factor in (2, 3)))
 _FEWEST_RUNGS = 4
 # The ladder ends where χ has lost all but this share of its excess over the background.
-_LEFT_OVER = 0.2
+_LEFT_OVER = 0.1
 # A daily cycle or a tide makes χ dip and rise again, so the end is where this many rungs in a row are low.
 _LOW_RUNGS = 3
 _PARTS_OF_YEAR = 24
