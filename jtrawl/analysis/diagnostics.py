@@ -18,6 +18,7 @@ from jtrawl.fitting.exceedances import Exceedances
 from jtrawl.fitting.result import Fit, require_fit
 from jtrawl.limits import check_max_lag
 from jtrawl.numerics.parallel import in_threads
+from jtrawl.series.screening.events import at_edges, values_per_step
 from jtrawl.uncertainty.bootstrap import simulated_excesses
 
 SIMULATIONS = 199
@@ -91,14 +92,19 @@ def chi_against_lag(fit: Fit, max_lag: int = 12, seed: int = 0) -> pd.DataFrame:
 def annual_extremes(fit: Fit, per_year: PerYear = None) -> pd.Series:
     """The extreme of each nearly complete year, by its return period at Gringorten's plotting position."""
     record, sign, steps = fit.sample.record, fit.sample.sign, steps_per_year(fit, per_year)
-    positions, season = positions_of(record), season_of(fit)
+    positions, season, density = positions_of(record), season_of(fit), values_per_step(record)
     if season is not None and math.isclose(steps, season.steps, rel_tol=0.1):
         years = season.years(positions)
-    elif record.clock is not None and math.isclose(steps, record.clock.per_year, rel_tol=0.01):
+    elif record.clock is not None and math.isclose(steps, record.clock.per_year * density, rel_tol=0.01):
         years = record.clock.years(positions)
     else:
-        years = positions / steps
-    by_year = pd.Series(sign * record.values).groupby(np.floor(years))
-    extremes = by_year.max()[by_year.count() >= _COMPLETE_YEAR * steps].sort_values(ascending=False)
+        years = positions * density / steps
+    keys = [record.member_numbers(), np.floor(years)]
+    by_year = pd.Series(sign * record.values).groupby(keys)
+    if record.times is None:
+        complete = by_year.count() >= _COMPLETE_YEAR * steps
+    else:  # a year with few events is no less complete
+        complete = ~pd.Series(at_edges(record)).groupby(keys).any() & (by_year.count() > 0)
+    extremes = by_year.max()[complete].sort_values(ascending=False)
     periods = (len(extremes) + 0.12) / (np.arange(1, len(extremes) + 1) - 0.44)
     return pd.Series(sign * extremes.to_numpy(), pd.Index(periods, name="period"))

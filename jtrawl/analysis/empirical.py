@@ -12,6 +12,7 @@ from jtrawl.fitting.exceedances import Exceedances
 from jtrawl.fitting.fit import sample_from
 from jtrawl.fitting.settings import Settings
 from jtrawl.limits import check_max_lag
+from jtrawl.notices import warn
 
 
 def require_regular(sample: Exceedances) -> None:
@@ -22,6 +23,8 @@ def require_regular(sample: Exceedances) -> None:
 def _sample(data: Any, threshold: Any, quantile: float | None, times: Any, tail: str, fewest: int) -> Exceedances:
     sample = sample_from(data, times, Settings(tail=tail), threshold, quantile, None)
     require_regular(sample)
+    for note in sample.record.notes:
+        warn(note)
     if len(sample.where) < fewest:
         raise TooFewExceedances(
             f"Too few exceedances: {len(sample.where)} values pass {sample.threshold}. Use a less extreme threshold."

@@ -80,12 +80,10 @@ def simulate(fit: Fit, times: Any = None, covariates: Any = None, *, seed: int =
     seed, record = whole_number("seed", seed, 0), require_fit(fit).sample.record
     warn_if_doubtful(fit)
     if times is None and covariates is None:
-        return pd.Series(
-            np.where(fit.sample.observed, simulated_excesses(fit, seed, 0), np.nan), record.labels(), name="excess"
-        )
+        return record.series(np.where(fit.sample.observed, simulated_excesses(fit, seed, 0), np.nan), "excess")
     if isinstance(times, int | np.integer):
         times = _labels(fit, np.arange(whole_number("The number of steps", times, 1), dtype=float))
-    positions, (rows, _) = _at(fit, record.labels() if times is None else times, covariates)
+    positions, (rows, _) = _at(fit, record.labels()[: record.n_times] if times is None else times, covariates)
     irregular = None if (np.diff(positions) == 1).all() else positions
     excesses = simulate_model(fit.family.model_at(fit.estimate.free, rows), len(positions), seed, 0, irregular)
     return pd.Series(excesses, _labels(fit, positions), name="excess", copy=True)
@@ -105,4 +103,4 @@ def hazards(fit: Fit, sample: Exceedances) -> Float[np.ndarray, " m"]:
 def residuals(fit: Fit) -> pd.Series:
     """Each positive excess as −log P(X > x | X > 0) under its own margin: standard exponential if the model fits."""
     sample = require_fit(fit).sample
-    return pd.Series(hazards(fit, sample), sample.record.labels()[sample.where], name="residual")
+    return sample.record.series(hazards(fit, sample), "residual", sample.where)

@@ -78,6 +78,8 @@ def _in_steps_of(own: Record, record: Record) -> Record:
 def _history(fit: Fit, data: Any, covariates: Any, threshold: Any, last: int | None) -> History:
     """The excesses of the data, or of their last values, under the fit's threshold."""
     own = fit.sample.record
+    if data is None and own.members is not None:
+        raise DataError("An ensemble has no single history to go on from. Give one member's values as data=.")
     record = own if data is None else as_record(data)
     if record.clock is not None and own.clock is not None:
         record = _in_steps_of(own, record)

@@ -44,6 +44,7 @@ class Modelling:
     lags: Annotated[str | None, _option("Or the lags themselves, as in 1,2,4,8.", "LIST")] = None
     resolution: Annotated[str | None, _option("The step to which values are rounded, auto, or none.", "STEP")] = None
     cap: Annotated[str | None, _option("The instrument's limit, or auto: values at it are censored.", "VALUE")] = None
+    absent: Annotated[str | None, _option("below: scattered absent steps are no exceedances.", "WORD")] = None
     tail: Annotated[str, _option("upper, or lower for minima.", "SIDE")] = "upper"
     formula: Annotated[
         list[str] | None,
@@ -68,6 +69,7 @@ class Modelling:
         keywords = {name: getattr(self, name) for name in ("model", "latent", "tail", "bandwidth", "estimator")}
         keywords |= {name: _number_or_word(getattr(self, name)) for name in ("max_lag", "resolution", "cap")}
         keywords |= {
+            "absent": self.absent,
             "lags": None if self.lags is None else [_number_or_word(lag) for lag in names(self.lags)],
             "formulas": formulas if self.formula else None,
             "fixed": parameter_values("--fix", self.fix),

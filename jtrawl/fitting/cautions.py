@@ -9,6 +9,7 @@ from jtrawl.fitting.maximum import Maximum
 from jtrawl.fitting.pairing import Pairing
 from jtrawl.fitting.settling import lattice_of
 from jtrawl.likelihood.starts import observed_chi
+from jtrawl.series.screening.screen import record_warnings
 
 # Ignoring a step d lowers ξ by about a third of d/σ if the threshold is a recordable value, and by far less if it is
 # halfway between two. At these shares of the mean excess, that moves a 100-year level by several per cent.
@@ -57,7 +58,7 @@ def _coarsely_rounded(sample: Exceedances) -> str | None:
 
 def cautions(pairing: Pairing, maximum: Maximum, correlation_error: float) -> list[str]:
     sample = pairing.sample
-    notes: list[str] = []
+    notes = record_warnings(sample.record, sample.sign, sample.threshold.level)
     notes += filter(None, [_too_clustered(pairing, maximum), _coarsely_rounded(sample)])
     if maximum.reported[-1] < correlation_error:
         notes.append(

@@ -13,6 +13,7 @@ from jtrawl.arguments import finite_number, probability
 from jtrawl.errors import DataError, JtrawlError, TooFewExceedances
 from jtrawl.fitting.settings import Settings
 from jtrawl.series.record import Record
+from jtrawl.series.screening.screen import screened
 
 if TYPE_CHECKING:
     from jtrawl.covariates.design import Design
@@ -112,9 +113,8 @@ class Exceedances:
 
     def times(self) -> tuple[Float[np.ndarray, " observed"], Float[np.ndarray, " m"]]:
         """Those of the observed values and of the exceedances, in steps."""
-        if self.record.times is None:
-            return np.flatnonzero(self.observed).astype(float), self.where.astype(float)
-        return self.record.times[self.observed], self.record.times[self.where]
+        times = self.record.end_to_end().astype(float)
+        return times[self.observed], times[self.where]
 
     def check_size(self) -> None:
         side, remedy = ("above", "Lower") if self.sign > 0 else ("below", "Raise")
@@ -149,7 +149,7 @@ def exceedances(
     with np.errstate(over="ignore"):
         cut = np.float32(level).astype(float) if record.single_precision else level
     where = np.flatnonzero(record.values > cut if sign > 0 else record.values < cut)
-    where = where[observed[where]]
+    where = where[observed[where] if record.absent is None else observed[where] & ~record.absent[where]]
     sizes = sign * (record.values[where] - (level[where] if threshold.varies else level))
     return Exceedances(record, sign, threshold, design, observed, where, sizes)
 
@@ -195,8 +195,14 @@ def sign_of(settings: Settings) -> int:
     return 1 if settings.tail == "upper" else -1
 
 
+def screened_for(record: Record, settings: Settings) -> Record:
+    """The record with its absent steps as the settings take them, and with what is doubtful about it noted."""
+    return screened(record, sign_of(settings), absent=settings.absent, censored=settings.cap is not None)
+
+
 def find_exceedances(record: Record, settings: Settings, threshold: Any, quantile: Any, covariates: Any) -> Exceedances:
     check_varies(record)
+    record = screened_for(record, settings)
     observed = ~np.isnan(record.values)
     design = design_for(record, settings, covariates, observed)
     level = choose_threshold(record, threshold, quantile, design, observed)

@@ -18,7 +18,7 @@ from jtrawl.fitting.settings import Settings
 from jtrawl.fitting.staged import estimate_in_stages
 from jtrawl.notices import warn
 from jtrawl.option_groups import takes
-from jtrawl.series.record import as_record
+from jtrawl.series.ensembles import record_from
 
 
 def _estimate_once(pairing: Pairing) -> Estimate:
@@ -73,7 +73,7 @@ def sample_from(
             "jt.fit works on the host, so it cannot run under jax.jit, vmap or grad. Use jt.fit_arrays(values, "
             "threshold), which can."
         )
-    record = as_record(data, times)
+    record = record_from(data, times, settings.replicates)
     if times is not None and (covariates is not None or hasattr(threshold, "__len__")):
         from jtrawl.covariates.alignment import at_times
 

@@ -142,6 +142,4 @@ class Fitted:
             return self.family.model_at(self.estimate.free, self.sample.rows)
 
     def _series(self, values: np.ndarray) -> pd.Series:
-        import pandas as pd
-
-        return pd.Series(values, self.sample.record.labels(), name=self.sample.record.name, copy=True)
+        return self.sample.record.series(values, self.sample.record.name)

@@ -20,6 +20,7 @@ from jtrawl.likelihood.prior import Prior
 from jtrawl.likelihood.regular_pairs import RegularPairs
 from jtrawl.likelihood.sandwich import Timeline, stride_for
 from jtrawl.likelihood.starts import alpha_start, margin_start, rarity_start
+from jtrawl.series.ensembles import stride_within_members
 
 # How far an unconstrained parameter may go. Where one ends up there, the likelihood has no maximum inside.
 REACH = 20.0
@@ -63,7 +64,7 @@ def parameter_map_for(sample: Exceedances, settings: Settings) -> ParameterMap:
 
 
 def _stride(sample: Exceedances, settings: Settings) -> int:
-    return stride_for(len(sample.observed), settings.max_lag, settings.bandwidth)
+    return stride_within_members(sample.record, stride_for(sample.record.n_times, settings.max_lag, settings.bandwidth))
 
 
 def grid_for(sample: Exceedances, settings: Settings) -> RegularPairs | None:
@@ -73,7 +74,9 @@ def grid_for(sample: Exceedances, settings: Settings) -> RegularPairs | None:
 
 
 def _as_recorded(pairs: CountedPairs, sample: Exceedances) -> CountedPairs:
-    """Marked as intervals, if the values are rounded or censored."""
+    """On the members' shared times for an ensemble, and marked as intervals if the values are rounded or censored."""
+    if (record := sample.record).members is not None:
+        pairs = pairs._replace(timeline=pairs.timeline.over_members(record.n_members, record.n_times))
     if sample.resolution is None and sample.cap is None:
         return pairs
     width = sample.resolution or _EXACT * float(sample.sizes.mean())
@@ -149,7 +152,7 @@ def pair_up(sample: Exceedances, settings: Settings, grid: RegularPairs | None =
             f"The {family.latent_name} process has {unknowns} free parameters, which pairs at {pairs.distinct_lags} "
             f"different lags cannot identify. Raise max_lag to at least {unknowns}, or choose a simpler process."
         )
-    n = len(sample.observed)
+    n = sample.record.n_times
     if settings.bandwidth is not None and settings.bandwidth > n // 2:
         raise JtrawlError(
             f"bandwidth = {settings.bandwidth} is more than half of the {n:,} times. Choose a smaller one."

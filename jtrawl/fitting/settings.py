@@ -44,6 +44,16 @@ class Settings:
         'The limit of the instrument, or "auto" to find it. Values at or beyond it are censored: they are taken to be '
         "at least that extreme.",
     )
+    absent: str | None = option(
+        None,
+        'With "below", scattered missing steps count as no exceedance, as in a list of wet days. Long gaps and seasons '
+        "that were never observed stay missing.",
+    )
+    replicates: str | None = option(
+        None,
+        'For an ensemble, the dimension, column or index level that names its members, such as "member". The data may '
+        "also be a table with a column for each member, or a dict or list of them.",
+    )
     tail: str = option("upper", '"upper", or "lower" for minima.')
     formulas: Any = option(
         None,
@@ -67,6 +77,10 @@ class Settings:
         choose_family(self.model, self.latent)
         one_of("tail", self.tail, ("upper", "lower"))
         one_of("estimator", self.estimator, ESTIMATORS)
+        if self.absent is not None:
+            one_of("absent", self.absent, ("below",))
+        if not isinstance(self.replicates, str | None):
+            raise JtrawlError(f"replicates is the name of the members, such as 'member', not {self.replicates!r}.")
         self._check_lags()
         for name in ("resolution", "cap"):
             if getattr(self, name) is not None and not is_auto(getattr(self, name)):

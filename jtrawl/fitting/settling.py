@@ -9,6 +9,8 @@ from jtrawl.fitting.exceedances import Exceedances, exceedances
 from jtrawl.fitting.resolution import Lattice, find_lattice, lattice_with_step
 from jtrawl.fitting.settings import Settings, is_auto
 from jtrawl.likelihood.lags import ladder_for
+from jtrawl.series.ensembles import check_lag, longest_lag
+from jtrawl.series.screening.bounds import find_cap
 
 _FEWEST_FOR_LATTICE = 200
 
@@ -43,6 +45,9 @@ def on_lattice(sample: Exceedances, lattice: Lattice | None, cap: float | None) 
 def settled(sample: Exceedances, settings: Settings) -> tuple[Exceedances, Settings]:
     """The sample as the likelihood takes it, and the settings with a value in place of each "auto"."""
     sample.check_size()
+    if is_auto(settings.cap):
+        pile = find_cap(sample.record, sample.sign)
+        settings = dataclasses.replace(settings, cap=pile and pile.value)
     if (sample.resolution, sample.cap) != (settings.resolution, settings.cap):
         sample = on_lattice(sample, lattice_of(sample, settings.resolution), settings.cap)
         sample.check_size()
@@ -50,5 +55,7 @@ def settled(sample: Exceedances, settings: Settings) -> tuple[Exceedances, Setti
     if is_auto(settings.max_lag):
         clock = sample.record.clock
         lags = ladder_for(*sample.times(), clock and clock.per_year)  # type: ignore[arg-type]
+        lags = tuple(lag for lag in lags if lag <= longest_lag(sample.record))
         settings = dataclasses.replace(settings, lags=lags, max_lag=lags[-1])
+    check_lag(sample.record, settings.max_lag)
     return sample, settings

@@ -16,6 +16,7 @@ from jtrawl.fitting.maximum import Maximum, SolverInput, evaluate, solve_one
 from jtrawl.fitting.pairing import REACH, Pairing, count_list
 from jtrawl.likelihood.family import Family, choose_family
 from jtrawl.likelihood.listed_pairs import self_pairs
+from jtrawl.likelihood.sandwich import sum_members
 from jtrawl.likelihood.starts import latent_starts
 from jtrawl.numerics import compiled, trust_region
 from jtrawl.numerics.trust_region import Derivatives
@@ -87,7 +88,8 @@ def _match_autocovariance(
     by_mean = np.where(paired, centred[:, None] + partners, 0).sum(axis=0) / counts
     slope = projection.T @ (jacobian[1:] + np.outer(by_mean, jacobian[0]))
     terms = np.nan_to_num(products - np.nanmean(products, axis=0)) / counts @ projection
-    return free, float(promise), slope, np.add.reduceat(terms, np.arange(0, len(terms), pairing.timeline.stride)).T
+    totals = np.add.reduceat(terms, np.arange(0, len(terms), pairing.timeline.stride)).T
+    return free, float(promise), slope, sum_members(totals, sample.record.n_members, pairing.timeline.length)
 
 
 def estimate_in_stages(pairing: Pairing) -> Estimate:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from jtrawl.fitting.fitted import Fitted
+from jtrawl.series.screening.screen import describe_layout
 
 _MEANINGS = {
     "xi": "shape of the tail",
@@ -42,6 +43,7 @@ def as_dict(fit: Fitted) -> dict[str, Any]:
         | {name: getattr(fit, name) for name in counts}
         | {"model": settings.model, "latent": fit.family.latent_name}
         | {name: getattr(settings, name) for name in ("tail", "estimator", "formulas", "fixed", "prior", "cap")}
+        | {"absent": settings.absent, "n_members": fit.sample.record.n_members}
         | {"lags": fit.lags, "resolution": fit.resolution, "choices": dict(fit.choices)}
     )
 
@@ -61,12 +63,13 @@ def _lags(fit: Fitted) -> str:
 
 def _description(fit: Fitted) -> list[str]:
     side = "above" if fit.sample.sign > 0 else "below"
-    missing = len(fit.sample.observed) - fit.n_observed - fit.n_dropped
+    missing = fit.sample.record.n_members * fit.sample.record.n_times - fit.n_observed - fit.n_dropped
     gaps = f", {missing:,} missing" if missing else ""
     lines = [
         f"{fit.n_exceedances:,} of {fit.n_observed:,} values {side} {fit.sample.threshold} "
         f"({fit.n_exceedances / fit.n_observed:.2%}){gaps}; {fit.n_pairs:,} pairs {_lags(fit)}"
     ]
+    lines += describe_layout(fit.sample.record)
     recording = [f"rounded to {fit.resolution:g}"] if fit.resolution else []
     if fit.sample.cap is not None:
         recording.append(f"{fit.sample.censored.sum():,} censored at {fit.sample.cap:g}")

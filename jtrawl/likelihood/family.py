@@ -17,6 +17,7 @@ from jtrawl.latent import chains, families
 from jtrawl.latent.base import LatentProcess
 from jtrawl.latent.constraints import Above, Constraint, Simplex, UnitInterval, constraints_of
 from jtrawl.latent.trawl import Trawl
+from jtrawl.limits import check_exponentials
 from jtrawl.models.base import Model
 from jtrawl.models.variants import GeneralModel, OriginalModel, TransformedModel
 
@@ -160,7 +161,7 @@ def _latent_named(name: str) -> tuple[type[LatentProcess], int]:
     """The class and order for "power" or "sum-exponential:3". Classes that the user has defined count too."""
     classes = sorted(_concrete_subclasses(LatentProcess), key=lambda cls: cls.__module__ in _BUILT_IN)
     known = {kind_of(cls): cls for cls in classes}
-    match = re.fullmatch(r"([^:]+)(?::([1-9]\d?))?", name)
+    match = re.fullmatch(r"([^:]+)(?::([1-9]\d*))?", name)
     if match is None or match[1] not in known or (match[2] and known[match[1]] is not families.SumExponentialTrawl):
         raise JtrawlError(
             f"Unknown latent process {name!r}. Choose from {', '.join(known)}, or sum-exponential:3 for a higher "
@@ -174,6 +175,8 @@ def family_of(
     model: type[Model], latent: type[LatentProcess], shapes: tuple[tuple[int, ...], ...], widths: tuple[int, ...]
 ) -> Family:
     """One shared instance a family, so that its cached properties are worked out once."""
+    if latent is families.SumExponentialTrawl:
+        check_exponentials(shapes[0][0])
     declared = constraints_of(latent)
     if not declared or len(declared) != len(dataclasses.fields(latent)) or any(len(shape) > 1 for shape in shapes):
         raise JtrawlError(

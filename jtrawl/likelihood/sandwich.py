@@ -28,6 +28,12 @@ class Timeline(NamedTuple):
     lags: Int[np.ndarray, " filled"] | None = None
     order: Int[np.ndarray, " length"] | None = None  # the strides that a block bootstrap drew
 
+    def over_members(self, members: int, times: int) -> "Timeline":
+        """For members that lie end to end: the timeline of the times that they share."""
+        length = -(-times // self.stride)
+        paired = None if self.paired is None else sum_members(self.paired, members, length)
+        return self._replace(length=length, when=self.when % (self.length // members), paired=paired)
+
     def totals(self, scores: Float[np.ndarray, "size capacity"]) -> Float[np.ndarray, "size length"]:
         """The scores summed over the pairs that start in each stride."""
         if self.paired is None or self.lags is None:
@@ -47,6 +53,11 @@ class Timeline(NamedTuple):
             listed = np.bincount(self.lags, counts[: len(self.lags)])[1:]
             counts[1 : len(self.paired) + 1] = self.paired @ weights - listed
         return counts
+
+
+def sum_members(totals: Float[np.ndarray, "k strides"], members: int, length: int) -> Float[np.ndarray, "k length"]:
+    """Members may share their weather, so their scores are added up by time before any variance is taken."""
+    return totals.reshape(len(totals), members, -1)[:, :, :length].sum(axis=1)
 
 
 def stride_for(times: int, max_lag: int, bandwidth: int | None) -> int:

@@ -24,7 +24,7 @@ _SIMULATED = "95% of simulations"
 
 
 def _quantity(fit: Fit) -> str:
-    return style.literal(fit.sample.record.name or "Value")
+    return style.literal(fit.sample.record.label)
 
 
 def exceedances(fit: Fit, ax: Axes | None = None) -> Axes:
@@ -38,9 +38,13 @@ def exceedances(fit: Fit, ax: Axes | None = None) -> Axes:
     elif x[-1] - x[0] > 3:
         ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=(1, 2, 5, 10)))
     every = slice(None, None, -(-len(x) // _MOST_POINTS))
-    ax.plot(x[every], record.values[every], color=style.QUIET, linewidth=0.4)
+    recorded = record.values if record.absent is None else np.where(record.absent, np.nan, record.values)
+    shown = record.by_member(np.arange(len(x)))[:, every].T  # a column for each member
+    ax.plot(np.asarray(x)[shown], recorded[shown], color=style.QUIET, linewidth=0.4)
     ax.plot(x[sample.where], record.values[sample.where], "o", color=style.ACCENT, markersize=2)
-    ax.plot(x[every], np.broadcast_to(sample.threshold.level, len(x))[every], color=style.MODEL, linewidth=1)
+    ax.plot(
+        np.asarray(x)[shown], np.broadcast_to(sample.threshold.level, len(x))[shown], color=style.MODEL, linewidth=1
+    )
     side = "above" if sample.sign > 0 else "below"
     ax.set(xlabel="Time" if record.clock is None else None, ylabel=_quantity(fit), xmargin=0.01)
     ax.set_title(f"{fit.n_exceedances:,} exceedances {side} {sample.threshold}")
@@ -64,7 +68,7 @@ def qq(fit: Fit, ax: Axes | None = None, *, seed: int = 0) -> Axes:
     if sample.rows is None and not sample.threshold.varies:
         xi, sigma, _ = fit.marginal.values()
         table = sample.threshold.level + sample.sign * sigma * (np.expm1(xi * table) / xi if xi else table)
-        quantity = style.literal(sample.record.name or "value")
+        quantity = style.literal(sample.record.label.replace("Value", "value"))
     _against_diagonal(ax, table)
     ax.set(xlabel=f"Fitted {quantity}", ylabel=f"Observed {quantity}", title="Quantiles")
     return ax
