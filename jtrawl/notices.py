@@ -1,4 +1,4 @@
-"""Warnings about repairs made to the data."""
+"""Warnings about repairs made to the data, and about doubtful results."""
 
 import sys
 import warnings
@@ -11,6 +11,7 @@ from jtrawl.errors import JtrawlWarning
 
 _PACKAGE = str(Path(__file__).parents[1])
 _SUBJECT = ContextVar("subject", default="")
+_COLLECTED: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 
 @contextmanager
@@ -23,8 +24,22 @@ def about(subject: str) -> Iterator[None]:
         _SUBJECT.reset(token)
 
 
+@contextmanager
+def collected() -> Iterator[list[str]]:
+    """Keep this thread's warnings in a list instead of issuing them; `warnings.catch_warnings` is not for threads."""
+    messages: list[str] = []
+    token = _COLLECTED.set(messages)
+    try:
+        yield messages
+    finally:
+        _COLLECTED.reset(token)
+
+
 def warn(message: str) -> None:
     """Issue a JtrawlWarning that points at the user's own line."""
+    if (messages := _COLLECTED.get()) is not None:
+        messages.append(message)
+        return
     frame, level = sys._getframe(), 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
