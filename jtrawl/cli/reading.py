@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any, get_args
 import typer
 
 from jtrawl.errors import JtrawlError, JtrawlWarning
+from jtrawl.files.options import Options
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,31 +29,25 @@ def _aggregation(text: str, *names: str, metavar: str | None = None) -> Any:
     return _option(text, *names, metavar=metavar, panel="Aggregating")
 
 
-@dataclasses.dataclass(frozen=True)
-class Reading:
-    """How to read a file. Each field is an option of the commands and a key of a config."""
+def _as_command_option(field: "dataclasses.Field[Any]") -> tuple[str, Any, Any]:
+    about = field.metadata
+    names = ["--dayfirst/--monthfirst"] if field.name == "dayfirst" else []
+    text = about["description"] + (" Repeat it for more." if about["typed"] == list[str] else "")
+    return field.name, Annotated[about["typed"] | None, _option(text, *names, metavar=about["metavar"])], None
 
-    column: Annotated[str | None, _option("The values, by name or number from 1.", metavar="NAME")] = None
-    station: Annotated[str | None, _option("The one station to take from many.", metavar="NAME")] = None
-    time_column: Annotated[
-        str | None, _option("The times: one column, or 'date,time', 'year,month,day' or 'none'.", metavar="NAME")
-    ] = None
-    station_column: Annotated[str | None, _option("The stations of a long table.", metavar="NAME")] = None
-    missing: Annotated[
-        list[str] | None,
-        _option(
-            "A mark of a missing value, such as -9999; repeat for more. 'none' keeps every number.", metavar="MARK"
-        ),
-    ] = None
-    dayfirst: Annotated[bool | None, _option("How to read 01/02/2000.", "--dayfirst/--monthfirst")] = None
-    date_format: Annotated[str | None, _option("For unusual dates, such as %d%m%Y.", metavar="FORMAT")] = None
-    first_year: Annotated[int | None, _option("The earliest year that two digits can mean.", metavar="YEAR")] = None
-    timezone: Annotated[str | None, _option("The zone of local times, such as Europe/Dublin.", metavar="ZONE")] = None
-    calendar: Annotated[str | None, _option("360_day, noleap, all_leap or julian.", metavar="NAME")] = None
-    decimal: Annotated[str | None, _option("The decimal mark: '.' or ','.", metavar="MARK")] = None
-    delimiter: Annotated[str | None, _option("The mark between cells, 'tab' or 'space'.", metavar="MARK")] = None
-    encoding: Annotated[str | None, _option("The text encoding, such as cp1250.", metavar="NAME")] = None
-    sheet: Annotated[str | None, _option("The worksheet, by name or number from 1.", metavar="NAME")] = None
+
+if TYPE_CHECKING:
+    _FileOptions = Options
+else:
+    _FileOptions = dataclasses.make_dataclass(
+        "_FileOptions", map(_as_command_option, dataclasses.fields(Options)), frozen=True
+    )
+
+
+@dataclasses.dataclass(frozen=True)
+class Reading(_FileOptions):
+    """How to read a file and aggregate it. Each field is an option of the commands and a key of a config."""
+
     aggregate: Annotated[str | None, _aggregation("Reduce each day by sum, mean, max or min.", metavar="HOW")] = None
     aggregate_to: Annotated[
         str | None, _aggregation("Another period: hour, month, year, '6 hours'.", metavar="PERIOD")
@@ -82,7 +77,7 @@ class Reading:
             allowed: Any = {bool: bool, int: int, float: int | float, str: str | int}.get(
                 kind, str | int | float | list
             )
-            if not isinstance(value, allowed | list if key == "column" else allowed):
+            if not isinstance(value, allowed | list if key in ("column", "station_column") else allowed):
                 raise JtrawlError(
                     f"The reading option {key} cannot be {value!r}. Give a value of type {kind.__name__}."
                 )

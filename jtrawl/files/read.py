@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -15,16 +15,19 @@ import pandas as pd
 from jtrawl.arguments import flag
 from jtrawl.errors import DataError
 from jtrawl.extras import require
-from jtrawl.files.contents import Contents, pick_station, read_contents, several_columns, several_stations
+from jtrawl.files.columns.flags import warn_of_stray_codes
+from jtrawl.files.columns.reading import read_contents
+from jtrawl.files.contents import Contents, pick_station, several_columns, several_stations
 from jtrawl.files.dates.times import in_timezone
 from jtrawl.files.formats.excel import read_excel_table
 from jtrawl.files.formats.parquet import read_parquet_table
 from jtrawl.files.joining import join
-from jtrawl.files.options import Options
+from jtrawl.files.options import Options, as_marks, as_number
 from jtrawl.files.source import Location, open_source, source_name, station_files
-from jtrawl.files.text.decoding import to_utf8
+from jtrawl.files.text.dialect import to_utf8
 from jtrawl.files.text.tables import read_text_table
 from jtrawl.notices import about, warn
+from jtrawl.option_groups import takes
 from jtrawl.series.axis import Axis, ConflictingDuplicates, as_axis
 from jtrawl.series.codes import report_codes, without_codes
 from jtrawl.series.stamps import Stamps
@@ -32,87 +35,55 @@ from jtrawl.series.stamps import Stamps
 if TYPE_CHECKING:
     from jaxtyping import Float
 
+    from jtrawl.files.contents import Units
     from jtrawl.files.joining import Station
 
 
-def read_series(
-    path: Location,
-    column: str | int | None = None,
-    *,
-    station: str | int | None = None,
-    time_column: str | int | None = None,
-    station_column: str | int | None = None,
-    missing: str | float | Sequence[str | float] | None = None,
-    dayfirst: bool | None = None,
-    date_format: str | None = None,
-    first_year: int | None = None,
-    timezone: str | None = None,
-    calendar: str | None = None,
-    decimal: str | None = None,
-    delimiter: str | None = None,
-    encoding: str | None = None,
-    sheet: str | int | None = None,
-) -> pd.Series:
+@takes(Options)
+def read_series(path: Location, column: str | int | None = None, **options: Any) -> pd.Series:
     """Read one series from a text, xlsx, Parquet or NetCDF file, an open file, or "-" for standard input.
 
     The result is sorted, with NaN at every time step that has no value. The options are worked out from the file;
-    where it is ambiguous, a DataError names the one to set. Repairs are reported as JtrawlWarning.
+    where it is ambiguous, a DataError names the one to set. Repairs are reported as JtrawlWarning. A NetCDF
+    variable's units are kept in `.attrs["units"]`.
 
     Args:
         path: The file. It may be compressed.
         column: The values, by name or by number from 1. Needed only if several columns hold numbers.
-        station: The station to take from a file that holds several.
-        time_column: The times. Join several with commas ("date,time", "year,month,day"), or say "none".
-        station_column: The column of a long table that names the stations.
-        missing: Marks of a missing value. Numbers replace the usual codes such as -9999; [] keeps every number.
-        dayfirst: Whether 01/02/2000 is 1 February.
-        date_format: A strptime format, for dates of an unusual form.
-        first_year: The earliest year that a two-digit year can mean.
-        timezone: The zone of local times, such as "Europe/Dublin".
-        calendar: The calendar of dates in a table: "360_day", "noleap", "all_leap" or "julian".
-        decimal: The decimal mark, "." or ",".
-        delimiter: The mark between cells, "tab" or "space".
-        encoding: The text encoding, such as "cp1250".
-        sheet: The worksheet, by name or by number from 1.
     """
-    options = Options(**{name: value for name, value in locals().items() if name != "path"})
     with _naming(path):
-        name, (axis, values) = _read_one(path, options)
+        name, (axis, values), units = _read_one(path, Options(column, **options))
         if np.isnan(values).all():
             raise DataError(f"Every value of {name} is missing. Check {flag('column')} and {flag('missing')}.")
-    return pd.Series(values, index=_named(axis.labels()), name=name, copy=not values.flags.writeable)
+    series = pd.Series(values, index=_named(axis.labels()), name=name, copy=not values.flags.writeable)
+    return _with_units(series, units)
 
 
+@takes(Options)
 def read_stations(
-    path: Location,
-    column: str | int | Sequence[str | int] | None = None,
-    *,
-    station: str | int | None = None,
-    time_column: str | int | None = None,
-    station_column: str | int | None = None,
-    missing: str | float | Sequence[str | float] | None = None,
-    dayfirst: bool | None = None,
-    date_format: str | None = None,
-    first_year: int | None = None,
-    timezone: str | None = None,
-    calendar: str | None = None,
-    decimal: str | None = None,
-    delimiter: str | None = None,
-    encoding: str | None = None,
-    sheet: str | int | None = None,
+    path: Location, column: str | int | Sequence[str | int] | None = None, **options: Any
 ) -> pd.DataFrame:
     """Read a wide table, a long table or a folder of files into a DataFrame with a column for each station.
 
-    `column` names the values of a long table or of each file in a folder. A list of names reads just those columns
-    of one file, under the names given, which suits covariates. The other options are those of `read_series`.
+    Args:
+        path: The file or folder.
+        column: The values of a long table, or of each file in a folder. A list of names reads just those columns of
+            one file, under the names given, which suits covariates.
     """
-    options = Options(**{name: value for name, value in locals().items() if name != "path"})
     with _naming(path):
         if isinstance(path, str | os.PathLike) and path != "-" and Path(path).expanduser().is_dir():
-            frame = _read_folder(Path(path).expanduser(), options)
+            frame, units = _read_folder(Path(path).expanduser(), Options(column, **options))
         else:
-            frame = _read_many(path, options)
-    return frame.set_axis(_named(frame.index))
+            settings = Options(column, **options)
+            contents = _contents(path, settings, many=True)
+            frame, units = _as_stations(contents, settings, source_name(path)), contents.units
+    return _with_units(frame.set_axis(_named(frame.index)), units)
+
+
+def _with_units(data: Any, units: Units) -> Any:
+    if units is not None:
+        data.attrs["units"] = units
+    return data
 
 
 @contextmanager
@@ -142,7 +113,7 @@ def _named(index: pd.Index) -> pd.Index:
 
 
 def _contents(path: Location, options: Options, many: bool) -> Contents:
-    source = open_source(path)
+    source = open_source(path, options.sheet)
     if source.format == "netcdf":
         for module in ("xarray", "netCDF4"):
             require(module, "netcdf", "Reading a NetCDF file")
@@ -158,32 +129,29 @@ def _contents(path: Location, options: Options, many: bool) -> Contents:
     return read_contents(table, options, many)
 
 
-def _one_station(contents: Contents, options: Options) -> Contents:
+def _one_station(contents: Contents) -> Contents:
     if contents.stations is None:
         return contents
-    names = list(contents.stations)
-    if options.station is None and len(names) > 1:
-        raise several_stations(names)
-    return contents.take(
-        contents.stations[pick_station(names, names[0] if options.station is None else options.station)]
-    )
+    if len(contents.stations) > 1:
+        raise several_stations(list(contents.stations))
+    return contents.take(*contents.stations.values())
 
 
-def _read_one(path: Location, options: Options) -> tuple[str, Station]:
-    contents = _one_station(_contents(path, options, many=False), options)
+def _read_one(path: Location, options: Options) -> tuple[str, Station, Units]:
+    """The name, the series and its units."""
+    contents = _one_station(_contents(path, options, many=False))
     if len(contents.columns) > 1:
         raise several_columns(list(contents.columns))
     axis, columns = _in_time_order(contents, options)
     name, values = columns.popitem()
-    return name, (axis, values)
+    return name, (axis, values), contents.units
 
 
-def _read_many(path: Location, options: Options) -> pd.DataFrame:
-    contents = _contents(path, options, many=True)
+def _as_stations(contents: Contents, options: Options, source: str) -> pd.DataFrame:
     listed = options.column is not None and not isinstance(options.column, str | int)
     several = len(contents.columns) > 1
-    if (listed or several) and (options.station is not None or len(contents.stations or ()) == 1):
-        contents = _one_station(contents, options)
+    if (listed or several) and len(contents.stations or ()) == 1:
+        contents = _one_station(contents)
     if contents.stations is None:
         axis, columns = _in_time_order(contents, options)
         frame = pd.DataFrame(columns, index=axis.labels())
@@ -191,36 +159,43 @@ def _read_many(path: Location, options: Options) -> pd.DataFrame:
         return frame.set_axis(list(map(str, options.columns)), axis=1) if as_given else frame
     if several:
         raise several_columns(list(contents.columns))
-    wanted = list(contents.stations)
     stations: dict[str, Station | None] = {}
-    for name in wanted if options.station is None else [pick_station(wanted, options.station)]:
+    for name, rows in contents.stations.items():
         try:
-            with about(f"{source_name(path)}, station {name}"):
-                axis, columns = _in_time_order(contents.take(contents.stations[name]), options)
+            with about(f"{source}, station {name}"):
+                axis, columns = _in_time_order(contents.take(rows), options)
         except DataError as error:
             raise DataError(f"Station {name}: {error}") from None
         stations[name] = axis, columns.popitem()[1]
     return join(stations)
 
 
-def _read_folder(folder: Path, options: Options) -> pd.DataFrame:
+def _read_folder(folder: Path, options: Options) -> tuple[pd.DataFrame, Units]:
     files = station_files(folder)
     if options.station is not None:
         files = {(name := pick_station(list(files), options.station)): files[name]}
         options = replace(options, station=None)
     stations: dict[str, Station | None] = dict.fromkeys(files)
-    failures = {}
+    failures, units = {}, {}
     for name, path in files.items():
         try:
             with about(str(path)):
-                stations[name] = _read_one(path, options)[1]
+                _, stations[name], units[name] = _read_one(path, options)
         except DataError as error:
             failures[name] = f"{path.name}: {error}"
     if len(failures) == len(files):
         raise DataError(f"No file could be read. {next(iter(failures.values()))}")
     for name, failure in failures.items():
         warn(f"Station {name} is left empty. {failure}")
-    return join(stations)
+    stated = {name: own for name, own in units.items() if isinstance(own, str)}
+    if len(distinct := sorted(set(stated.values()))) > 1:
+        warn(f"The files have different units ({', '.join(distinct)}), and none were converted.")
+    return join(stations), distinct[0] if len(distinct) == 1 and stated == units else stated or None
+
+
+def _with_traces_as_zero(values: Float[np.ndarray, " n"], options: Options) -> Float[np.ndarray, " n"]:
+    codes = [code for mark in as_marks(options.trace) if (code := as_number(mark)) is not None]
+    return np.where(np.isin(values, np.array(codes, values.dtype)), 0, values) if codes else values
 
 
 def _in_time_order(contents: Contents, options: Options) -> tuple[Axis, dict[str, Float[np.ndarray, " n"]]]:
@@ -230,11 +205,16 @@ def _in_time_order(contents: Contents, options: Options) -> tuple[Axis, dict[str
     axis = Axis(rows) if times is None else as_axis(times, len(contents.columns))
     columns, removed, doubted = {}, {}, {}
     for name, values in contents.columns.items():
-        values, removed[name], doubted[name] = without_codes(values, options.missing_marks)
+        marks = options.missing_marks
+        if name in contents.decoded:
+            marks = [mark for mark in marks or () if as_number(mark) is not None]
+        values, removed[name], doubted[name] = without_codes(_with_traces_as_zero(values, options), marks)
+        if marks != [] and not doubted[name]:
+            warn_of_stray_codes(values, name)
         try:
             columns[name] = axis.place(values)
         except ConflictingDuplicates as error:
-            hint = f"If the rows are different stations, set {flag('station_column')}"
+            hint = f"If the rows are different stations, name the columns that part them in {flag('station_column')}"
             if axis.clock is not None and axis.clock.per_year > 400 and axis.clock.timezone is None:
                 hint += f"; if the clocks went back, set {flag('timezone')}"
             raise DataError(f"In {name}: {error} {hint}.") from None

@@ -7,6 +7,7 @@ import gzip
 import io
 import lzma
 import os
+import re
 import sys
 import zipfile
 import zlib
@@ -16,15 +17,39 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
+from jtrawl.arguments import flag
 from jtrawl.errors import DataError
 from jtrawl.limits import check_decompressed_size
+from jtrawl.notices import count, warn
+from jtrawl.series.roles import listing
 
 Location = str | os.PathLike[str] | IO[Any]
 
-_COMPRESSED: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
+_COMPRESSED: dict[bytes, Callable[..., Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"\xfd7zXZ": lzma.open,
+    **{b"BZh%d1AY" % level: bz2.open for level in range(1, 10)},
+}
 _NETCDF = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 _PACKING_SUFFIXES = {".gz", ".bz2", ".xz", ".zip"}
-_TABLE_SUFFIXES = {".csv", ".tsv", ".tab", ".txt", ".dat", ".asc", ".xlsx", ".xlsm", ".parquet", ".pq", ".nc", ".nc4"}
+_TABLE_SUFFIXES = {
+    ".csv",
+    ".tsv",
+    ".tab",
+    ".txt",
+    ".dat",
+    ".asc",
+    ".dly",
+    ".op",
+    ".rdb",
+    ".xlsx",
+    ".xlsm",
+    ".parquet",
+    ".pq",
+    ".nc",
+    ".nc4",
+}
+_NOTES = re.compile(r"meta|notes?\b|protokoll|beschreibung|descripti|^(stations|sources|elements)\.txt", re.IGNORECASE)
 _CHUNK = 1 << 24
 
 
@@ -45,7 +70,8 @@ def source_name(location: Location) -> str:
     return "standard input" if location == "-" else os.fspath(location)
 
 
-def open_source(location: Location) -> Source:
+def open_source(location: Location, member: str | int | None = None) -> Source:
+    """`member` chooses among the tables in a zip."""
     with _readable():
         if location == "-":
             if sys.stdin is None or sys.stdin.isatty():
@@ -54,7 +80,7 @@ def open_source(location: Location) -> Source:
         if not isinstance(location, str | os.PathLike):
             if not hasattr(location, "read"):
                 raise DataError(f"A {type(location).__name__} is not a file. Give a path or an open file.")
-            return _unpack(_read_all(location))
+            return _unpack(_read_all(location), member)
         if "://" in os.fspath(location):
             raise DataError("jtrawl reads local files only. Download the file first.")
         path = Path(location).expanduser()
@@ -62,12 +88,12 @@ def open_source(location: Location) -> Source:
             raise DataError("This is a folder. Name one file in it, or read it as stations (sweep, read_stations).")
         with path.open("rb") as stream:
             if not path.is_file():
-                return _unpack(_read_all(stream))
+                return _unpack(_read_all(stream), member)
             head = stream.read(4)
         if head in _NETCDF or head == b"PAR1":
             return Source("parquet" if head == b"PAR1" else "netcdf", path)
         check_decompressed_size(path.stat().st_size, "The file")
-        return _unpack(path.read_bytes())
+        return _unpack(path.read_bytes(), member)
 
 
 def station_files(folder: Path) -> dict[str, Path]:
@@ -111,16 +137,16 @@ def _read_all(stream: IO[Any]) -> bytes:
     return content.getvalue()
 
 
-def _unpack(content: bytes) -> Source:
+def _unpack(content: bytes, member: str | int | None) -> Source:
     for _ in range(3):
         if opener := next((opener for magic, opener in _COMPRESSED.items() if content.startswith(magic)), None):
             content = _read_all(opener(io.BytesIO(content)))
         elif content.startswith(b"PK\x03\x04"):
             archive = zipfile.ZipFile(io.BytesIO(content))
-            check_decompressed_size(sum(member.file_size for member in archive.infolist()), "The file")
+            check_decompressed_size(sum(info.file_size for info in archive.infolist()), "The file")
             if "xl/workbook.xml" in archive.namelist():
                 return Source("excel", content)
-            content = _read_all(archive.open(_only_table(archive)))
+            content = _read_all(archive.open(_data_table(archive, member)))
         elif content.startswith(b"\xd0\xcf\x11\xe0"):
             raise DataError("This is an old or password-protected Excel file. Save it as plain .xlsx or as CSV.")
         else:
@@ -130,13 +156,34 @@ def _unpack(content: bytes) -> Source:
     raise DataError("The file holds archives within archives. Unpack it first.")
 
 
-def _only_table(archive: zipfile.ZipFile) -> str:
+def _data_table(archive: zipfile.ZipFile, wanted: str | int | None) -> str:
     members = [name for name in archive.namelist() if not name.endswith("/") and not name.startswith("__MACOSX")]
     if "content.xml" in members:
         raise DataError("This is an OpenDocument file. Save it as .xlsx or as CSV.")
     tables = [name for name in members if _is_table(name)] or members
-    if len(tables) != 1:
+    if len(tables) == 1:
+        return tables[0]
+    if wanted is not None:
+        found = [name for at, name in enumerate(tables, 1) if str(wanted) in (name, PurePosixPath(name).name, str(at))]
+    else:
+        found = [
+            name for name in tables if not _NOTES.search(PurePosixPath(name).name) and not _is_prose(archive, name)
+        ]
+    if len(found) != 1:
         raise DataError(
-            f"The archive holds {len(tables)} files ({', '.join(tables[:6])}). Unpack it, then name one or the folder."
+            f"The archive holds {len(tables)} files: {listing(tables)}. Choose one with {flag('sheet')}, "
+            "or unpack it and name the folder."
         )
-    return tables[0]
+    if wanted is None:
+        others = count(len(members) - 1, "other file")
+        warn(f"Read {found[0]} from the archive, and took {others} as notes. To choose, set {flag('sheet')}.")
+    return found[0]
+
+
+def _is_prose(archive: zipfile.ZipFile, name: str) -> bool:
+    """Whether this is text in which few lines hold two numbers."""
+    with archive.open(name) as stream:
+        head = stream.read(1 << 16)
+    lines = [line for line in head.splitlines() if line.strip()]
+    rows = sum(re.search(rb"^\s*[-\d.,]+\s*$|\d.*[,;|\s]\W*\d", line[:500]) is not None for line in lines)
+    return b"\0" not in head and rows <= len(lines) / 4

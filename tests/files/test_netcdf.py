@@ -118,6 +118,14 @@ def test_times_never_become_steps_in_silence(netcdf):
         read_series(netcdf(time=("time", np.arange(4.0), {"units": "week as %Y%W"}), rain=rain))
 
 
+def test_units_are_kept(netcdf):
+    path = netcdf(
+        time=DAYS, rain=("time", np.arange(4.0), {"units": "mm"}), wind=("time", np.ones(4), {"units": "m/s"})
+    )
+    assert read_series(path, "rain").attrs == read_stations(path.parent, "rain").attrs == {"units": "mm"}
+    assert read_stations(path).attrs == {"units": {"rain": "mm", "wind": "m/s"}}
+
+
 def test_flags_are_not_data(netcdf):
     rain = ("time", np.arange(4.0), {"ancillary_variables": "error"})
     flags, error = ("time", np.int8([0, 0, 1, 0]), {"flag_values": [0, 1]}), ("time", np.ones(4), {})

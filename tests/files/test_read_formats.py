@@ -20,7 +20,7 @@ from jtrawl.files.read import read_series, read_stations
 from jtrawl.series.record import as_record
 
 pytestmark = [pytest.mark.filterwarnings("error"), pytest.mark.filterwarnings("ignore:numpy.ndarray size changed")]
-DAYS = pd.DatetimeIndex(pd.date_range("1979-01-30", periods=4).values, name="date")
+DAYS = pd.DatetimeIndex(pd.date_range("1979-01-30", periods=4, unit="us").values, name="date")
 WIDE = pd.DataFrame({"007": [0.5, np.nan, 1.234, 3], "Cork": [2.0, 0, 4.5, np.nan]}, DAYS)
 LONG = WIDE.reset_index().melt("date", var_name="station", value_name="rain").dropna()
 RAIN = WIDE["007"].rename("rain")
@@ -37,7 +37,7 @@ def zipped(members):
 
 @pytest.mark.parametrize(
     "content",
-    [gzip.compress(CSV), bz2.compress(CSV), lzma.compress(CSV), zipped({"a/rain.csv": CSV, "README.txt": "Rain"})],
+    [gzip.compress(CSV), bz2.compress(CSV, 1), lzma.compress(CSV), zipped({"a/rain.csv": CSV, "README.txt": "Rain"})],
     ids=["gzip", "bzip2", "xz", "zip"],
 )
 def test_compressed_files_and_standard_input(file, monkeypatch, content):
@@ -68,6 +68,14 @@ def test_the_decompressed_size_is_limited(file, monkeypatch, pack):
 def test_damaged_files(file, content, message):
     with pytest.raises(DataError, match=message):
         read_series(file(content))
+
+
+def test_the_data_among_the_notes_of_an_archive(read):
+    notes = {"Metadaten_Geographie.txt": "id;height\n7;81\n", "about.txt": "Rain at gauge\nnumber 7\n"}
+    rain, said = read(zipped({**notes, "produkt.txt": CSV}))
+    assert_series_equal(rain, RAIN)
+    assert "Read produkt.txt from the archive" in said
+    assert_series_equal(read(zipped({"a.csv": "x\n1\n", "b.csv": CSV}), sheet="b.csv")[0], RAIN)
 
 
 def test_wrong_paths(tmp_path):

@@ -17,7 +17,7 @@ pytestmark = pytest.mark.filterwarnings("error")
 nan = np.nan
 CLEAN = "date,rain\n1979-01-30,0.5\n1979-01-31,\n1979-02-01,1234.5\n1979-02-02,3\n"
 ROWS = CLEAN.partition("\n")[2]
-TWIN = pd.Series([0.5, nan, 1234.5, 3], pd.date_range("1979-01-30", periods=4, name="date"), name="rain")
+TWIN = pd.Series([0.5, nan, 1234.5, 3], pd.date_range("1979-01-30", periods=4, name="date", unit="us"), name="rain")
 
 
 def assert_twin(series):
@@ -268,7 +268,7 @@ def test_numbers_with_units_are_never_passed_over(file, cell):
 
 
 def test_a_row_for_each_year_is_a_monthly_series(file):
-    twin = pd.Series(np.arange(36.0), pd.date_range("2001", periods=36, freq="MS"))
+    twin = pd.Series(np.arange(36.0), pd.date_range("2001", periods=36, freq="MS", unit="us"))
     rows = [f"{year},{','.join(map(str, twin[str(year)]))},1\n" for year in (2003, 2002, 2001)]
     header = "Year,Jan,Feb,Mar,Apr,May,Jun,Jul,Aug,Sep,Oct,Nov,Dec,Ann\n"
     long = "station," + header + "".join(f"{name},{row}" for name in "ab" for row in rows)

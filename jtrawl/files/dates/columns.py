@@ -8,18 +8,18 @@ from typing import TYPE_CHECKING
 
 from jtrawl.arguments import flag
 from jtrawl.errors import DataError
-from jtrawl.files.cells import Kind, kind_of
-from jtrawl.files.dates.shapes import month_number
+from jtrawl.files.cells.kinds import Kind, kind_of
+from jtrawl.files.cells.shapes import month_number
 from jtrawl.files.options import Options
 from jtrawl.series.roles import TIME_NAMES, plain
 
 if TYPE_CHECKING:
-    from jtrawl.files.table import Table
+    from jtrawl.files.cells.table import Table
 
 _PART_NAMES = {
-    "year": "year yr yyyy yy jahr année annee an año ano anno jaar",
-    "month": "month mon mo mm monat mois mes mês mese maand",
-    "day": "day dy dd da tag jour dia día giorno dag",
+    "year": "year yr yyyy yy aaaa jjjj jahr année annee an año ano anno jaar",
+    "month": "month mnth mth mon mo mm monat mois mes mês mese maand",
+    "day": "day dy dd jj da tag jour dia día giorno dag",
     "day_of_year": "doy dayofyear yday jday julianday",
     "hour": "hour hr hh stunde heure hora ora uur hhmm",
     "minute": "minute min mi mn",
@@ -27,7 +27,9 @@ _PART_NAMES = {
 }
 _CLOCK_NAMES = {"time", "utc", "gmt", "zeit", "uhrzeit", "tijd", *_PART_NAMES["hour"].split()}
 _STEP_NAMES = {"t", "step", "timestep", "index", "day", "days", "hour", "hours", "week", "month", "period"}
-_DATE_WORD = re.compile(r"(?<![a-z])(date(time)?|datum|fecha|timestamp|yyyymm(dd)?(hh)?)(?![a-z])")
+_DATE_WORD = re.compile(
+    r"(?<![a-z])(date(time)?|datum|fecha|timestamp|(yyyy|aaaa|jjjj)mm([djt]{2}(hh(mn|mm)?)?)?|yearmoda)(?![a-z])"
+)
 _COMPACT_DATE = re.compile(r"(1[5-9]|2\d)\d\d(0[1-9]|1[0-2])[0-3]\d([0-2]\d([0-5]\d){0,2})?")
 
 # Each role's column. The roles are "date" (text), "number" (steps, serials or epoch times), "clock" and the parts.
@@ -40,6 +42,14 @@ def names_a_date(name: str) -> bool:
 
 def names_a_time(name: str) -> bool:
     return _bare(name) in TIME_NAMES or names_a_date(name) or _part_named(name) in ("year", "day")
+
+
+def names_a_clock(name: str) -> bool:
+    return _bare(name) in _CLOCK_NAMES
+
+
+def names_a_part(name: str) -> bool:
+    return _part_named(name) is not None
 
 
 def find_time_columns(table: Table, options: Options, taken: list[int]) -> Roles:
@@ -57,8 +67,6 @@ def find_time_columns(table: Table, options: Options, taken: list[int]) -> Roles
         if "day" not in parts or not all(len(cell) <= 7 for cell in table.sample[best]):
             return _with_clock(table, {"date": best}, free)
     if "year" in parts and (len(parts) > 1 or not named):
-        if "day" in parts and "month" not in parts:
-            raise DataError(f"There are years and days but no months. Name all three with {flag('time_column')}.")
         return parts if "hour" in parts or len(parts) < 3 else _with_clock(table, parts, free)
     if named:
         return _one_column(table, named[0], options, free)
@@ -78,13 +86,14 @@ def _chosen(table: Table, options: Options, free: list[int]) -> Roles:
         return {}
     columns = [table.find(name, "time_column") for name in ([wanted] if wanted in table.names else wanted.split(","))]
     if len(columns) == 1:
-        only_years = _part_named(table.names[columns[0]]) == "year" and _within(table, columns[0], 1, 9999)
+        named_year = _part_named(table.names[columns[0]]) == "year" or options.across == "months"
+        only_years = named_year and within(table, columns[0], 1, 9999)
         return {"year": columns[0]} if only_years else _one_column(table, columns[0], options, free)
-    if len(columns) == 2 and not _within(table, columns[0], 0, 9999):
+    if len(columns) == 2 and not within(table, columns[0], 0, 9999):
         return {"date": columns[0], "clock" if table.kinds[columns[1]] is Kind.CLOCK else "hour": columns[1]}
     if len(columns) > 6:
         raise DataError(f"{flag('time_column')} takes at most year,month,day,hour,minute,second.")
-    roles = ["year", "day_of_year" if len(columns) == 2 and not _within(table, columns[1], 1, 12) else "month"]
+    roles = ["year", "day_of_year" if len(columns) == 2 and not within(table, columns[1], 1, 12) else "month"]
     roles += ["day", "clock" if len(columns) == 4 and table.kinds[columns[3]] is Kind.CLOCK else "hour"]
     return dict(zip([*roles, "minute", "second"], columns, strict=False))
 
@@ -92,7 +101,7 @@ def _chosen(table: Table, options: Options, free: list[int]) -> Roles:
 def _one_column(table: Table, at: int, options: Options, free: list[int]) -> Roles:
     cells = [cell for cell in table.sample[at] if cell]
     months = all(re.fullmatch(r"(1[5-9]|2\d)\d\d([-.]?(0[1-9]|1[0-2]))", cell) for cell in cells)
-    years = names_a_date(table.names[at]) and _within(table, at, 1000, 2999)
+    years = names_a_date(table.names[at]) and within(table, at, 1000, 2999)
     if table.kinds[at] is not Kind.NUMBER or options.date_format or months or years or _is_compact(table, at):
         return _with_clock(table, {"date": at}, free)
     if names_a_date(table.names[at]) and all(cell.isdigit() and len(cell) in (6, 7, 8) for cell in cells):
@@ -108,7 +117,7 @@ def _part_named(name: str) -> str | None:
     return next((part for part, names in _PART_NAMES.items() if _bare(name) in names.split()), None)
 
 
-def _within(table: Table, at: int, low: int, high: int) -> bool:
+def within(table: Table, at: int, low: int, high: int) -> bool:
     cells = [cell.removesuffix(".0") for cell in table.sample[at] if cell]
     inside = sum(cell.isdecimal() and low <= int(cell) <= high for cell in cells)
     return inside > 0.9 * len(cells)
@@ -127,16 +136,16 @@ def _parts(table: Table, free: list[int]) -> Roles:
     for at in free:
         part = _part_named(table.names[at])
         if _bare(table.names[at]) == "mm":  # also millimetres and minutes
-            part = "minute" if parts.get("hour") == at - 1 and _within(table, at, 0, 59) else part
-            months = _within(table, at, 1, 12) or month_number(table.sample[at][0])
+            part = "minute" if parts.get("hour") == at - 1 and within(table, at, 0, 59) else part
+            months = within(table, at, 1, 12) or month_number(table.sample[at][0])
             part = None if part == "month" and not months else part
-        if part == "minute" and not (parts.get("hour") == at - 1 and _within(table, at, 0, 59)):
+        if part == "minute" and not (parts.get("hour") == at - 1 and within(table, at, 0, 59)):
             continue  # a daily minimum
         if part and (table.kinds[at] is Kind.NUMBER or part == "month"):
             parts.setdefault(part, at)
-    if "year" not in parts or not _within(table, parts["year"], 0, 9999):
+    if "year" not in parts or not within(table, parts["year"], 0, 9999):
         return _unnamed_parts(table, free)
-    if "day" in parts and "month" not in parts and not _within(table, parts["day"], 1, 31):
+    if "day" in parts and "month" not in parts and not within(table, parts["day"], 1, 31):
         parts.setdefault("day_of_year", parts.pop("day"))
     if "day" in parts:
         parts.pop("day_of_year", None)
@@ -154,7 +163,7 @@ def _unnamed_parts(table: Table, free: list[int]) -> Roles:
             if at not in free or at == len(table.names) - 1 or len(table.names[at]) > 1:
                 break
             head = list(zip(*(table.sample[earlier][:40] for earlier in parts.values()), strict=True))
-            if not _within(table, at, low, high) or (len(parts) > 1 and len(set(head)) > 0.8 * len(head)):
+            if not within(table, at, low, high) or (len(parts) > 1 and len(set(head)) > 0.8 * len(head)):
                 break
             parts[part] = at
         if len(parts) > 1:
@@ -176,8 +185,8 @@ def _with_clock(table: Table, roles: Roles, free: list[int]) -> Roles:
         if table.kinds[at] is Kind.CLOCK and (named or beside):
             if repeats or not table.names[at] or len(set(table.sample[at])) <= 3 or _bare(table.names[at]) == "time":
                 return roles | {"clock": at}
-        elif named and repeats and _within(table, at, 0, 2400):
-            minutes = at + 1 in free and _part_named(table.names[at + 1]) == "minute" and _within(table, at + 1, 0, 59)
+        elif named and repeats and within(table, at, 0, 2400):
+            minutes = at + 1 in free and _part_named(table.names[at + 1]) == "minute" and within(table, at + 1, 0, 59)
             return roles | {"hour": at} | ({"minute": at + 1} if minutes else {})
     return roles
 

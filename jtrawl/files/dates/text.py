@@ -13,9 +13,9 @@ import pandas as pd
 
 from jtrawl.arguments import flag
 from jtrawl.errors import DataError
-from jtrawl.files.cells import is_missing
+from jtrawl.files.cells.kinds import is_missing
+from jtrawl.files.cells.shapes import ZEROED, Shape, clock_shape, date_shape
 from jtrawl.files.dates.parts import DateParts
-from jtrawl.files.dates.shapes import ZEROED, Shape, clock_shape, date_shape
 from jtrawl.series.calendars import SECOND
 
 if TYPE_CHECKING:
@@ -47,7 +47,8 @@ def read_date_text(text: np.ndarray, where: Callable[[int], str], clock_only: bo
                 what = "time of day" if clock_only else "date"
                 raise DataError(
                     f"{where(start + rows[0]).capitalize()}: {shown!r} is not a {what}. Correct it, "
-                    f"describe the dates with {flag('date_format')}, or name the right {flag('time_column')}."
+                    f"describe the dates with {flag('date_format')}, name the right {flag('time_column')}, "
+                    f"or leave out lines that are not data with {flag('skip')}."
                 )
     return parts
 

@@ -9,13 +9,13 @@ import pandas as pd
 
 from jtrawl.arguments import flag
 from jtrawl.errors import DataError, JtrawlError
+from jtrawl.files.cells.numbers import read_measured
+from jtrawl.files.cells.shapes import month_number
+from jtrawl.files.cells.table import Table
 from jtrawl.files.dates.columns import Roles, names_a_date
 from jtrawl.files.dates.parts import DateParts, to_stamps
-from jtrawl.files.dates.shapes import month_number
 from jtrawl.files.dates.text import read_date_text
 from jtrawl.files.options import Options
-from jtrawl.files.table import Table
-from jtrawl.files.text.numbers import read_numbers
 from jtrawl.notices import warn
 from jtrawl.series.calendars import DAY, HOUR, MINUTE, SECOND
 from jtrawl.series.stamps import NO_DATE, Stamps, as_stamps, date_text
@@ -23,7 +23,7 @@ from jtrawl.series.stamps import NO_DATE, Stamps, as_stamps, date_text
 if TYPE_CHECKING:
     from jaxtyping import Float
 
-    Times = Stamps | Float[np.ndarray, " rows"]
+    from jtrawl.files.contents import Times
 
 TEXT_ROLES = ("date", "clock")
 _EXCEL_1970 = 25569
@@ -41,7 +41,7 @@ def read_times(table: Table, roles: Roles, loaded: dict[int, pd.Series], options
         column = columns[role]
         if role == "month" and column.dtype.kind == "O":
             column = column.map({cell: month_number(str(cell)) or cell for cell in column.dropna().unique()})
-        return read_numbers(table, roles[role], column, options).astype(np.float64)
+        return read_measured(table, roles[role], column, options).values.astype(np.float64)
 
     clock = DateParts.empty(0)
     if "clock" in roles:

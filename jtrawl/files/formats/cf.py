@@ -79,7 +79,7 @@ class Packing:
     def is_out_of_range(self, raw: Real[np.ndarray, "*shape"]) -> Bool[np.ndarray, "*shape"]:
         numbers, slack = raw.astype(self.stored, copy=False), 0
         if self.valid_is_unpacked:  # packing rounds a value at the limit by up to half a step
-            numbers, slack = self.unpacked(raw), abs(1 if self.scale is None else self.scale) / 2
+            numbers, slack = self.unpacked(raw), np.abs(1 if self.scale is None else self.scale) / 2
         low, high = self.valid
         outside = np.zeros(raw.shape, dtype=bool)
         if low is not None:

@@ -14,8 +14,8 @@ from typing import Any
 from jtrawl.arguments import flag
 from jtrawl.errors import DataError, JtrawlError
 from jtrawl.extras import require
+from jtrawl.files.cells.table import Table
 from jtrawl.files.options import Options
-from jtrawl.files.table import Table
 from jtrawl.files.text.tables import read_text_table
 from jtrawl.limits import check_decompressed_size
 from jtrawl.series.roles import listing, plain

@@ -104,12 +104,15 @@ def _contents(dataset: xr.Dataset, options: Options, many: bool) -> Contents:
     times = cf.decode_times(time.variable, str(time.name))
     if not isinstance(times, Stamps) and options.time_column is None:
         warn(f"{time.name} has no units such as 'days since 1950-01-01', so its numbers are taken as steps.")
-    stated = {str(variable.attrs.get("units", "")) for variable in variables}
-    units = stated.pop() or None if len(stated) == 1 else None
+    stated = {name: str(dataset[name].attrs["units"]) for name in names if dataset[name].attrs.get("units")}
+    units = stated.get(names[0]) if len(names) == 1 else stated or None
     check_decompressed_size(8 * time.size * len(names), "The file")
     if variables[0].ndim == 1:
         columns = {name: _values(variable, options) for name, variable in zip(names, variables, strict=True)}
-        return Contents(times, columns, _ragged_stations(dataset, str(along)), units)
+        ragged = _ragged_stations(dataset, str(along))
+        if ragged is not None and options.station is not None:
+            ragged = {(name := pick_station(list(ragged), options.station)): ragged[name]}
+        return Contents(times, columns, ragged, units)
 
     variable = variables[0].transpose(..., along)
     if options.station is None:

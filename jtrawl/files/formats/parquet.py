@@ -9,7 +9,7 @@ import pandas as pd
 
 from jtrawl.errors import DataError
 from jtrawl.extras import require
-from jtrawl.files.table import Table, sample_rows
+from jtrawl.files.cells.table import Table, sample_rows
 from jtrawl.limits import check_decompressed_size
 
 

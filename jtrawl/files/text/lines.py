@@ -8,7 +8,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jtrawl.files.dates.shapes import ZEROED
+from jtrawl.arguments import flag
+from jtrawl.errors import DataError
+from jtrawl.files.cells.shapes import ZEROED
 
 if TYPE_CHECKING:
     from jaxtyping import Int, UInt8
@@ -112,6 +114,35 @@ def _is_one_record(lines: Lines, first: int, last: int) -> bool:
     # Ditto marks also leave quotes open, and must not swallow the dated rows between them.
     rest = (lines.raw(line).translate(ZEROED) for line in range(first + 1, last + 1))
     return not any(re.search(rb"0[-/.]\w+[-/.]00|0{8}|^0+[,;\t|]", line) for line in rest)
+
+
+def commented_out(lines: Lines, ranges: list[tuple[int, int | None]]) -> Lines:
+    """The text with some ranges of lines made into empty comments, so that line numbers do not change."""
+    for start, stop in ranges:
+        start, stop, _ = slice(start, stop).indices(len(lines))
+        lines = Lines(lines.text[: lines.starts[start]] + b"#\n" * (stop - start) + lines.text[lines.starts[stop] :])
+    return lines
+
+
+def aligned_spans(rows: list[str]) -> list[tuple[int, int]]:
+    """Where the columns stand that blanks part in every row."""
+    used = {at for row in rows for at, character in enumerate(row) if not character.isspace()}
+    mask = "".join("x" if at in used else " " for at in range(max(used, default=0) + 1))
+    return [run.span() for run in re.finditer("x+", mask)]
+
+
+def fields_to_tabs(lines: Lines, widths: tuple[int, ...]) -> Lines:
+    """Put tabs between fields of fixed widths. Flags of one character may be absent from the end of a line."""
+    ends = np.cumsum(widths)
+    rows = [row.rstrip() for row in lines.text.split(b"\n")[:-1]]
+    for line, row in enumerate(rows):
+        if row not in (b"", b"#") and not ends[np.array(widths) > 1][-1] <= len(row) <= ends[-1]:
+            raise DataError(
+                f"Line {line + 1} has {len(row)} characters where the format has {ends[-1]}. "
+                f"Download the file again, or leave the line out with {flag('skip')}."
+            )
+    characters = np.array([(row or b"#").ljust(ends[-1]) + b"\n" for row in rows]).view(np.uint8)
+    return Lines(np.insert(characters.reshape(len(rows), -1), ends[:-1], _TAB, axis=1).tobytes())
 
 
 def blanks_to_tabs(text: bytes) -> bytes:

@@ -11,12 +11,13 @@ import pandas as pd
 
 from jtrawl.arguments import flag
 from jtrawl.errors import DataError
-from jtrawl.files.text.numbers import decimal_mark_shown
+from jtrawl.files.cells.numbers import decimal_mark_shown
 
 _CHUNK_CELLS = 1 << 18
 _LONGEST_DATE = 64
 # Before pandas 3.1, the usual conversion is exact only up to 15 digits and for small exponents.
-_EXACT = {"float_precision": "round_trip"} if pd.__version__.startswith("3.0.") else {}
+_ALWAYS_EXACT = tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
+_AS_DIGITS = bytes.maketrans(b"123456789.E", b"0000000000e")
 
 
 def parse_columns(
@@ -38,9 +39,9 @@ def parse_columns(
         "sep": separator,
         "names": range(len(sample)),
         "usecols": sorted({*dates, *labels, *numbers}),
-        "na_values": {at: ["", "NA", "NaN", "nan"] for at in numbers},
+        "na_values": {at: ["", "NA", "NaN", "nan"] for at in numbers if at not in labels},
         "chunksize": max(4096, _CHUNK_CELLS // len(sample)),
-        **(_EXACT if any(len(cell) > 15 or "e" in cell.lower() for cell in cells) else {}),
+        **({} if _ALWAYS_EXACT or not _has_long_numbers(stream) else {"float_precision": "round_trip"}),
     }
     as_text: dict[int, Any] = dict.fromkeys([*labels, *(() if pointed else numbers)], object)
     longest = max((len(cell.encode()) for at in dates for cell in sample[at]), default=0)
@@ -52,6 +53,14 @@ def parse_columns(
             if columns := _gather(chunks, {at: np.zeros(rows, f"S{width}") for at in dates}, rows):
                 return columns
     raise DataError(f"A cell is far too long to be a date. Correct it, or name the right {flag('time_column')}.")
+
+
+def _has_long_numbers(stream: io.BytesIO) -> bool:
+    start, found = stream.tell(), False
+    while not found and (block := (stream.read(_CHUNK_CELLS) + stream.readline()).translate(_AS_DIGITS)):
+        found = b"0" * 16 in block or (b"e" in block and b"0e" in block)
+    stream.seek(start)
+    return found
 
 
 def _chunks(stream: io.BytesIO, **settings: Any) -> Iterator[pd.DataFrame]:

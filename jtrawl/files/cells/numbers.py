@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,13 +12,12 @@ import pandas as pd
 
 from jtrawl.arguments import flag
 from jtrawl.errors import DataError
-from jtrawl.files.cells import TRACE_WORDS, has_unit, is_missing
-from jtrawl.files.options import Options
-from jtrawl.files.table import Table
-from jtrawl.notices import count, warn
+from jtrawl.files.cells.kinds import TRACE_WORDS, has_unit, is_missing
+from jtrawl.files.cells.table import Table
+from jtrawl.files.options import Options, as_marks, as_number
 
 if TYPE_CHECKING:
-    from jaxtyping import Float
+    from jaxtyping import Bool, Float
 
 _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "’": "'", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "≤": "<"})
 _EITHER = re.compile(r"(<=?\s*)?[-+]?[1-9]\d{0,2}[.,]\d{3}")
@@ -29,6 +29,19 @@ _NUMBERS = {
     )
     for mark, group in (".,", ",.")
 }
+# One or two flags after a number. The small letters that are left out are units: 2.6m.
+_FLAG = r"[A-Z]{1,3}|[a-fijn-z]|[*#^†‡&!]{1,2}|[A-Z][a-z]{3,}|(?:est|prov)[a-z]*\.?|\([A-Za-z.]+\)|\[[A-Za-z.]+\]"
+_FLAGGED = re.compile(rf"(?P<number>.*\d\.?)\s*(?P<flags>(?:{_FLAG})(?:\s+(?:{_FLAG}))?)")
+
+
+@dataclass(frozen=True)
+class Measured:
+    """A column of values. The other arrays are None where they would have nothing to say."""
+
+    values: Float[np.ndarray, " rows"]
+    flags: np.ndarray | None = None  # the text attached to each number
+    words: np.ndarray | None = None  # an agency's word in place of a number, whose value is NaN so far
+    small: Bool[np.ndarray, " rows"] | None = None  # a trace, or below a limit
 
 
 def decimal_mark_shown(cell: str) -> str | None:
@@ -38,29 +51,42 @@ def decimal_mark_shown(cell: str) -> str | None:
     return marks[0] if len(marks) == 1 else None
 
 
-def read_numbers(table: Table, at: int, column: pd.Series, options: Options) -> Float[np.ndarray, " rows"]:
+def read_measured(table: Table, at: int, column: pd.Series, options: Options) -> Measured:
     """The values of column `at`, with NaN for missing ones. float32 stays float32."""
     if column.dtype.kind in "iuf":
         single = getattr(column.dtype, "numpy_dtype", column.dtype) == np.float32
-        values = column.to_numpy(np.float32 if single else np.float64, na_value=np.nan)
+        measured = Measured(column.to_numpy(np.float32 if single else np.float64, na_value=np.nan))
     else:
-        values = _from_text(table, at, column, options)
-    if (infinite := np.isinf(values)).any():
+        measured = _from_text(table, at, column, options)
+    if (infinite := np.isinf(measured.values)).any():
         raise DataError(
             f"{table.where(int(infinite.argmax())).capitalize()}: the value in {table.labels[at]} is infinite. "
             "Correct it, or leave the cell empty."
         )
-    return values
+    return measured
 
 
-def _from_text(table: Table, at: int, column: pd.Series, options: Options) -> Float[np.ndarray, " rows"]:
+def _number_and_flags(cell: str, marks: list[str]) -> tuple[str, str]:
+    """A cell's number, as tidy text, and its flags. Any ending that is among the user's `marks` is a flag."""
+    text = cell.casefold().translate(_TYPOGRAPHY)
+    if text in marks or text[-1:].isdigit():
+        return text, ""
+    if match := _FLAGGED.fullmatch(cell):
+        return match["number"].casefold().translate(_TYPOGRAPHY), match["flags"]
+    ending = next((mark for mark in marks if mark and re.fullmatch(rf".*\d\s*{re.escape(mark)}", text)), "")
+    return text.removesuffix(ending).strip(), ending
+
+
+def _from_text(table: Table, at: int, column: pd.Series, options: Options) -> Measured:
     codes, distinct = pd.factorize(column.to_numpy(object))
-    marks = options.missing_marks or []
-    texts = [str(cell).strip().casefold().translate(_TYPOGRAPHY) for cell in distinct]
+    marks, traces = options.missing_marks or [], {mark for mark in as_marks(options.trace) if as_number(mark) is None}
+    cells = [str(cell).strip() for cell in distinct]
+    parts = [_number_and_flags(cell, [*marks, *traces]) for cell in cells]
+    texts = [text for text, _ in parts]
 
     def show(code: int) -> str:
         place = table.where(int((codes == code).argmax())).capitalize()
-        return f"{place}: {str(distinct[code]).strip()[:60]!r} in {table.labels[at]}"
+        return f"{place}: {cells[code][:60]!r} in {table.labels[at]}"
 
     candidates = [text for text in texts if text not in marks]
     mark = options.decimal or _decimal_mark(candidates, table)
@@ -72,31 +98,35 @@ def _from_text(table: Table, at: int, column: pd.Series, options: Options) -> Fl
     tidy = str.maketrans({" ": None, "'": None, "d": "e", ",": None, ".": None} | {mark: "."})
     numbers = np.full(len(texts) + 1, np.nan)  # the code of an empty cell is -1
     below = np.zeros(len(numbers), dtype=bool)
-    for code, text in enumerate(texts):
+    flags, words = (np.full(len(numbers), "", dtype=object) for _ in range(2))
+    for code, (text, attached) in enumerate(parts):
         if text in marks:
             continue
-        if match := _NUMBERS[mark].fullmatch(text):
+        if text in traces or attached.casefold() in traces:
+            numbers[code], below[code] = 0.0, True
+        elif match := _NUMBERS[mark].fullmatch(text):
             number = float(match["number"].translate(tidy))
             below[code] = match["below"] is not None
             numbers[code] = min(number, number / 2) if below[code] else number
+            flags[code] = attached
+        elif text in table.code_words:
+            words[code] = cells[code]
         elif text in TRACE_WORDS:
             numbers[code], below[code] = 0.0, True
         elif not is_missing(text):
             if decimal_mark_shown(text):
                 raise DataError(f"{show(code)} does not use the decimal mark {mark!r} like the rest. Write them alike.")
-            if has_unit(text):
+            if has_unit(cells[code]):
                 raise DataError(f"{show(code)} is not a number alone. Remove the unit or mark from the cells.")
             raise DataError(
-                f"{show(code)} is not a number. Correct it, or if it means missing, give it to {flag('missing')}."
+                f"{show(code)} is not a number. Correct it, or give the cell or its ending to {flag('missing')} "
+                f"if it means missing, or to {flag('trace')} if it means next to nothing."
             )
-    if below.any():
-        marked = count(int(below[codes].sum()), "trace or below-limit mark")
-        warn(f"Read {marked} in {table.labels[at]}: a trace as 0, and '<x' as half of x.")
-    return numbers[codes]
+    return Measured(numbers[codes], *(found[codes] if any(found) else None for found in (flags, words, below)))
 
 
 def _decimal_mark(texts: Collection[str], table: Table) -> str | None:
-    """From the column, else from the rest of the table, else from the delimiter. None if it stays in doubt."""
+    """From the column, else the rest of the table, the preamble or the delimiter. None if it stays in doubt."""
     doubtful = [text for text in texts if _EITHER.fullmatch(text)]
     for cells in (texts, (cell for column in table.sample for cell in column)):
         shown = [mark for cell in cells if ("," in cell or "." in cell) and (mark := decimal_mark_shown(cell))]
@@ -104,6 +134,8 @@ def _decimal_mark(texts: Collection[str], table: Table) -> str | None:
             return max(".,", key=shown.count)
         if not doubtful:
             return "."
+    if table.decimal is not None and all(table.decimal in text for text in doubtful):
+        return table.decimal
     if any("," in text for text in doubtful):
         return None
     some_bare = any(text.isdigit() for text in texts)

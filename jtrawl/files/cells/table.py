@@ -4,17 +4,23 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING
 
+import numpy as np
+import pandas as pd
+
 from jtrawl.arguments import flag
 from jtrawl.errors import DataError
-from jtrawl.files.cells import TRACE_WORDS, Kind, kind_of
+from jtrawl.files.agencies.known import GAP_WORDS
+from jtrawl.files.agencies.layout import UNKNOWN, Layout
+from jtrawl.files.cells.kinds import TRACE_WORDS, Kind, kind_of
+from jtrawl.notices import warn
 from jtrawl.series.roles import listing, plain
 
 if TYPE_CHECKING:
-    import pandas as pd
+    from jaxtyping import Int
 
     # Takes the columns wanted as dates, labels and numbers. Text dates come as a NumPy array of bytes.
     Load = Callable[[Collection[int], Collection[int], Collection[int]], dict[int, pd.Series]]
@@ -29,11 +35,25 @@ class Table:
     load: Load
     where: Callable[[int], str]  # a row's place in the file, such as "line 12"
     delimiter: str | None = None
+    layout: Layout = UNKNOWN
+    written: list[str] = field(default_factory=list)  # the header's own names, if they are not one for each column
+    remarks: dict[int, str] = field(default_factory=dict)  # words after the last cell of some rows
+    decimal: str | None = None  # what the layout or the preamble suggests
+
+    @cached_property
+    def code_words(self) -> set[str]:
+        """Words that may stand in place of a number, case-folded."""
+        return GAP_WORDS | self.layout.words
+
+    @cached_property
+    def by_plain_name(self) -> dict[str, int]:
+        """The first column of each name, without its case, punctuation and units."""
+        return {plain(without_units(name)): at for at, name in reversed(list(enumerate(self.names))) if name}
 
     @cached_property
     def kinds(self) -> list[Kind]:
         """What each column mostly holds."""
-        return [_column_kind(cells) for cells in self.sample]
+        return [_column_kind([c for c in cells if c.casefold() not in self.code_words]) for cells in self.sample]
 
     @cached_property
     def labels(self) -> list[str]:
@@ -47,7 +67,7 @@ class Table:
     def find(self, wanted: str | int, option: str) -> int:
         """The column with this name, whatever its case, spacing and units, or with this number from 1."""
         name = str(wanted).strip()
-        spellings: list[Callable[[str], str]] = [str, plain, lambda text: plain(re.sub(r"[(\[].*", "", text))]
+        spellings: list[Callable[[str], str]] = [str, plain, lambda text: plain(without_units(text))]
         for spell in spellings:
             found = [at for at, own in enumerate(self.names) if own and spell(own) in (name, plain(name) or name)]
             found = [at for at in found if self.names[at] == name] or found
@@ -59,8 +79,36 @@ class Table:
         if name in self.labels:
             return self.labels.index(name)
         if name.isdecimal() and 1 <= int(name) <= len(self.names):
+            if option == "column" and self.written:
+                self._check_counting(int(name) - 1)
             return int(name) - 1
         raise DataError(f"There is no column {name!r}. Set {flag(option)} to one of: {listing(self.labels)}.")
+
+    def _check_counting(self, at: int) -> None:
+        """Counting the names in the header and counting the cells of a row may lead to different columns."""
+        own, counted = self.names[at], next(iter(self.written[at:]), "")
+        cause = f"The header has {len(self.written)} names for {len(self.names)} cells, and numbers count the cells"
+        if counted and not own:
+            raise DataError(
+                f"{cause}: cell {at + 1} is not {counted}, and has no name. Give {flag('column')} a name, "
+                f"or for that cell set {flag('header')} to 'none'."
+            )
+        if counted and own != counted:
+            warn(f"{cause}: column {at + 1} is {own}, not {counted}. To be sure, give {flag('column')} a name.")
+
+
+def without_units(name: str) -> str:
+    return re.sub(r"[(\[].*", "", name)
+
+
+def distinct_labels(column: pd.Series | np.ndarray) -> tuple[Int[np.ndarray, " rows"], list[str]]:
+    """Each row's place in a list of the column's distinct texts, which are stripped. An empty cell is ""."""
+    codes, distinct = pd.factorize(column, use_na_sentinel=False)
+    texts = [
+        "" if pd.isna(cell) else (cell.decode() if isinstance(cell, bytes) else str(cell)).strip() for cell in distinct
+    ]
+    merged, labels = pd.factorize(np.array(texts, object))
+    return merged[codes], list(labels)
 
 
 def _column_kind(cells: list[str]) -> Kind:

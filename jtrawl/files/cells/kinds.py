@@ -5,7 +5,7 @@ import re
 from enum import Enum
 from functools import lru_cache
 
-from jtrawl.files.dates.shapes import looks_like_clock, looks_like_date
+from jtrawl.files.cells.shapes import looks_like_clock, looks_like_date
 
 MISSING_WORDS = {
     *("", "na", "n/a", "n.a.", "n.a", "<na>", "#n/a", "#na", "#nv", "nan", "-nan", "nat", "null", "\\n", "none"),
@@ -16,6 +16,7 @@ TRACE_WORDS = {"t", "tr", "tr.", "trace", "<lod", "<loq", "<dl", "bdl"}
 _FILLER = re.compile(r"[-–—−.?*/_]+")
 _NUMBER = re.compile(r"(?:[<≤]=?\s*)?[-+−–]?(?:\d[\d.,'’]*(?:\s\d{3}(?!\d)[\d.,]*)*|[.,]\d+)(?:[eEdD][-+]?\d+)?")
 _WITH_UNIT = re.compile(rf"[-+−]?[$€£¥]\s*{_NUMBER.pattern}|{_NUMBER.pattern}\s*(?:[%‰$€£¥]|°?[^\W\d_][\w/²³]{{0,7}})")
+_FLAGGED = re.compile(r"[-+]?\d*[.,]\d+[a-z]|[-+]?(\d*[.,])?\d+[*#^†‡&!]{1,2}")
 
 
 class Kind(Enum):
@@ -42,12 +43,21 @@ def kind_of(cell: str) -> Kind:
         return Kind.DATE if text.count(".") == 2 and "," not in text and looks_like_date(text) else Kind.NUMBER
     if looks_like_clock(text):
         return Kind.CLOCK
-    return Kind.DATE if looks_like_date(text) else Kind.TEXT
+    if looks_like_date(text):
+        return Kind.DATE
+    return Kind.NUMBER if _FLAGGED.fullmatch(text) else Kind.TEXT
 
 
 def is_value(cell: str) -> bool:
     """Whether a column of numbers may hold this cell."""
     return kind_of(cell) in (Kind.NUMBER, Kind.MISSING) or cell.casefold() in TRACE_WORDS
+
+
+def is_remark(last: str, beyond: list[str]) -> bool:
+    """Whether the cells beyond a table's `last` are words about the row, and not cells that were pushed along."""
+    first = next(filter(None, beyond), "")
+    is_word = first in ("M", "*") or (kind_of(first) is Kind.TEXT and not first[0].isdigit())
+    return is_word and (is_value(last) or has_unit(last))
 
 
 def has_unit(cell: str) -> bool:

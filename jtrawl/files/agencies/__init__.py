@@ -1,0 +1,1 @@
+"""What is special to an agency's files, as declarations that the general reader follows."""

@@ -1,0 +1,61 @@
+"""The terms in which an agency's layout is declared. A pattern is a regular expression for a whole name or flag."""
+
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class Codes:
+    """Numbers or words that stand in place of a measurement."""
+
+    columns: str  # a pattern
+    marks: tuple[float | str, ...]
+    meaning: str = ""  # codes that mean more than "missing" are reported
+    value: float = math.nan
+
+
+@dataclass(frozen=True)
+class Flags:
+    """Where a value's flag is, and what it means. A flag that is not listed is kept and reported."""
+
+    # The column: {name} is the value's column without units, and {stem} and {number} are the parts of "FLOW12".
+    # None is a flag attached to the number, or a remark at the end of the row.
+    column: str | None = None
+    part: int | None = None  # for a cell that holds several flags with commas between
+    missing: Mapping[str, str] = field(default_factory=dict)  # patterns of flags that void a value, with their meanings
+    kept: Mapping[str, str] = field(default_factory=dict)
+    usual: str = ""  # a pattern of flags that are not worth a report
+
+
+@dataclass(frozen=True)
+class Layout:
+    name: str
+    signs: tuple[str, ...] = ()  # texts that are all near the top, once blanks, quotes and delimiters are taken out
+    first_line: str | None = None  # or a pattern for the start of a file that has no header
+    preamble_ends: str | None = None  # a pattern for the last line above the data, in a file that has no header
+    names: tuple[str, ...] = ()  # of the columns, where the file does not give them
+    widths: tuple[int, ...] = ()  # of fixed fields
+    decimal: str | None = None
+    stations: tuple[str, ...] = ()  # the columns that together name a station
+    instruments: tuple[str, ...] = ()  # columns added to those where a station has several rows for one time
+    elements: str | None = None  # the column that says which quantity a row holds
+    not_values: str = ""  # a pattern of columns whose numbers are no measurements
+    codes: tuple[Codes, ...] = ()  # where numbers are listed, no others are guessed
+    flags: tuple[Flags, ...] = ()
+
+    def codes_of(self, column: str) -> list[Codes]:
+        return [codes for codes in self.codes if re.fullmatch(codes.columns, column, re.IGNORECASE)]
+
+    def lists_codes(self, column: str) -> bool:
+        """Whether the numeric codes of a column are declared, even if as none."""
+        return any(not all(isinstance(mark, str) for mark in c.marks) or not c.marks for c in self.codes_of(column))
+
+    @property
+    def words(self) -> set[str]:
+        """The codes that are words, case-folded."""
+        return {mark.casefold() for codes in self.codes for mark in codes.marks if isinstance(mark, str)}
+
+
+UNKNOWN = Layout("")

@@ -1,0 +1,1 @@
+"""Cells of text, and tables of them, before any column has a role."""

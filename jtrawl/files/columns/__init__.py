@@ -1,0 +1,1 @@
+"""What the columns of a table are for: values, stations, flags and calendar grids."""
