@@ -24,6 +24,7 @@ TREND_ORIGIN = 2000
 FUNCTIONS = ("season", "log", "log10", "exp", "sqrt", "abs", "center", "scale", "poly", "bs", "C", "I")
 MOST_COLUMNS = 30
 _LONGEST_FORMULA, _LARGEST_ORDER, _MOST_TERMS = 300, 12, 30_000
+_MOST_PARTS = 366
 _PLAIN_NODES = (ast.Expression, ast.Name, ast.Load, ast.keyword, ast.UnaryOp, ast.BinOp, ast.Compare)
 _OPERATORS = (
     ast.Add,
@@ -41,15 +42,17 @@ _OPERATORS = (
 )
 
 
-def _small_number(node: ast.AST) -> bool:
-    return isinstance(node, ast.Constant) and isinstance(node.value, int | float) and node.value <= _LARGEST_ORDER
+def _small_number(node: ast.AST, most: int = _LARGEST_ORDER) -> bool:
+    return isinstance(node, ast.Constant) and isinstance(node.value, int | float) and node.value <= most
 
 
 def _is_allowed(node: ast.AST) -> bool:
     if isinstance(node, ast.Call):
         # Further arguments set orders and sizes, so they stay small literals.
         settings = [*node.args[1:], *(keyword.value for keyword in node.keywords)]
-        return isinstance(node.func, ast.Name) and node.func.id in FUNCTIONS and all(map(_small_number, settings))
+        name = node.func.id if isinstance(node.func, ast.Name) else None
+        most = _MOST_PARTS if name == "season" else _LARGEST_ORDER
+        return name in FUNCTIONS and all(_small_number(setting, most) for setting in settings)
     if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Pow):
         return _small_number(node.right) and not any(isinstance(n, ast.Pow) for n in ast.walk(node.left))
     if isinstance(node, ast.Constant):
@@ -119,12 +122,25 @@ def factors_of(formula: str) -> set[str]:
     return {factor.expr for term in _parse(formula)[0] for factor in term.factors}
 
 
-def _season(years: Float[np.ndarray, " n"], harmonics: int = 1) -> dict[str, Float[np.ndarray, " n"]]:
-    if harmonics not in range(1, _LARGEST_ORDER + 1):
-        raise JtrawlError(f"season(k) takes a whole number of harmonics from 1 to {_LARGEST_ORDER}, not {harmonics!r}.")
-    # Rounding makes the same day of the cycle give the same bits, so that its pairs can be counted together.
-    angle = 2 * np.pi * np.round(years % 1, 9)
-    return {f"{wave.__name__}{k}": wave(k * angle) for k in range(1, int(harmonics) + 1) for wave in (np.cos, np.sin)}
+def _season(
+    years: Float[np.ndarray, " n"], harmonics: int = 1, parts: int | None = None
+) -> dict[str, Float[np.ndarray, " n"]]:
+    """With `parts`, the year is cut into so many, and each time counts as the middle of its part."""
+    if np.ndim(harmonics) or harmonics not in range(1, _LARGEST_ORDER + 1):
+        given = "a covariate" if np.ndim(harmonics) else repr(harmonics)
+        raise JtrawlError(f"season(k) takes a whole number of harmonics from 1 to {_LARGEST_ORDER}, not {given}.")
+    rows: Any = slice(None)
+    if parts is None:
+        # Rounding makes the same day of the cycle give the same bits, so that its pairs can be counted together.
+        phase = np.round(years % 1, 9)
+    elif parts in range(2 * int(harmonics) + 1, _MOST_PARTS + 1):
+        phase, rows = (np.arange(parts) + 0.5) / parts, np.floor(years * parts + 1e-7).astype(int) % int(parts)
+    else:
+        raise JtrawlError(
+            f"season(k, parts) takes a whole number of parts from 2k + 1 to {_MOST_PARTS}, not {parts!r}."
+        )
+    angle, orders = 2 * np.pi * phase, range(1, int(harmonics) + 1)
+    return {f"{wave.__name__}{k}": wave(k * angle)[rows] for k in orders for wave in (np.cos, np.sin)}
 
 
 def _check_levels(values: Any, name: str) -> None:
@@ -193,7 +209,9 @@ def build_columns(
         if not pd.api.types.is_numeric_dtype(frame[name]):
             _check_levels(frame[name], f"The text covariate {name!r}")
     matrix = _evaluate(_parse(formula)[0], formula, frame)
-    labels = tuple(re.sub(r"season\(\d*\)\[(\w+)\]", r"\1", name) for name in matrix.model_spec.column_names)
+    labels = tuple(
+        re.sub(r"season\([\d, ]*(?:parts=\d+)?\)\[(\w+)\]", r"\1", name) for name in matrix.model_spec.column_names
+    )
     labels, values = ("intercept", *labels[1:]), np.asarray(matrix, dtype=float)
     if len(labels) > MOST_COLUMNS:
         raise JtrawlError(

@@ -55,7 +55,7 @@ def split_by_member(table: pd.DataFrame, dimension: str) -> dict[Hashable, pd.Da
     if table[dimension].isna().any():
         raise DataError(f"Some rows have no member in {dimension!r}. Fill the names in, or drop those rows.")
     unindexed = isinstance(table.index, pd.RangeIndex)
-    groups = table.drop(columns=dimension).groupby(table[dimension].array, sort=False, observed=True)
+    groups = table.drop(columns=dimension).groupby(pd.Index(table[dimension]), sort=False, observed=True)
     return {member: rows.reset_index(drop=True) if unindexed else rows for member, rows in groups}
 
 

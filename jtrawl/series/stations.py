@@ -163,7 +163,7 @@ def _from_long(frame: pd.DataFrame, station: Hashable, value: Hashable) -> Stati
     if (frame[station].isna() & frame[value].notna()).any():
         raise DataError(f"Some values have no station in {station!r}. Fill the names in, or drop those rows.")
     undated = isinstance(frame.index, pd.RangeIndex)
-    groups = frame[value].groupby(frame[station].array, sort=False, observed=True)
+    groups = frame[value].groupby(pd.Index(frame[station]), sort=False, observed=True)
 
     def own(name: Hashable, rows: pd.Series) -> pd.Series:
         series = (rows.reset_index(drop=True) if undated else rows).rename(name)

@@ -32,7 +32,7 @@ def missing_runs(missing: Bool[np.ndarray, " n"]) -> tuple[Int[np.ndarray, " run
 
 def expected_by(positions: Positions, seen: Positions, clock: Clock | None) -> Float[np.ndarray, " n"]:
     """Time in steps, slowed in the seasons in which few values were seen, so that a dry summer is a short wait."""
-    if clock is None or clock.per_year < 4 * _SEASONS:
+    if clock is None or (seen.dtype.kind == "i" and clock.per_year < 4 * _SEASONS):  # a coarse grid would alias
         return positions.astype(float)
     seasons = (seen / clock.per_year % 1 * _SEASONS).astype(int)
     shares = np.r_[0, np.cumsum(np.bincount(seasons, minlength=_SEASONS))] / len(seen)
@@ -48,7 +48,10 @@ def are_gaps(starts: Positions, ends: Positions, seen: Positions, clock: Clock |
     scale = max(median, upper_quartile - median) / math.log(2)
     if len(waits) >= 50:
         scale = max(scale, (upper_decile - median) / math.log(5))
-    longest = scale * (math.log(len(waits)) + 3)  # passed by chance in one record of twenty
+    # The longest of N such waits passes log N + x scales with probability exp(−x). Whole years are what usually goes
+    # missing, so they need less evidence.
+    is_year = ends - starts >= (365 if clock is None else 0.999 * clock.per_year)
+    longest = scale * (math.log(len(waits)) + np.where(is_year, 3, 6))
     return (ends - starts >= month_in_steps(clock)) & (waits > longest)
 
 
