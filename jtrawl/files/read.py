@@ -15,7 +15,9 @@ import pandas as pd
 from jtrawl.arguments import flag
 from jtrawl.errors import DataError
 from jtrawl.extras import require
+from jtrawl.files.cells.table import Table
 from jtrawl.files.columns.flags import warn_of_stray_codes
+from jtrawl.files.columns.places import places_in
 from jtrawl.files.columns.reading import read_contents
 from jtrawl.files.contents import Contents, pick_station, several_columns, several_stations
 from jtrawl.files.dates.times import in_timezone
@@ -23,7 +25,7 @@ from jtrawl.files.formats.excel import read_excel_table
 from jtrawl.files.formats.parquet import read_parquet_table
 from jtrawl.files.joining import join
 from jtrawl.files.options import Options, as_marks, as_number
-from jtrawl.files.source import Location, open_source, source_name, station_files
+from jtrawl.files.source import Location, Source, open_source, source_name, station_files
 from jtrawl.files.text.dialect import to_utf8
 from jtrawl.files.text.tables import read_text_table
 from jtrawl.notices import about, warn
@@ -95,17 +97,22 @@ def _naming(path: Location) -> Iterator[None]:
         raise DataError(f"{source_name(path)}: {error}") from error.__cause__
 
 
+def read_places(path: Location, station: str | None = None, decimal: str | None = None) -> pd.DataFrame:
+    """Every column of numbers in a table with one row for each station, indexed by the stations' names as text.
+
+    The names are in the column `station`; else in one called "station" or the like; else in the first column of text.
+    Without any, they are the rows' numbers from 1.
+    """
+    options = Options(station_column=station, decimal=decimal)
+    with _naming(path):
+        return places_in(_table(open_source(path), options), options)
+
+
 def read_coordinates(path: Location, station: str, x: str, y: str, decimal: str | None = None) -> pd.DataFrame:
     """The columns `x` and `y` of a table with one row for each station, indexed by the stations' names."""
+    options = Options([x, y], station_column=station, decimal=decimal)
     with _naming(path):
-        contents = _contents(
-            path, Options(column=[x, y], station_column=station, time_column="none", decimal=decimal), many=True
-        )
-        rows = contents.stations or {}
-        if repeated := [name for name, own in rows.items() if len(own) > 1]:
-            raise DataError(f"The station {repeated[0]!r} has several rows. Keep one.")
-        places = pd.DataFrame(dict(zip((x, y), contents.columns.values(), strict=False)))
-        return places.iloc[[own[0] for own in rows.values()]].set_axis(list(rows))
+        return places_in(_table(open_source(path), options), options).set_axis([x, y], axis=1)
 
 
 def _named(index: pd.Index) -> pd.Index:
@@ -120,13 +127,17 @@ def _contents(path: Location, options: Options, many: bool) -> Contents:
         from jtrawl.files.formats.netcdf import read_netcdf
 
         return read_netcdf(source.content, options, many)
+    return read_contents(_table(source, options), options, many)
+
+
+def _table(source: Source, options: Options) -> Table:
+    if source.format == "netcdf":
+        raise DataError("A table is needed here, not NetCDF. Export it as CSV.")
     if source.format == "parquet":
-        table = read_parquet_table(source.content)
-    elif source.format == "excel":
-        table = read_excel_table(source.take_bytes(), options)
-    else:
-        table = read_text_table(to_utf8(source.take_bytes(), options.encoding), options)
-    return read_contents(table, options, many)
+        return read_parquet_table(source.content)
+    if source.format == "excel":
+        return read_excel_table(source.take_bytes(), options)
+    return read_text_table(to_utf8(source.take_bytes(), options.encoding), options)
 
 
 def _one_station(contents: Contents) -> Contents:

@@ -16,7 +16,7 @@ from pandas.testing import assert_frame_equal, assert_series_equal
 
 from jtrawl import limits
 from jtrawl.errors import DataError, JtrawlError, JtrawlWarning
-from jtrawl.files.read import read_series, read_stations
+from jtrawl.files.read import read_places, read_series, read_stations
 from jtrawl.series.record import as_record
 
 pytestmark = [pytest.mark.filterwarnings("error"), pytest.mark.filterwarnings("ignore:numpy.ndarray size changed")]
@@ -187,6 +187,14 @@ def test_undated_stations_keep_their_rows(file):
 def test_a_list_of_columns_keeps_the_names_given(file):
     path = file(LONG[LONG.station == "Cork"].assign(NAO=0.25, wind=3).to_csv(index=False))
     assert list(read_stations(path, ["wind", "nao"])) == ["wind", "nao"]
+
+
+def test_places(file):
+    places = read_places(file("name,station,lat,height_m\nCork,007,51.8,\nSligo,12,54.3,40\n"))
+    assert (list(places.index), list(places)) == (["007", "12"], ["lat", "height_m"])
+    assert list(read_places(file("x,y\n1.5,2.5\n3.5,4.5\n")).index) == ["1", "2"]
+    with pytest.raises(DataError, match="'a' has several rows"):
+        read_places(file("code,x\na,1.5\na,2.5\n"))
 
 
 def test_a_folder(tmp_path, file):
