@@ -100,6 +100,12 @@ CASES = {  # the text, the column, the values, and a part of what is said
         [0, 31.5],
         "1 marked A (accumulated)",
     ),
+    "Water Survey of Canada": (
+        " ID,PARAM,Date,Value,SYM\n01A,1,2000/01/01,5.5,B\n01A,1,2000/01/02,6.5,\n",
+        None,
+        [5.5, 6.5],
+        "1 marked B (ice)",
+    ),
     "KNMI by the hour": (
         "# STN,YYYYMMDD,   HH,    T,   RH\n\n  260,20000101,    1,   -1,   -1\n  260,20000101,    2,   -1,  999\n",
         "RH",

@@ -87,6 +87,20 @@ def test_codes_for_a_trace(read):
     assert read(table("Sp", 1.5), trace="sp")[0].tolist() == [0, 1.5]
 
 
+def test_flags_before_numbers(read):
+    rain, said = read(table("e1.5", 2.5, "*3"))
+    assert rain.tolist() == [1.5, 2.5, 3]
+    assert "1 marked e, 1 marked *" in said
+
+
+def test_unusual_codes(read):
+    content = table(0.5, -777, 3000, -777)
+    assert "Kept -777 (2 times) in rain, far below" in read(content)[1]
+    for preamble in ("# Missing values are indicated by -777.0\n", "#RINVAL-777|*|\n", "NULL VALUE: -777\n"):
+        assert_allclose(read(preamble + content)[0], [0.5, nan, 3000, nan])
+    assert read("Missing: 12 days\n" + table(12, 3))[0].tolist() == [12, 3]
+
+
 def test_codes_beside_999(read):
     assert "Kept 997, 998 (2 times)" in read(table(0, 997, 12, 998))[1]
     assert not read(table(985, 997, 990, 998))[1]

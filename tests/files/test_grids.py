@@ -45,6 +45,7 @@ GRIDS = {
     "short rows": grid("days", "", width=0),
     "aligned short rows": grid("months", "", lead="{} {:02}"),
     "a station's number first": grid("days", lead="4711 {} {}"),
+    "touching numbers": grid("days", "-99.99").replace(" -99.99", "-99.99"),
     "a total last": grid("days").replace("\n", " 12345\n"),
 }
 

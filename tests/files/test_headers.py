@@ -53,6 +53,17 @@ def test_headers_that_cannot_be_matched_are_reported(read):
     assert "4 names, but the rows have 3 cells" in read("date,a,b,c\n2000-01-01,1,2\n2000-01-02,3,4\n", "b")[1]
 
 
+def test_a_comment_is_not_a_header_by_its_number_of_words(read):
+    assert read("# Column 2 level\n2000-01-01 1.5 1\n2000-01-02 2.5 1\n", 2)[0].name == "column 2"
+
+
+def test_a_column_that_starts_late(read):
+    content = "date        a    b\n" + "".join(
+        f"2000-01-0{day}  1.5" + "  2.5" * (day > 4) + "\n" for day in range(1, 7)
+    )
+    assert read(content, many=True)[0].count().to_dict() == {"a": 6, "b": 2}
+
+
 def test_skipping_lines(read):
     content = "Datum\n01.01.1976;1070,5\nValues\nfollow\n13.01.2000;1,5\nGauge moved\n14.01.2000;2,5\n15.01.2000;wet\n"
     with pytest.raises(DataError, match=r"Line 3.*--skip"):

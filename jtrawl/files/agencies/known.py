@@ -116,6 +116,14 @@ LAYOUTS = (
         ),
     ),
     Layout(
+        "Water Survey of Canada",
+        signs=("IDPARAMDateValueSYM",),
+        stations=("ID",),
+        instruments=("PARAM",),
+        not_values="PARAM",
+        flags=(Flags("SYM", kept={"A": "part of a day", "B": "ice", "D": "dry", "E": "estimated"}),),
+    ),
+    Layout(
         "KNMI",
         signs=("STNYYYYMMDD",),
         not_values="(FHX|FHN|FXX|TN|TX|T10N|RHX|PX|PN|VVN|VVX|UX|UN)H",

@@ -14,6 +14,7 @@ class Codes:
     marks: tuple[float | str, ...]
     meaning: str = ""  # codes that mean more than "missing" are reported
     value: float = math.nan
+    complete: bool = True  # with numbers or no marks at all: the columns have no other codes, so none are guessed
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ class Layout:
     instruments: tuple[str, ...] = ()  # columns added to those where a station has several rows for one time
     elements: str | None = None  # the column that says which quantity a row holds
     not_values: str = ""  # a pattern of columns whose numbers are no measurements
-    codes: tuple[Codes, ...] = ()  # where numbers are listed, no others are guessed
+    codes: tuple[Codes, ...] = ()
     flags: tuple[Flags, ...] = ()
 
     def codes_of(self, column: str) -> list[Codes]:
@@ -50,7 +51,8 @@ class Layout:
 
     def lists_codes(self, column: str) -> bool:
         """Whether the numeric codes of a column are declared, even if as none."""
-        return any(not all(isinstance(mark, str) for mark in c.marks) or not c.marks for c in self.codes_of(column))
+        complete = [codes.marks for codes in self.codes_of(column) if codes.complete]
+        return any(not marks or not all(isinstance(mark, str) for mark in marks) for marks in complete)
 
     @property
     def words(self) -> set[str]:

@@ -30,8 +30,9 @@ _NUMBERS = {
     for mark, group in (".,", ",.")
 }
 # One or two flags after a number. The small letters that are left out are units: 2.6m.
-_FLAG = r"[A-Z]{1,3}|[a-fijn-z]|[*#^†‡&!]{1,2}|[A-Z][a-z]{3,}|(?:est|prov)[a-z]*\.?|\([A-Za-z.]+\)|\[[A-Za-z.]+\]"
+_FLAG = r"[A-Z]{1,3}|[a-fijn-z]|[*#^†‡&!$|]{1,2}|[A-Z][a-z]{3,}|(?:est|prov)[a-z]*\.?|\([A-Za-z.]+\)|\[[A-Za-z.]+\]"
 _FLAGGED = re.compile(rf"(?P<number>.*\d\.?)\s*(?P<flags>(?:{_FLAG})(?:\s+(?:{_FLAG}))?)")
+_PREFIXED = re.compile(r"(?P<flags>[eE*~])\s*(?P<number>[-+]?\d[\d.,]*)")
 
 
 @dataclass(frozen=True)
@@ -69,9 +70,9 @@ def read_measured(table: Table, at: int, column: pd.Series, options: Options) ->
 def _number_and_flags(cell: str, marks: list[str]) -> tuple[str, str]:
     """A cell's number, as tidy text, and its flags. Any ending that is among the user's `marks` is a flag."""
     text = cell.casefold().translate(_TYPOGRAPHY)
-    if text in marks or text[-1:].isdigit():
+    if text in marks or (text[-1:].isdigit() and text[0] not in "e*~"):
         return text, ""
-    if match := _FLAGGED.fullmatch(cell):
+    if match := _FLAGGED.fullmatch(cell) or _PREFIXED.fullmatch(cell):
         return match["number"].casefold().translate(_TYPOGRAPHY), match["flags"]
     ending = next((mark for mark in marks if mark and re.fullmatch(rf".*\d\s*{re.escape(mark)}", text)), "")
     return text.removesuffix(ending).strip(), ending

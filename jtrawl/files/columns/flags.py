@@ -187,7 +187,7 @@ def _meaning(mark: str, meanings: Mapping[str, str]) -> str:
 
 
 def warn_of_stray_codes(values: Float[np.ndarray, " n"], name: str) -> None:
-    """Point out what no list of codes can hold: -1 among amounts, or 997 and 998 far above the rest."""
+    """Point out what no list of codes can hold: -1 among amounts, -777, or 997 and 998 far above the rest."""
     low, high = np.fmin.reduce(values, initial=np.inf), np.fmax.reduce(values, initial=-np.inf)
     if -10 < low < 0 and math.isclose(abs(low), 10 ** round(math.log10(-low)), rel_tol=1e-6):
         times = int((values == low).sum())
@@ -195,6 +195,13 @@ def warn_of_stray_codes(values: Float[np.ndarray, " n"], name: str) -> None:
             warn(
                 f"Kept {low:g} ({count(times, 'time')}) in {name}, which has no other value below 0. If it marks a "
                 f"trace, give it to {flag('trace')}; if a missing value, to {flag('missing')}."
+            )
+    if low <= -77 and re.fullmatch(r"-(\d)\1+(\.\1+)?", f"{low:.7g}"):
+        times, rest = int((values == low).sum()), values[values > low]
+        if times > 1 and len(rest) and (rest.min() >= 0 or 2 * (rest.min() - low) > high - rest.min()):
+            warn(
+                f"Kept {low:g} ({count(times, 'time')}) in {name}, far below the rest. "
+                f"If it is a code, give it to {flag('missing')}."
             )
     if high > 900 and re.fullmatch(r"9{2,}[0-8]|8{3,}", f"{high:.12g}"):
         codes = np.unique(values[values > high / 2])

@@ -177,16 +177,21 @@ def _is_evident(grid: Grid, table: Table, options: Options) -> bool:
         months = _months_of_rows(grid, table)
         if months is None:
             return False
-        padding = {
-            table.sample[at][row]
-            for row, month in enumerate(months)
-            if 1 <= month <= 12
-            for at in grid.columns[_LONGEST_MONTHS[month - 1] :]
-        }
-        numbers = [cell for cell in padding if kind_of(cell) is Kind.NUMBER and not re.match(r"-?99|-9\.9", cell)]
-        return len(numbers) <= 1 or options.calendar is not None or bool(table.layout.elements)
+        pairs = ((row, month) for row, month in enumerate(months) if 1 <= month <= 12)
+        padding = {table.sample[at][row] for row, month in pairs for at in grid.columns[_LONGEST_MONTHS[month - 1] :]}
+        return _is_filler(padding) or options.calendar is not None or bool(table.layout.elements)
     named = grid.name in _SAYS_SO[grid.across] or month_number(table.names[grid.columns[0]]) == 1
-    return named or (grid.across == "months" and "day" in grid.roles)
+    if named or grid.across != "months" or "day" not in grid.roles:
+        return named
+    last_days = [row for row, day in enumerate(table.sample[grid.roles["day"]]) if day == "31"]
+    short_months = [at for at, days in zip(grid.columns, _LONGEST_MONTHS, strict=True) if days < 31]
+    padding = {table.sample[at][row] for row in last_days for at in short_months}
+    return (bool(padding) and _is_filler(padding)) or options.calendar is not None
+
+
+def _is_filler(cells: set[str]) -> bool:
+    """Whether these distinct cells can be what stands on days that do not exist."""
+    return sum(kind_of(cell) is Kind.NUMBER and not re.match(r"-?99|-9\.9", cell) for cell in cells) <= 1
 
 
 def _months_of_rows(grid: Grid, table: Table) -> list[int] | None:

@@ -65,6 +65,7 @@ def find_header(above: dict[int, str], rows: Rows, options: Options) -> Header:
     candidates = [
         header
         for line, text in near
+        if not _is_prose(text, rows)
         if (header := _fitted(line, text, rows)) and _is_plausible(header, rows, line == near[0][0], len(above) == 1)
     ]
     if not candidates:
@@ -109,6 +110,13 @@ def _object_to_lost_header(near: list[tuple[int, str]], rows: Rows, fitting: set
                 f"cells of a row, not these names. Set {flag('header')} to 'none' if that is what you mean."
             )
             return
+
+
+def _is_prose(text: str, rows: Rows) -> bool:
+    """A comment such as "# Column 2 is the time", which may have as many words as the rows have cells."""
+    words = _split(text, rows)
+    numbered = any(kind_of(word) is Kind.NUMBER for word in words)
+    return rows.delimiter == " " and text.startswith("#") and numbered and not names_a_time(words[0])
 
 
 def _is_plausible(header: Header, rows: Rows, nearest: bool, alone: bool) -> bool:
@@ -166,7 +174,8 @@ def _fitted(line: int, text: str, rows: Rows) -> Header | None:
     only_flags_follow = 1 < len(names) < width and set(rows.kinds[len(names) :]) <= {Kind.TEXT, Kind.MISSING}
     if only_flags_follow and rows.kinds[len(names) - 1] is Kind.NUMBER and any(map(names_a_time, names)):
         needed = len(names)
-    if len(names) < needed or (blanks and len(names) > width):
+    some_rows_reach = any(map(names_a_time, names)) and any(len(row.split()) == len(names) for row in rows.sample)
+    if len(names) < needed or (blanks and len(names) > width and not some_rows_reach):
         return None
     return Header(line, names + [""] * (width - len(names)))
 

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 _BLOCK = 1 << 18
 _NEWLINE, _QUOTE, _SPACE, _TAB = b'\n" \t'
 _OPENS_CELL = re.compile(rb'(?:^|[,;\t|])\s*"(?:[^"]|"")*$')
+_TOUCHING = rb"(?<=\d)(?=-(?:\d+\.\d|999))"
 _LONGEST_CELL_LINES = 20
 
 
@@ -122,6 +123,16 @@ def commented_out(lines: Lines, ranges: list[tuple[int, int | None]]) -> Lines:
         start, stop, _ = slice(start, stop).indices(len(lines))
         lines = Lines(lines.text[: lines.starts[start]] + b"#\n" * (stop - start) + lines.text[lines.starts[stop] :])
     return lines
+
+
+def numbers_parted(lines: Lines) -> Lines:
+    """Put a blank before each minus sign that touches the number to its left, as full fields of fixed width do."""
+    last_rows = (lines.raw(line) for line in range(max(0, len(lines) - 40), len(lines)))
+    if not any(
+        len(row.split()) > 12 and re.fullmatch(rb"[-\d. ]+", row) and re.search(_TOUCHING, row) for row in last_rows
+    ):
+        return lines
+    return Lines(re.sub(_TOUCHING, b" ", lines.text))
 
 
 def aligned_spans(rows: list[str]) -> list[tuple[int, int]]:

@@ -40,9 +40,9 @@ class _Pattern:
         return kind_of(cells[self.key]) is self.kinds[self.key]
 
     def conflicts(self, cells: list[str]) -> bool:
-        """A dated line of the preamble, with a number where the rows have their time of day."""
+        """A dated line of the preamble, with a number where the rows have a date or a time of day."""
         pairs = zip(cells, self.kinds, strict=False)
-        return any(kind is Kind.CLOCK and kind_of(cell) is Kind.NUMBER for cell, kind in pairs)
+        return any(kind in (Kind.DATE, Kind.CLOCK) and kind_of(cell) is Kind.NUMBER for cell, kind in pairs)
 
     def nearly_matches(self, cells: list[str]) -> bool:
         """A row whose key is missing or mistyped. It belongs to the data, so that it is reported and not dropped."""

@@ -14,14 +14,22 @@ import numpy as np
 from jtrawl.arguments import flag
 from jtrawl.errors import DataError
 from jtrawl.files.agencies.known import recognise
-from jtrawl.files.agencies.layout import Layout
+from jtrawl.files.agencies.layout import Codes, Layout
 from jtrawl.files.cells.kinds import Kind, is_remark, is_value, kind_of, split_line
 from jtrawl.files.cells.numbers import decimal_mark_shown
 from jtrawl.files.cells.table import Table, sample_rows
 from jtrawl.files.options import Options
 from jtrawl.files.text.dialect import ONE_COLUMN, find_delimiter
 from jtrawl.files.text.header import Header
-from jtrawl.files.text.lines import Lines, aligned_spans, blanks_to_tabs, close_quotes, commented_out, fields_to_tabs
+from jtrawl.files.text.lines import (
+    Lines,
+    aligned_spans,
+    blanks_to_tabs,
+    close_quotes,
+    commented_out,
+    fields_to_tabs,
+    numbers_parted,
+)
 from jtrawl.files.text.outline import Outline, find_outline
 from jtrawl.files.text.parsing import parse_columns
 from jtrawl.notices import count, warn
@@ -39,8 +47,12 @@ def read_text_table(text: bytes, options: Options, place: str = "line") -> Table
         lines, delimiter = fields_to_tabs(lines, layout.widths), "\t"
         outline = Outline(Header(None, list(layout.names)), 0, len(lines))
     else:
+        lines = numbers_parted(lines)
         delimiter, outline = _delimiter_and_outline(lines, layout, options)
-    decimal = layout.decimal or _decimal_mark_above(whole, outline.first)
+    preamble = whole.text[: whole.starts[min(outline.first, 200)]].decode()
+    decimal = layout.decimal or _decimal_mark_in(preamble)
+    if outline.first > 1 and (stated := _codes_stated_in(preamble)):
+        layout = replace(layout, codes=(*layout.codes, Codes(".*", stated, "as the preamble says", complete=False)))
     if delimiter == " ":
         lines = _tab_separated(lines, outline)
     separator = "\t" if delimiter == " " else delimiter
@@ -94,9 +106,18 @@ def _delimiter_and_outline(lines: Lines, layout: Layout, options: Options) -> tu
     return delimiter, outline
 
 
-def _decimal_mark_above(lines: Lines, first: int) -> str | None:
+def _codes_stated_in(preamble: str) -> tuple[float, ...]:
+    """From lines such as "Missing values are -999". Only numbers that look like codes count."""
+    words = r"missing[a-z_ ]{0,40}|null value|no.?data[a-z_ ]{0,8}|fehl(?:wert|kennung)e?|rinval"
+    found = re.findall(
+        rf"""(?:{words})[ \t:=,;("']*(-(\d)\2+(?:\.\d+)?|-9\.9+|999+(?:\.\d+)?)(?![\d-])""", preamble, re.IGNORECASE
+    )
+    return tuple(dict.fromkeys(float(code) for code, _ in found))
+
+
+def _decimal_mark_in(preamble: str) -> str | None:
     """The mark on which several numbers of the preamble agree."""
-    words = re.split(r"[\s;:=]+", lines.text[: lines.starts[min(first, 200)]].decode())
+    words = re.split(r"[\s;:=]+", preamble)
     shown = [mark for word in words if word[-1:].isdigit() and (mark := decimal_mark_shown(word))]
     return shown[0] if len(shown) > 1 and len(set(shown)) == 1 else None
 
