@@ -1,7 +1,5 @@
 """The margin and threshold of a fit at other times, under given covariates."""
 
-import dataclasses
-import warnings
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -11,9 +9,11 @@ from jaxtyping import Float
 
 from jtrawl.analysis.year import in_season
 from jtrawl.arguments import finite_number, whole_number
-from jtrawl.covariates.alignment import JITTER, align, aligned_threshold, as_frame, dated, positions_of
-from jtrawl.errors import DataError, JtrawlError, JtrawlWarning
+from jtrawl.covariates.alignment import align, aligned_threshold, as_frame, dated, positions_of, rows_at
+from jtrawl.errors import DataError, JtrawlError
 from jtrawl.fitting.result import Fit
+from jtrawl.notices import warn
+from jtrawl.series.screening.events import typical_times, values_per_step
 
 Positions = Float[np.ndarray, " m"]
 _MOST_STEPS = 2_000_000
@@ -27,7 +27,7 @@ class Scenario(NamedTuple):
 def warn_if_doubtful(fit: Fit) -> None:
     """For results that come without an interval, which would otherwise carry the warning."""
     if not fit.estimate.has_errors:
-        warnings.warn(f"The fit's status is {fit.status!r}. {fit.warnings[0]}", JtrawlWarning, stacklevel=3)
+        warn(f"The fit's status is {fit.status!r}. {fit.warnings[0]}")
 
 
 def positions_for(fit: Fit, times: Any) -> Positions:
@@ -43,18 +43,11 @@ def positions_for(fit: Fit, times: Any) -> Positions:
     raise DataError("The fitted series has no dates, so times must be numbers of steps.")
 
 
-def _from_record(fit: Fit, positions: Positions, stored: pd.DataFrame) -> pd.DataFrame:
-    """The rows of a table on the fit's own times; missing for positions that are not among them."""
-    own = positions_of(fit.sample.record)
-    nearest = np.minimum(own.searchsorted(positions - JITTER), len(own) - 1)
-    return stored.reindex(np.where(np.abs(own[nearest] - positions) <= JITTER, nearest, -1)).reset_index(drop=True)
-
-
 def _covariates_at(fit: Fit, positions: Positions, covariates: Any) -> pd.DataFrame:
     from jtrawl.covariates.design import plain_column
 
     assert fit.sample.design is not None
-    frame = _from_record(fit, positions, fit.sample.design.covariates)
+    frame = rows_at(fit.sample.record, fit.sample.design.covariates, positions)
     if covariates is None:
         return frame
     if isinstance(covariates, Mapping) and all(np.ndim(value) == 0 for value in covariates.values()):
@@ -67,12 +60,8 @@ def _covariates_at(fit: Fit, positions: Positions, covariates: Any) -> pd.DataFr
             raise JtrawlError(
                 f"covariates has no column that the formulas use. They use: {', '.join(frame) or 'none'}."
             )
-        given = align(table[shared], _record_at(fit, positions), "covariates")
+        given = align(table[shared], fit.sample.record.at(positions), "covariates")
     return frame.assign(**{str(name): plain_column(column) for name, column in given.items()})
-
-
-def _record_at(fit: Fit, positions: Positions) -> Any:
-    return dataclasses.replace(fit.sample.record, values=np.zeros(len(positions)), times=positions)
 
 
 def scenario_at(fit: Fit, positions: Positions, covariates: Any = None, threshold: Any = None) -> Scenario:
@@ -99,14 +88,14 @@ def scenario_at(fit: Fit, positions: Positions, covariates: Any = None, threshol
         level[:] = (
             finite_number("threshold", threshold)
             if constant
-            else aligned_threshold(threshold, _record_at(fit, positions))
+            else aligned_threshold(threshold, fit.sample.record.at(positions))
         )
     elif not sample.threshold.varies:
         level[:] = sample.threshold.level
     elif sample.threshold.coefficients is None:
-        level[:] = _from_record(fit, positions, pd.DataFrame(sample.threshold.level))[0]
+        level[:] = rows_at(sample.record, pd.DataFrame(sample.threshold.level), positions)[0]
     elif covariates is None:  # at the data's own times, the very threshold that was fitted
-        own = _from_record(fit, positions, pd.DataFrame(sample.threshold.level))[0].to_numpy()
+        own = rows_at(sample.record, pd.DataFrame(sample.threshold.level), positions)[0].to_numpy()
         level = np.where(np.isnan(own), level, own)
     return Scenario(rows, level)
 
@@ -118,7 +107,7 @@ def complete_scenario(
     no_rows = np.zeros(len(positions), bool) if scenario.rows is None else np.isnan(scenario.rows).any(axis=1)
     unknown = no_rows | np.isnan(scenario.threshold)
     if unknown.any():
-        design, first = fit.sample.design, _record_at(fit, positions).labels()[unknown.argmax()]
+        design, first = fit.sample.design, fit.sample.record.at(positions).labels()[unknown.argmax()]
         if design is not None and (no_rows.any() or fit.sample.threshold.coefficients is not None):
             example = {name: "..." for name in design.covariates}
             remedy = f"covariates= as a DataFrame by date, or as constants {example}"
@@ -153,14 +142,18 @@ def default_year(fit: Fit) -> int:
 
 
 def positions_of_years(fit: Fit, first: int | None, years: float, per_year: float) -> Positions:
-    """The steps from the start of a calendar year; for undated data, the last steps of the record."""
+    """The times of the values from the start of a calendar year; for undated data, those that end the record.
+
+    `per_year` counts steps of the clock or, for undated data, values.
+    """
     record = fit.sample.record
     if years * per_year > _MOST_STEPS:
         raise JtrawlError(f"{years:g} years are more than {_MOST_STEPS:,} steps, which is the limit. Ask for fewer.")
     if record.clock is None:
         if first is not None:
             raise JtrawlError("The series has no dates, so a year cannot be chosen. Give covariates= instead.")
-        return np.floor(positions_of(record)[-1]) - np.arange(max(round(years * per_year), 1))[::-1]
+        end = np.floor(positions_of(record)[-1]) + 1
+        return typical_times(record, end - max(round(years * per_year / values_per_step(record)), 1), end)
     first = default_year(fit) if first is None else whole_number("The year", first, 1)
     begin, end = np.ceil(record.clock.positions([f"{first:04d}-01-01", f"{first + int(years):04d}-01-01"]) - 1e-6)
-    return np.arange(begin, end + round(years % 1 * per_year))
+    return typical_times(record, begin, end + round(years % 1 * per_year))

@@ -13,6 +13,7 @@ from jtrawl.fitting.result import Fit
 from jtrawl.notices import warn
 from jtrawl.series import calendars
 from jtrawl.series.clock import Clock
+from jtrawl.series.screening.events import values_per_step
 
 PerYear = float | Literal["observed"] | None
 
@@ -51,10 +52,17 @@ class Season(NamedTuple):
         return self.clock.years(positions) - (self.last + (self.first - self.last) % _DAYS / 2) / _DAYS
 
 
+def _has_a_whole_year(fit: Fit, clock: Clock) -> bool:
+    """A quick answer for most records, since a sweep asks at every station."""
+    observed = fit.sample.observed
+    edges = np.flatnonzero(np.diff(observed, prepend=False, append=False))
+    return bool(np.max(edges[1::2] - edges[::2], initial=0) > clock.per_year)
+
+
 def season_of(fit: Fit) -> Season | None:
-    """None if the record has no dates, or covers the whole year."""
+    """None if the record has no dates, covers the whole year or lists events, whose rate has the seasons in it."""
     record, clock = fit.sample.record, fit.sample.record.clock
-    if clock is None or clock.per_year < 4:
+    if clock is None or clock.per_year < 4 or record.times is not None or _has_a_whole_year(fit, clock):
         return None
     seen = np.flatnonzero(np.bincount(_days_of_year(clock, positions_of(record)[fit.sample.observed])))
     gaps = np.diff(seen, append=seen[0] + _DAYS)
@@ -84,6 +92,7 @@ def warn_if_partly_observed(fit: Fit) -> None:
 
 
 def steps_per_year(fit: Fit, per_year: PerYear) -> float:
+    """The number of values in a year. At irregular times, that is less than the steps of the time axis."""
     record = fit.sample.record
     if record.is_finer_than_its_step:
         raise JtrawlError(
@@ -94,7 +103,7 @@ def steps_per_year(fit: Fit, per_year: PerYear) -> float:
         if record.clock is None:
             raise JtrawlError("The series has no dates, so give per_year, the time steps in a year (365.25 if daily).")
         season = None if per_year is None else season_of(fit)
-        return record.clock.per_year if season is None else season.steps
+        return record.clock.per_year * values_per_step(record) if season is None else season.steps
     if isinstance(per_year, str) or finite_number("per_year", per_year) <= 0:
         raise JtrawlError(f"per_year is a positive number of time steps in a year, or 'observed'; not {per_year!r}.")
-    return float(per_year)
+    return float(per_year) * (values_per_step(record) if record.clock is None else 1)
