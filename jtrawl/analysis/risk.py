@@ -1,6 +1,8 @@
 """Return levels, return periods and the risk over a design life."""
 
+import dataclasses
 import functools
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,14 +19,19 @@ from jtrawl.analysis.blocks import (
     log_rate,
 )
 from jtrawl.analysis.periods import Periods, RiskOptions, period_index
+from jtrawl.analysis.risk_curves import RiskCurves
 from jtrawl.analysis.scenario import default_year, is_steady, last_whole_year
 from jtrawl.analysis.year import PerYear
 from jtrawl.arguments import finite_number, number_list
+from jtrawl.bayes.importance import draws_of
+from jtrawl.bayes.result import Posterior
 from jtrawl.errors import JtrawlError
 from jtrawl.fitting.result import Fit, require_fit
 from jtrawl.notices import warn
 from jtrawl.numerics import compiled
+from jtrawl.numerics.progress import Progress
 from jtrawl.option_groups import picked, takes
+from jtrawl.series.screening.bounds import describe_impossible
 from jtrawl.uncertainty.intervals import IntervalOptions, Intervals, intervals
 
 _ROUGH_CLUMPING = 10
@@ -44,11 +51,16 @@ def _level_intervals(fit: Fit, block: Block, rates: np.ndarray, method: Interval
     return Intervals(*map(np.exp, found))
 
 
+def excesses_at(fit: Fit, block: Block, rates: np.ndarray) -> np.ndarray:
+    """The inverse of `rates_at`; zero where the threshold itself is passed less often."""
+    return np.exp(each(log_level, fit, block, np.exp(-rates), fit.estimate.free)[0])
+
+
 def _median_excess(fit: Fit, block: Block) -> float:
-    return float(np.exp(each(log_level, fit, block, np.array([0.5]), fit.estimate.free)[0][0]))
+    return float(excesses_at(fit, block, np.log([2.0]))[0])
 
 
-def _warn_if_rough(fit: Fit, block: Block, excess: float) -> None:
+def warn_if_rough(fit: Fit, block: Block, excess: float) -> None:
     if compiled.fetch(clumping, (fit.family,), block, np.array(excess), fit.estimate.free) > _ROUGH_CLUMPING:
         warn(
             "Exceedances come in very long clusters, for which the law of the maximum is only a rough "
@@ -56,7 +68,7 @@ def _warn_if_rough(fit: Fit, block: Block, excess: float) -> None:
         )
 
 
-def _excesses(fit: Fit, values: list[float], base: float) -> np.ndarray:
+def excesses_of(fit: Fit, values: list[float], base: float) -> np.ndarray:
     excesses = fit.sample.sign * (np.array(values) - base)
     if (excesses < 0).any():
         raise JtrawlError(
@@ -66,19 +78,24 @@ def _excesses(fit: Fit, values: list[float], base: float) -> np.ndarray:
     return excesses
 
 
-def _described(table: pd.DataFrame, fit: Fit, method: IntervalOptions, year: int | None) -> pd.DataFrame:
+def _described(table: pd.DataFrame, fit: Fit, method: IntervalOptions, risk: RiskOptions) -> pd.DataFrame:
     table.attrs |= {"method": method.name_for(fit), "level": method.level}
+    table.attrs |= {"predictive": risk.predictive, "recurrence": risk.recurrence}
     if not is_steady(fit) and fit.sample.record.clock is not None:
-        table["year"] = default_year(fit) if year is None else year
+        table["year"] = default_year(fit) if risk.year is None else risk.year
     return table
 
 
-def _rates_at(fit: Fit, block: Block, excesses: np.ndarray) -> np.ndarray:
+def rates_at(fit: Fit, block: Block, excesses: np.ndarray) -> np.ndarray:
     return np.exp(each(log_rate, fit, block, excesses, fit.estimate.free)[0])
 
 
-def _year_block(fit: Fit, risk: RiskOptions) -> tuple[Block, float]:
+def year_block(fit: Fit, risk: RiskOptions) -> tuple[Block, float]:
     return block_for(fit, 1, risk.per_year, risk.year, risk.covariates, risk.threshold)
+
+
+def _curves_if_needed(fit: Fit, block: Block, risk: RiskOptions, method: IntervalOptions) -> RiskCurves | None:
+    return RiskCurves(fit, block, draws_of(fit, method.seed)) if risk.predictive or isinstance(fit, Posterior) else None
 
 
 def shortest_period(
@@ -91,7 +108,7 @@ def shortest_period(
 ) -> float:
     """The return period of the threshold itself."""
     risk = RiskOptions(per_year, year, covariates, threshold, recurrence)
-    return float(risk.periods(_rates_at(fit, _year_block(fit, risk)[0], np.zeros(1)))[0])
+    return float(risk.periods(rates_at(fit, year_block(fit, risk)[0], np.zeros(1)))[0])
 
 
 @takes(RiskOptions, IntervalOptions)
@@ -106,26 +123,55 @@ def return_level(fit: Any, periods: Any, **options: Any) -> pd.DataFrame:
         periods: Return periods in years, each above 1 unless `recurrence` is set.
     """
     risk = picked(RiskOptions, options)
-    return level_table(fit, risk.checked(periods), risk, picked(IntervalOptions, options))
+    with Progress("Return levels"):
+        return level_table(fit, risk.checked(periods), risk, picked(IntervalOptions, options))
 
 
 @functools.singledispatch
 def level_table(fit: Any, periods: Periods, risk: RiskOptions, method: IntervalOptions) -> pd.DataFrame:
     """`return_level` once its options are checked. A higher layer adds a kind of result with `level_table.register`."""
-    block, base = _year_block(fit, risk)
+    block, base = year_block(fit, risk)
     rates = risk.rates(periods)
-    excesses = np.exp(each(log_level, fit, block, np.exp(-rates), fit.estimate.free)[0])
+    excesses, curves = excesses_at(fit, block, rates), _curves_if_needed(fit, block, risk, method)
+    if curves is not None and risk.predictive:
+        excesses = np.array([curves.predictive_excess(rate, risk.recurrence) for rate in rates])
     if not excesses.min() > 0:
         raise JtrawlError(
             f"A period of {periods.min():g} years is too short for the threshold {base:.6g}, which itself is "
-            f"passed only once in {risk.periods(_rates_at(fit, block, np.zeros(1)))[0]:.3g} years. Ask for longer "
+            f"passed only once in {risk.periods(rates_at(fit, block, np.zeros(1)))[0]:.3g} years. Ask for longer "
             "periods, or use a less extreme threshold."
         )
-    _warn_if_rough(fit, block, _median_excess(fit, block))
-    found, sign = _level_intervals(fit, block, rates, method), fit.sample.sign
-    lower, upper = (base + sign * limit for limit in (found.lower, found.upper)[::sign])
-    table = pd.DataFrame({"level": base + sign * found.estimate, "lower": lower, "upper": upper}, period_index(periods))
-    return _described(table, fit, method, risk.year)
+    warn_if_rough(fit, block, _median_excess(fit, block))
+    if curves is not None and isinstance(fit, Posterior):
+        medians, *limits = curves.draws.limits(np.transpose([curves.excesses(rate) for rate in rates]), method.level)
+        excesses = excesses if risk.predictive else medians
+    else:
+        limits = list(_level_intervals(fit, block, rates, method)[2:])
+    sign = fit.sample.sign
+    lower, upper = (base + sign * limit for limit in limits[::sign])
+    table = pd.DataFrame({"level": base + sign * excesses, "lower": lower, "upper": upper}, period_index(periods))
+    if impossible := describe_impossible(fit.sample.record, sign, table["level"]):
+        warn(impossible)
+    return _described(table, fit, method, risk)
+
+
+def _rate_table(
+    fit: Fit,
+    block: Block,
+    excesses: np.ndarray,
+    risk: RiskOptions,
+    method: IntervalOptions,
+    limits: Callable[[], Sequence[np.ndarray]],
+) -> list[np.ndarray]:
+    """The rate at each excess, and its lower and upper limits. Those of a plain fit come from `limits`."""
+    curves = _curves_if_needed(fit, block, risk, method)
+    if curves is None:
+        return [rates_at(fit, block, excesses), *limits()]
+    by_draw = np.transpose([curves.rates(excess) for excess in excesses])
+    rates, *drawn_limits = curves.draws.limits(by_draw, method.level)
+    if risk.predictive:
+        rates = np.array([curves.average(each_draw, risk.recurrence) for each_draw in by_draw.T])
+    return [rates, *(drawn_limits if isinstance(fit, Posterior) else limits())]
 
 
 def _reduced_where(
@@ -144,6 +190,20 @@ def _reduced_where(
     return np.where(excesses < limits[0], beyond[0], np.where(excesses > limits[-1], beyond[1], inside))
 
 
+def _rate_limits_by_inversion(
+    fit: Fit, block: Block, excesses: np.ndarray, risk: RiskOptions, method: IntervalOptions
+) -> list[np.ndarray]:
+    # The grid is in −log rate, against which return levels are nearly straight.
+    least = max(0.3 - np.log(rates_at(fit, block, np.zeros(1))[0]), -4.5 if risk.recurrence else -2.5)
+    most = -np.log(risk.rates(np.array(_LONGEST_PERIOD)))
+    reduced = least + (most - least) * np.linspace(0, 1, _PERIODS_FOR_INVERSION) ** 1.5
+    found = _level_intervals(fit, block, np.exp(-reduced), method)
+    return [
+        np.exp(-_reduced_where(found.lower, reduced, excesses, (least, np.inf))),
+        np.exp(-_reduced_where(found.upper, reduced, excesses, (-np.inf, most))),
+    ]
+
+
 @takes(RiskOptions, IntervalOptions)
 def return_period(fit: Fit, values: Any, **options: Any) -> pd.DataFrame:
     """The inverse of `return_level`, by value: `period` in years, `lower` and `upper`.
@@ -158,22 +218,25 @@ def return_period(fit: Fit, values: Any, **options: Any) -> pd.DataFrame:
     """
     risk, method = picked(RiskOptions, options), picked(IntervalOptions, options)
     wanted = number_list("values", values)
-    block, base = _year_block(fit, risk)
-    excesses = _excesses(fit, wanted, base)
-    _warn_if_rough(fit, block, _median_excess(fit, block))
-    rates = _rates_at(fit, block, np.append(0, excesses))
-    # The grid is in −log rate, against which return levels are nearly straight.
-    least = max(0.3 - np.log(rates[0]), -4.5 if risk.recurrence else -2.5)
-    most = -np.log(risk.rates(np.array(_LONGEST_PERIOD)))
-    reduced = least + (most - least) * np.linspace(0, 1, _PERIODS_FOR_INVERSION) ** 1.5
-    found = _level_intervals(fit, block, np.exp(-reduced), method)
-    columns = {
-        "period": rates[1:],
-        "lower": np.exp(-_reduced_where(found.upper, reduced, excesses, (-np.inf, most))),
-        "upper": np.exp(-_reduced_where(found.lower, reduced, excesses, (least, np.inf))),
-    }
-    table = pd.DataFrame({name: risk.periods(rate) for name, rate in columns.items()}, pd.Index(wanted, name="value"))
-    return _described(table, fit, method, risk.year)
+    block, base = year_block(fit, risk)
+    excesses = excesses_of(fit, wanted, base)
+    warn_if_rough(fit, block, _median_excess(fit, block))
+    limits = functools.partial(_rate_limits_by_inversion, fit, block, excesses, risk, method)
+    with Progress("Return periods"):
+        period, upper, lower = map(risk.periods, _rate_table(fit, block, excesses, risk, method, limits))
+    table = pd.DataFrame({"period": period, "lower": lower, "upper": upper}, pd.Index(wanted, name="value"))
+    return _described(table, fit, method, risk)
+
+
+def _rate_limits(fit: Fit, block: Block, excesses: np.ndarray, method: IntervalOptions) -> list[np.ndarray]:
+    found = intervals(fit, functools.partial(each, log_rate, fit, block, excesses), method)
+    if np.isneginf(found.estimate).any():
+        warn(
+            "A value lies past the fitted end point, so its fitted probability is zero and has no interval. The end "
+            "point is itself uncertain: predictive=True allows for that, and jt.posterior(fit) gives an interval."
+        )
+    with np.errstate(over="ignore"):
+        return [np.exp(found.lower), np.exp(found.upper)]
 
 
 @takes(RiskOptions, IntervalOptions, without=("year", "recurrence"))
@@ -198,15 +261,12 @@ def design_life_risk(
     if start is None and require_fit(fit).sample.record.clock is not None:
         start = last_whole_year(fit) + 1
     block, base = block_for(fit, years, risk.per_year, start, risk.covariates, risk.threshold)
-    excesses = _excesses(fit, wanted, base)
-    _warn_if_rough(fit, block, excesses.min())
-    found = intervals(fit, functools.partial(each, log_rate, fit, block, excesses), settings)
-    if np.isneginf(found.estimate).any():
-        warn(
-            "A value lies past the fitted end point, so its probability is zero and has no interval. The end point is "
-            "itself uncertain: return_period gives a lower limit for such a value."
-        )
-    columns = {"probability": found.estimate, "lower": found.lower, "upper": found.upper}
-    with np.errstate(over="ignore"):
-        table = -np.expm1(-np.exp(pd.DataFrame(columns, pd.Index(wanted, name="value"))))
-    return _described(table, fit, settings, start).rename(columns={"year": "start"})
+    excesses = excesses_of(fit, wanted, base)
+    warn_if_rough(fit, block, excesses.min())
+    limits = functools.partial(_rate_limits, fit, block, excesses, settings)
+    with Progress("Design life"):
+        rates = _rate_table(fit, block, excesses, risk, settings, limits)
+    table = pd.DataFrame(
+        -np.expm1(-np.transpose(rates)), pd.Index(wanted, name="value"), ["probability", "lower", "upper"]
+    )
+    return _described(table, fit, settings, dataclasses.replace(risk, year=start)).rename(columns={"year": "start"})

@@ -1,3 +1,5 @@
+from .draws import posterior as posterior
+from .events import influence as influence
 from .fits import chi as chi
 from .fits import exceedances as exceedances
 from .fits import extremal_index as extremal_index

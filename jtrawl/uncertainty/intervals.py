@@ -11,6 +11,7 @@ import numpy as np
 from jaxtyping import Float
 
 from jtrawl.arguments import one_of, probability, whole_number
+from jtrawl.bayes.result import Posterior
 from jtrawl.errors import JtrawlError
 from jtrawl.fitting.estimate import Estimate
 from jtrawl.fitting.pairing import pair_up
@@ -55,6 +56,8 @@ class IntervalOptions:
                 raise JtrawlError("block_length applies to method='block' only. Leave it out, or choose that method.")
 
     def name_for(self, fit: Fit) -> str:
+        if isinstance(fit, Posterior):
+            return "posterior"
         if self.method in ("profile", "block") and fit.settings.estimator != "pairwise":
             raise JtrawlError(f"method={self.method!r} needs a fit by estimator='pairwise'. Use 'bootstrap' or 'wald'.")
         if self.method != "auto":
@@ -137,6 +140,8 @@ def intervals(fit: Fit, target: Target, method: IntervalOptions, pivot: Target |
 
     `pivot` is a cheaper stand-in for the target, from which the bootstrap takes its t values.
     """
+    if isinstance(fit, Posterior):
+        return Intervals(*fit.free_draws.summarise(lambda free: target(free)[0], method.level))
     name, z = method.name_for(fit), NormalDist().inv_cdf((1 + method.level) / 2)
     centre, errors = with_errors(target, fit.estimate)
     wanted = errors > 0

@@ -1,0 +1,1 @@
+"""The posterior of a fit: its priors, its adjusted likelihood, and two ways to draw from it."""

@@ -1,0 +1,110 @@
+"""What users get from `posterior`."""
+
+from __future__ import annotations
+
+import dataclasses
+import html
+import os
+import textwrap
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from jaxtyping import Float
+
+from jtrawl.arguments import probability
+from jtrawl.bayes.draws import Draws
+from jtrawl.bayes.nuts import Trace
+from jtrawl.errors import JtrawlError
+from jtrawl.extras import require
+from jtrawl.fitting.result import Fit
+from jtrawl.fitting.summary import title
+from jtrawl.notices import count
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Posterior(Fit):
+    """Draws of the parameters. It serves wherever a fit does: `params` are medians, and intervals are credible ones.
+
+    Attributes:
+        fit: The fit that it came from.
+        priors: The prior of each parameter, in words. The numbers are a mean and a standard deviation.
+        rhat: R̂ by parameter, which is close to 1 if the chains agree.
+        ess: The effective number of draws by parameter.
+    """
+
+    fit: Fit
+    priors: dict[str, str]
+    rhat: dict[str, float]
+    ess: dict[str, float]
+    _trace: Trace
+    _values: Float[np.ndarray, "chains draws parameters"]
+
+    @property
+    def draws(self) -> pd.DataFrame:
+        """A column for each parameter, and a row for each chain and draw."""
+        import pandas as pd
+
+        index = pd.MultiIndex.from_product(map(range, self._values.shape[:2]), names=["chain", "draw"])
+        return pd.DataFrame(np.concatenate(self._values), index, self.parameter_map.labels)
+
+    @property
+    def free_draws(self) -> Draws:
+        free = np.concatenate(self._trace.free)
+        return Draws(free, np.full(len(free), 1 / len(free)))
+
+    @property
+    def n_divergent(self) -> int:
+        """The draws whose trajectory diverged."""
+        return int(self._trace.divergent.sum())
+
+    def summary(self, level: float = 0.95) -> pd.DataFrame:
+        """By parameter: `median`, `sd`, the credible limits `lower` and `upper`, `rhat` and `ess`."""
+        import pandas as pd
+
+        _, lower, upper = self.free_draws.limits(np.concatenate(self._values), probability("level", level))
+        columns = {"median": self.params, "sd": self.stderr, "lower": lower, "upper": upper}
+        index = pd.Index(self.parameter_map.labels, name="parameter")
+        return pd.DataFrame(columns | {"rhat": self.rhat, "ess": self.ess}, index)
+
+    def to_arviz(self) -> Any:
+        """The draws and the sampler's statistics, as the installed version of ArviZ holds them."""
+        arviz, trace = require("arviz", "bayes", "Posterior.to_arviz"), self._trace
+        groups = {
+            "posterior": {k: self._values[..., i] for i, k in enumerate(self.parameter_map.labels) if k in self.rhat},
+            "sample_stats": {"diverging": trace.divergent, "lp": trace.log_density, "energy": trace.energy},
+        }
+        return arviz.from_dict(**groups) if arviz.__version__.startswith("0.") else arviz.from_dict(groups)
+
+    def to_dict(self) -> dict[str, Any]:
+        """As for a fit, with `rhat`, `ess`, `n_divergent` and `priors`."""
+        return super().to_dict() | {name: getattr(self, name) for name in ("rhat", "ess", "n_divergent", "priors")}
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Refused, since the file of a fit has no place for draws."""
+        raise JtrawlError(
+            "A saved fit has no place for draws. Save posterior.fit, from which the same seed gives them again, or "
+            "write posterior.draws.to_csv(...) or posterior.to_arviz().to_netcdf(...)."
+        )
+
+    def __repr__(self) -> str:
+        chains, draws = self._values.shape[:2]
+        table = self.summary().rename(columns={"lower": "2.5%", "upper": "97.5%"}).rename_axis(None)
+        formats = {"rhat": "{:.3f}".format, "ess": "{:,.0f}".format}
+        lines = [
+            f"Posterior: {title(self)}",
+            f"{count(chains, 'chain')} of {count(draws, 'draw')}, {self.n_divergent:,} divergent",
+            "",
+            table.to_string(formatters=formats, float_format="{:.4g}".format, na_rep="fixed"),  # type: ignore[arg-type]
+            "",
+        ]
+        priors = "; ".join(f"{name} ~ {words}".replace(" ", "\0") for name, words in self.priors.items())
+        notes = [f"Priors: {priors}", *(f"Warning: {note}" for note in self.warnings)]
+        return "\n".join(
+            lines + [textwrap.fill(note, 100, break_on_hyphens=False).replace("\0", " ") for note in notes]
+        )
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(repr(self))}</pre>"

@@ -1,0 +1,35 @@
+"""The figure of a posterior."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from jtrawl.bayes.result import Posterior
+from jtrawl.errors import JtrawlError
+from jtrawl.fitting.summary import title
+from jtrawl.plot import style
+
+_SPAN_FOR_LOG_SCALE = 20
+
+
+def posterior(posterior: Posterior, figure: Figure | None = None, *, level: float = 0.95) -> Figure:
+    """For each parameter, the histogram of its draws with their median and interval, and the path of each chain."""
+    if not isinstance(posterior, Posterior):
+        raise JtrawlError(f"Expected the result of jt.posterior, not {type(posterior).__name__}.")
+    summary, labels = posterior.summary(level), list(posterior.rhat)
+    figure = style.new_figure((9, 0.6 + 1.5 * len(labels))) if figure is None else figure
+    for label, (left, right) in zip(labels, figure.subplots(len(labels), 2, squeeze=False), strict=True):
+        draws, row = posterior.draws[label], summary.loc[label]
+        is_wide = 0 < _SPAN_FOR_LOG_SCALE * draws.min() < draws.max()
+        edges = (np.geomspace if is_wide else np.linspace)(draws.min(), draws.max(), 41)
+        style.axes(left).hist(draws, edges, color=style.MODEL, alpha=0.6)
+        left.axvspan(row["lower"], row["upper"], color=style.MODEL, alpha=0.1, linewidth=0)
+        left.axvline(row["median"], color=style.DATA, linewidth=1)
+        left.set(xlabel=style.label_of(label), yticks=[], xscale="log" if is_wide else "linear")
+        left.spines["left"].set_visible(False)
+        style.axes(right).set_prop_cycle(color=style.SERIES)
+        right.plot(draws.unstack("chain"), linewidth=0.5, alpha=0.7)
+        right.set(xmargin=0, yscale=left.get_xscale())
+        right.set_title(f"R-hat {row['rhat']:.3f}, {row['ess']:,.0f} effective draws", fontsize="small")
+    right.set_xlabel("Draw")
+    figure.suptitle(style.literal(f"Posterior: {title(posterior)}"), fontweight="bold")
+    return figure
