@@ -1,6 +1,7 @@
 """The public names. `__init__.py` reads this list and imports each on first use."""
 
 from . import plot as plot
+from .analysis.automatic.autofit import autofit as autofit
 from .analysis.empirical import clusters as clusters
 from .analysis.empirical import empirical_autocorrelation as empirical_autocorrelation
 from .analysis.empirical import empirical_chi as empirical_chi

@@ -60,7 +60,8 @@ def cautions(pairing: Pairing, maximum: Maximum, correlation_error: float) -> li
     sample = pairing.sample
     notes = record_warnings(sample.record, sample.sign, sample.threshold.level)
     notes += filter(None, [_too_clustered(pairing, maximum), _coarsely_rounded(sample)])
-    if maximum.reported[-1] < correlation_error:
+    latent_has_prior = pairing.prior is not None and pairing.prior.precision[pairing.family.latent_start :].any()
+    if maximum.reported[-1] < correlation_error and not latent_has_prior:
         notes.append(
             "There is hardly any visible dependence: the latent correlation is within one standard error of zero, so "
             "its parameters are poorly determined. Check with independence_test, or try a lower threshold."

@@ -19,6 +19,7 @@ from jtrawl.fitting.staged import estimate_in_stages
 from jtrawl.notices import warn
 from jtrawl.option_groups import takes
 from jtrawl.series.ensembles import record_from
+from jtrawl.series.record import Record
 
 
 def _estimate_once(pairing: Pairing) -> Estimate:
@@ -39,9 +40,9 @@ def _reweighed(pairing: Pairing, first: Estimate) -> Pairing:
     return pairing.starting_at(first.free).with_prior(prior)
 
 
-def estimate_one(pairing: Pairing) -> Estimate:
+def estimate_one(pairing: Pairing, weigh_prior: bool = True) -> Estimate:
     first = _estimate_once(pairing)
-    return first if pairing.prior is None else _estimate_once(_reweighed(pairing, first))
+    return first if pairing.prior is None or not weigh_prior else _estimate_once(_reweighed(pairing, first))
 
 
 def estimate_many(pairings: Sequence[Pairing], weigh_priors: bool = True) -> list[Estimate | JtrawlError]:
@@ -65,10 +66,9 @@ def estimate_many(pairings: Sequence[Pairing], weigh_priors: bool = True) -> lis
     return results
 
 
-def sample_from(
-    data: Any, times: Any, settings: Settings, threshold: Any, quantile: Any, covariates: Any
-) -> Exceedances:
-    if any(isinstance(given, jax.core.Tracer) for given in (data, threshold, quantile)):
+def series_from(data: Any, times: Any, settings: Settings, threshold: Any, covariates: Any) -> tuple[Record, Any, Any]:
+    """The checked series, and the threshold and covariates in terms of its times."""
+    if any(isinstance(given, jax.core.Tracer) for given in (data, threshold)):
         raise JtrawlError(
             "jt.fit works on the host, so it cannot run under jax.jit, vmap or grad. Use jt.fit_arrays(values, "
             "threshold), which can."
@@ -79,7 +79,13 @@ def sample_from(
 
         covariates, threshold = at_times(covariates, times), at_times(threshold, times)
     # The copy keeps later changes to the caller's array out of the fit.
-    record = dataclasses.replace(record, values=record.values.copy())
+    return dataclasses.replace(record, values=record.values.copy()), threshold, covariates
+
+
+def sample_from(
+    data: Any, times: Any, settings: Settings, threshold: Any, quantile: Any, covariates: Any
+) -> Exceedances:
+    record, threshold, covariates = series_from(data, times, settings, threshold, covariates)
     return find_exceedances(record, settings, threshold, quantile, covariates)
 
 
@@ -95,6 +101,8 @@ def fit(
 ) -> Fit:
     """Fit a latent trawl model to the exceedances of a series, with sandwich standard errors.
 
+    Every choice is yours here, and the defaults are the paper's. `autofit` makes the choices for you.
+
     Args:
         data: An array, a list or a pandas Series. NaN is missing, and an absent date is a gap.
         threshold: A number in the data's units, or a Series for one that varies.
@@ -106,16 +114,22 @@ def fit(
         A `Fit`. If its status is not "ok", a `JtrawlWarning` says why and what to try.
     """
     settings = Settings(**options)
-    sample = sample_from(data, times, settings, threshold, quantile, covariates)
-    pairing = pair_up(sample, settings)
-    estimate = estimate_one(pairing)
+    series, threshold, covariates = series_from(data, times, settings, threshold, covariates)
+    exceedances = find_exceedances(series, settings, threshold, quantile, covariates)
+    pairing = pair_up(exceedances, settings)
+    return announced(fit_of(pairing, estimate_one(pairing)))  # the maximum, then its errors
+
+
+def fit_of(pairing: Pairing, estimate: Estimate) -> Fit:
     if not pairing.family.is_built_in:
         pairing.family.latent_at(estimate.free).check_valid()
-    for message in estimate.warnings:
+    settings = pairing.settings
+    if settings.optimizer:  # later fits, such as a bootstrap's, take the default solver
+        settings = dataclasses.replace(settings, optimizer=None, max_steps=None)
+    return Fit(pairing.sample, settings, estimate)
+
+
+def announced(result: Fit) -> Fit:
+    for message in result.warnings:
         warn(message)
-    return Fit(pairing.sample, without_optimizer(pairing.settings), estimate)
-
-
-def without_optimizer(settings: Settings) -> Settings:
-    """Later fits, such as a bootstrap's, take the default solver."""
-    return dataclasses.replace(settings, optimizer=None, max_steps=None) if settings.optimizer else settings
+    return result

@@ -1,0 +1,1 @@
+"""Choosing the threshold, the model and its options from the data."""

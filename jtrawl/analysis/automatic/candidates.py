@@ -1,0 +1,72 @@
+"""The thresholds worth trying, by how many separate events a year pass them."""
+
+import dataclasses
+
+import numpy as np
+from jaxtyping import Float
+
+from jtrawl.series.record import Record
+
+# Below the top few per cent of values, or with more events than this, a threshold takes in ordinary weather.
+_TAIL, _MOST_EVENTS = 0.025, 10
+# But long floods fill those few per cent with one event a year, which is too few to fit.
+_FEWEST_EVENTS = 2
+# A shorter record needs as many events in all as one of this length.
+_FEWEST_YEARS = 15
+# An event is a part of the year that holds an exceedance.
+_PARTS_OF_YEAR = 24
+_LARGEST_SHARE = 0.4
+DAILY = 365.25
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Peaks:
+    """The largest values of a record, times its tail's sign."""
+
+    values: Float[np.ndarray, " observed"]
+    events: Float[np.ndarray, " parts"]  # in descending order
+    annual: Float[np.ndarray, " years"]
+    years: float  # observed, so without gaps
+
+    @property
+    def steps_per_year(self) -> float:
+        return len(self.values) / self.years
+
+    def above(self, level: float) -> int:
+        return int(np.count_nonzero(self.events > level))
+
+    def level_for(self, events: float) -> float:
+        """The level that about this many events pass, unless too much of the record would."""
+        level = self.events[min(round(events), len(self.events) - 1)]
+        if np.count_nonzero(self.values > level) > _LARGEST_SHARE * len(self.values):
+            return float(np.quantile(self.values, 1 - _LARGEST_SHARE, method="higher"))
+        return float(level)
+
+    def lowest_in_tail(self) -> float:
+        """The lowest threshold that is still in the tail. Three years in five pass it, to give a 2-year level."""
+        years = max(self.years, _FEWEST_YEARS)
+        level = min(float(np.quantile(self.values, 1 - _TAIL)), self.level_for(_FEWEST_EVENTS * years))
+        level = max(level, self.level_for(_MOST_EVENTS * years))
+        most_years = float(np.quantile(self.annual, 0.4, method="lower"))
+        return level if level <= most_years else self.level_for(self.above(most_years))
+
+
+def _maxima(values: Float[np.ndarray, " n"], groups: Float[np.ndarray, " n"]) -> tuple[np.ndarray, np.ndarray]:
+    """The largest value and the number of values in each whole part of `groups`, which ascend."""
+    starts = np.flatnonzero(np.diff(groups.astype(int), prepend=-1))
+    return np.maximum.reduceat(values, starts), np.diff(starts, append=len(values))
+
+
+def peaks_of(record: Record, sign: int, per_year: float) -> Peaks:
+    present = ~np.isnan(record.values)
+    values, years = sign * record.values[present], record.end_to_end()[present] / per_year
+    annual, counts = _maxima(values, years)
+    # The stubs of years at the edges of gaps must not set the standard; and a year with few events is a whole one.
+    typical = np.sqrt(np.mean(counts.astype(float) ** 2)) if record.times is not None else np.quantile(counts, 0.9)
+    if record.times is None:
+        observed_years = len(values) / float(typical if len(counts) > 2 else per_year)
+    else:
+        observed_years = min(float(len(counts)), float(years[-1] - years[0]))
+    parts = _PARTS_OF_YEAR * max(_FEWEST_YEARS / observed_years, 1)
+    events = np.sort(_maxima(values, years * parts)[0])[::-1]
+    return Peaks(values, events, annual[counts >= 0.75 * typical], observed_years)

@@ -1,0 +1,151 @@
+"""The options of a fit that suit a series, each with its reason."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from jtrawl.fitting.choices import Choices
+from jtrawl.fitting.exceedances import Exceedances
+from jtrawl.fitting.resolution import Lattice
+from jtrawl.fitting.result import Fit
+from jtrawl.likelihood.lags import background_chi, chi_at, ladder_for
+from jtrawl.series.screening.bounds import find_cap
+
+# The shapes of environmental extremes lie mostly between −0.2, for temperatures, and 0.3, for rain and floods.
+SHAPE_PRIOR = (0.05, 0.125)
+# A factor of e either way. It only keeps a parameter finite where the data hardly show it.
+_WEAK_PRIOR = (1.0, 1.0)
+# With χ under half of what α = 1 allows, and clusters this short, the data do not identify α and nothing turns on it.
+_WEAK_CHI, _SHORT_REACH = 0.25, 6
+# The share of the mean excess from which rounding shows in the margin, and that of ties from which it shows in α.
+_COARSE, _MANY_TIES = 0.05, 0.01
+# A season changes annual levels only by bunching exceedances, which it does noticeably once it adds this much to χ.
+_BUNCHING = 0.03
+_WEEKS, _FEWEST_SEASONS = 52, 5
+
+
+class Chooser:
+    """`options` starts as those that the user gave. Each method adds one, unless it is among them."""
+
+    def __init__(self, given: Mapping[str, Any]) -> None:
+        self.given, self.options, self.reasons = given, dict(given), Choices()
+
+    def _choose(self, name: str, value: Any, reason: str) -> None:
+        if name not in self.given:
+            self.options[name], self.reasons[name] = value, reason
+
+    @property
+    def _takes_likelihood_options(self) -> bool:
+        return self.given.get("estimator") != "autocovariance"
+
+    def model(self, sample: Exceedances) -> None:
+        clock, times = sample.record.clock, sample.times()
+        chi = float(chi_at(*times, np.array([1]))[0])
+        reach = ladder_for(*times, None if clock is None else clock.per_year)[-1]
+        followed = f"{chi:.0%} of exceedances are followed by another"
+        if chi < _WEAK_CHI and reach <= _SHORT_REACH:
+            self._choose("model", "transformed", f"transformed: only {followed}, so a free alpha would add nothing")
+        else:
+            self._choose("model", "general", f"general: {followed}, and alpha sets how tightly they cluster")
+        if "lags" not in self.given:
+            self._choose("max_lag", "auto", "")
+
+    def resolution(self, sample: Exceedances, lattice: Lattice | None) -> None:
+        if lattice is None:
+            self._choose("resolution", None, "none: the values show no rounding")
+            return
+        neighbours = np.diff(sample.where) == 1
+        ties = np.count_nonzero(neighbours & (np.diff(sample.sizes) == 0)) / max(np.count_nonzero(neighbours), 1)
+        coarse = lattice.step >= _COARSE * sample.sizes.mean()
+        if self._takes_likelihood_options and (coarse or (self.options["model"] == "general" and ties > _MANY_TIES)):
+            why = "coarse beside the excesses" if coarse else "enough to tie successive values"
+            self._choose(
+                "resolution", lattice.step, f"{lattice.step:.4g}: the values are rounded to it, which is {why}"
+            )
+        else:
+            self._choose("resolution", None, f"none: steps of {lattice.step:.4g} are too fine to matter")
+
+    def cap(self, sample: Exceedances) -> None:
+        if self._takes_likelihood_options and (pile := find_cap(sample.record, sample.sign)) is not None:
+            self._choose(
+                "cap", pile.value, f"{pile.value:g}: {pile.size:,} values are piled on it, and count as censored"
+            )
+
+    def prior(self) -> None:
+        if self.options["model"] == "original" or not self._takes_likelihood_options:
+            return
+        priors = {"xi": SHAPE_PRIOR}
+        if self.options["model"] == "general":
+            priors["alpha"] = _WEAK_PRIOR
+        elif self.given.get("latent", "exponential") == "exponential":
+            priors["rho"] = _WEAK_PRIOR
+        held = {name.partition(".")[0] for name in self.given.get("fixed") or ()}
+        self._choose("prior", {name: prior for name, prior in priors.items() if name not in held}, "")
+        self._explain_prior("the usual range of shapes, which steadies a short record")
+
+    def _explain_prior(self, why: str) -> None:
+        if "prior" in self.reasons:
+            priors = self.options["prior"]
+            shape = ["xi {:g} ± {:g}, ".format(*priors["xi"]) + why] if "xi" in priors else []
+            weak = [f"a weak one on {name}" for name in priors if name != "xi"]
+            self.reasons["prior"] = "; ".join(shape + weak) or "none: those parameters are fixed"
+
+    def widen_prior(self, fit: Fit) -> bool:
+        """Make room for a shape that the data alone put over two standard deviations from the prior's centre."""
+        if "prior" in self.given or "xi" not in fit.settings.prior or not fit.estimate.has_errors:
+            return False
+        (centre, spread), variance = fit.settings.prior["xi"], fit.marginal_stderr["xi"] ** 2
+        share_of_data = max(1 - variance / spread**2, 0.05)
+        distance = (fit.marginal["xi"] - centre) / share_of_data
+        needed = distance**2 / 4 - variance / share_of_data
+        if needed <= 1.1 * spread**2:
+            return False
+        self.options["prior"] = self.options["prior"] | {"xi": (centre, float(f"{math.sqrt(needed):.2g}"))}
+        self._explain_prior("wider than usual because the data point to an unusual shape")
+        return True
+
+    def season(self, sample: Exceedances, events: int) -> None:
+        clock = sample.record.clock
+        if self.options["model"] == "original" or not self._takes_likelihood_options or "formulas" in self.given:
+            return
+        if clock is None or clock.per_year < _WEEKS or sample.record.times is not None:
+            self.reasons["season"] = "none: it needs regular dates, weekly or finer"
+            return
+        observed, exceeding = sample.times()
+        weeks, exceeding_weeks = ((times / clock.per_year % 1 * _WEEKS).astype(int) for times in (observed, exceeding))
+        if len(observed) < _FEWEST_SEASONS * clock.per_year or not np.bincount(weeks, minlength=_WEEKS).all():
+            self.reasons["season"] = f"none: it needs {_FEWEST_SEASONS} years, and all parts of the year"
+            return
+        bunching = background_chi(observed, exceeding, clock.per_year) - len(exceeding) / len(observed)
+        if bunching < _BUNCHING or "kappa" in (self.given.get("fixed") or ()):
+            self.reasons["season"] = "none: any season bunches the exceedances too little to change annual levels"
+            return
+        harmonics = _harmonics(weeks, exceeding_weeks, events)
+        self.options["formulas"] = {"kappa": f"season({harmonics}, {_WEEKS})"}
+        self.reasons["season"] = (
+            f"{'one harmonic' if harmonics == 1 else 'two harmonics'} in the rate: the time of year alone gives "
+            f"{bunching:.0%} of exceedances another next to them"
+        )
+
+    def without_season(self) -> None:
+        del self.options["formulas"]
+        self.reasons["season"] = "none: there is one, but too few events to fit it"
+
+
+def _harmonics(weeks: np.ndarray, exceeding_weeks: np.ndarray, events: int) -> int:
+    """One or two, by the BIC of the weeks in which exceedances fall, with events as the independent units."""
+    seen, hits = (np.bincount(listed, minlength=_WEEKS) for listed in (weeks, exceeding_weeks))
+    angle = 2 * np.pi * (np.arange(_WEEKS) + 0.5) / _WEEKS
+    columns = np.column_stack([np.ones(_WEEKS), *(wave(k * angle) for k in (1, 2) for wave in (np.cos, np.sin))])
+
+    def loglik(rows: np.ndarray) -> float:
+        coefficients = np.zeros(rows.shape[1])
+        for _ in range(12):  # Poisson regression, with short steps
+            expected = seen * hits.sum() / seen.sum() * np.exp(rows @ coefficients)
+            step = np.linalg.solve((rows.T * expected) @ rows + np.eye(len(coefficients)), (hits - expected) @ rows)
+            coefficients += step / max(np.abs(step).max(), 1)
+        return float(hits @ np.log(expected) - expected.sum())
+
+    return 1 + int((loglik(columns) - loglik(columns[:, :3])) * events / hits.sum() > math.log(events))
