@@ -1,7 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
+SITE ?= site
 
-.PHONY: demo test lint
+.PHONY: demo test lint docs
 
 demo: $(VENV)/.examples
 	$(VENV)/bin/jtrawl demo
@@ -15,11 +16,15 @@ lint: $(VENV)/.dev
 	$(VENV)/bin/mypy
 	$(VENV)/bin/lint-imports
 
+docs: $(VENV)/.docs
+	$(VENV)/bin/sphinx-build --fail-on-warning --builder html docs $(SITE)
+	@echo "Open $(SITE)/index.html"
+
 $(VENV)/bin/python:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("jtrawl needs Python 3.11 or later: name one with PYTHON=")'
 	$(PYTHON) -m venv $(VENV)
 
 # Each marker records that the extra of its name is installed.
-$(VENV)/.examples $(VENV)/.test $(VENV)/.dev: $(VENV)/.%: pyproject.toml | $(VENV)/bin/python
+$(VENV)/.examples $(VENV)/.test $(VENV)/.dev $(VENV)/.docs: $(VENV)/.%: pyproject.toml | $(VENV)/bin/python
 	$(VENV)/bin/python -m pip install --quiet --editable ".[$*]"
 	touch $@

@@ -1,43 +1,23 @@
-"""The Python blocks of each page run, in order."""
+"""What can be checked without building the manual. `make docs` runs its examples and checks its links."""
 
 import re
 from pathlib import Path
 
-import jax
-import matplotlib.pyplot as plt
-import pytest
-
-import jtrawl as jt
+from tests.interface import public_objects
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-
-
-def blocks(page):
-    return re.findall(r"^```python\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE)
-
-
-@pytest.mark.filterwarnings("ignore::jtrawl.JtrawlWarning")
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.stem)
-def test_the_code_runs(page, tmp_path, monkeypatch, english_rain):
-    monkeypatch.chdir(tmp_path)
-    namespace = {"__name__": "docs"}
-    try:
-        for block in blocks(page):
-            exec(compile(block, str(page), "exec"), namespace)
-    finally:
-        jax.config.update("jax_enable_x64", False)
-        plt.close("all")
 
 
 def test_the_reference_lists_every_public_name():
     reference = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
-    assert [
-        name for name in [*jt.__all__, *jt.plot.__all__] if not re.search(rf"`(jt\.|plot\.)?{name}\b", reference)
-    ] == []
+    assert [name for name in public_objects() if not re.search(rf"`{name}[`(]", reference)] == []
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
-def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text(encoding="utf-8"))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+def test_every_public_name_has_a_docstring():
+    assert [name for name, thing in public_objects().items() if not thing.__doc__] == []
+
+
+def test_the_links_of_the_readme_lead_somewhere():
+    targets = re.findall(r"\]\((?!https?:)([^)#]+)", (ROOT / "README.md").read_text(encoding="utf-8"))
+    assert targets
+    assert [target for target in targets if not (ROOT / target).exists()] == []

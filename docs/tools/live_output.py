@@ -1,0 +1,76 @@
+"""Shows under each example what it gave when the site was built, and lists the gallery with its figures."""
+
+import re
+import time
+from pathlib import Path
+
+import examples
+from sphinx.application import Sphinx
+from sphinx.environment import BuildEnvironment
+from sphinx.util import logging
+
+GALLERY = "gallery/index"
+logger = logging.getLogger(__name__)
+
+
+def _figures_of(app: Sphinx, page: str) -> list[Path]:
+    return sorted(Path(app.srcdir, "figures").glob(f"{page.replace('/', '-')}.??.png"))
+
+
+def _run_page(app: Sphinx, page: str, source: list[str]) -> None:
+    if not examples.EXAMPLE.search(source[0]):
+        return
+    for stale in _figures_of(app, page):
+        stale.unlink()
+
+    def write(example: re.Match[str], shown: examples.Shown) -> str:
+        markdown = f"```{example['language']}\n{shown.code}```\n"
+        if shown.text:
+            markdown += f"\n```{{code-block}} text\n:class: output\n\n{shown.text}```\n"
+        for image in shown.figures:
+            path = Path(app.srcdir, "figures", f"{page.replace('/', '-')}.{len(_figures_of(app, page)):02}.png")
+            path.parent.mkdir(exist_ok=True)
+            path.write_bytes(image)
+            markdown += f"\n![The figure that the code above draws](/figures/{path.name})\n"
+        return markdown
+
+    began = time.process_time()
+    source[0] = examples.with_output(Path(app.env.doc2path(page)), source[0], write)
+    logger.info(f"ran the examples of {page} in {time.process_time() - began:.0f} CPU seconds")
+
+
+def _list_gallery(app: Sphinx, page: str, source: list[str]) -> None:
+    """A card for each example: its last figure, its title and its first paragraph."""
+    if page != GALLERY:
+        return
+    cards = ""
+    for path in sorted(Path(app.srcdir, "gallery").glob("*.md")):
+        if path.stem == "index":
+            continue
+        title, caption, *_ = path.read_text(encoding="utf-8").split("\n\n")
+        figures = _figures_of(app, f"gallery/{path.stem}")
+        if not figures:
+            logger.warning("A gallery example must draw a figure.", location=f"gallery/{path.stem}")
+            continue
+        cards += (
+            f"````{{container}} card\n[![](/figures/{figures[-1].name})]({path.name})\n\n"
+            f"[**{title.lstrip('# ')}**]({path.name})\n\n{caption}\n````\n"
+        )
+    source[0] += f"\n`````{{container}} gallery\n{cards}`````\n\n```{{toctree}}\n:hidden:\n:glob:\n\n*\n```\n"
+
+
+def _read_gallery_last(app: Sphinx, env: BuildEnvironment, pages: list[str]) -> None:
+    pages[:] = [*(page for page in pages if page != GALLERY), GALLERY]
+
+
+def _run_readme(app: Sphinx, error: Exception | None) -> None:
+    """It is no page of the site, but its examples must work too."""
+    if error is None:
+        examples.refreshed(Path(app.srcdir).parent / "README.md")
+
+
+def setup(app: Sphinx) -> None:
+    app.connect("env-before-read-docs", _read_gallery_last)
+    app.connect("source-read", _run_page)
+    app.connect("source-read", _list_gallery)
+    app.connect("build-finished", _run_readme)
