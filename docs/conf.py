@@ -20,11 +20,11 @@ extensions = [
     "mathml",
 ]
 default_role = "literal"
-myst_enable_extensions = ["dollarmath"]
+myst_enable_extensions = ["attrs_inline", "dollarmath"]
 myst_dmath_allow_digits = False  # so that prices and shell prompts are not mathematics
 myst_heading_anchors = 4
 html_math_renderer = "mathml"
-smartquotes_action = "qe"  # two hyphens start a flag, and must not become a dash
+smartquotes_action = "De"  # quotes in docstrings mark strings, and stay straight
 
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
@@ -38,5 +38,6 @@ html_static_path = ["_static"]
 html_css_files = ["manual.css"]
 html_show_copyright = False
 html_copy_source = False
+html_show_sphinx = False
 copybutton_exclude = ".linenos, .gp, .go"
 copybutton_selector = "div:not(.output) > div.highlight > pre"

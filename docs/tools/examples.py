@@ -31,7 +31,6 @@ import matplotlib.pyplot as plt
 import pandas as pd
 from matplotlib.artist import Artist
 
-from jtrawl.cli.cache import use_cache
 from jtrawl.cli.main import main as jtrawl_command
 
 EXAMPLE = re.compile(
@@ -41,6 +40,7 @@ EXAMPLE = re.compile(
 )
 COMMAND = re.compile(r"^\$ ((?:.*\\\n)*.*)\n", re.MULTILINE)
 WIDTH = 110
+DPI = 150
 
 
 @dataclasses.dataclass
@@ -60,7 +60,6 @@ def _print_warning(message: Warning | str, category: type[Warning], *_: Any, **_
 def _fresh_start() -> Iterator[dict[str, Any]]:
     """A namespace and an empty folder for one page, which leaves no setting changed for the next."""
     matplotlib.use("Agg")
-    use_cache()
     module = sys.modules["example"] = types.ModuleType("example")  # dataclasses look their module up
     x64 = jax.config.read("jax_enable_x64")
     with (
@@ -89,7 +88,7 @@ def _take_figures() -> list[bytes]:
     images = []
     for number in plt.get_fignums():
         image = io.BytesIO()
-        plt.figure(number).savefig(image, format="png", dpi=130, bbox_inches="tight")
+        plt.figure(number).savefig(image, format="png", dpi=DPI, bbox_inches="tight")
         images.append(image.getvalue())
     plt.close("all")
     return images

@@ -5,11 +5,13 @@ import time
 from pathlib import Path
 
 import examples
+from PIL import Image
 from sphinx.application import Sphinx
 from sphinx.environment import BuildEnvironment
 from sphinx.util import logging
 
 GALLERY = "gallery/index"
+SCREEN_DPI = 90
 logger = logging.getLogger(__name__)
 
 
@@ -18,7 +20,7 @@ def _figures_of(app: Sphinx, page: str) -> list[Path]:
 
 
 def _run_page(app: Sphinx, page: str, source: list[str]) -> None:
-    if not examples.EXAMPLE.search(source[0]):
+    if not app.config.run_examples or not examples.EXAMPLE.search(source[0]):
         return
     for stale in _figures_of(app, page):
         stale.unlink()
@@ -31,7 +33,8 @@ def _run_page(app: Sphinx, page: str, source: list[str]) -> None:
             path = Path(app.srcdir, "figures", f"{page.replace('/', '-')}.{len(_figures_of(app, page)):02}.png")
             path.parent.mkdir(exist_ok=True)
             path.write_bytes(image)
-            markdown += f"\n![The figure that the code above draws](/figures/{path.name})\n"
+            width = round(Image.open(path).width * SCREEN_DPI / examples.DPI)
+            markdown += f"\n![The figure that the code above draws](/figures/{path.name}){{w={width}px}}\n"
         return markdown
 
     began = time.process_time()
@@ -63,14 +66,15 @@ def _read_gallery_last(app: Sphinx, env: BuildEnvironment, pages: list[str]) -> 
     pages[:] = [*(page for page in pages if page != GALLERY), GALLERY]
 
 
-def _run_readme(app: Sphinx, error: Exception | None) -> None:
-    """It is no page of the site, but its examples must work too."""
-    if error is None:
+def _run_readme(app: Sphinx, page: str, source: list[str]) -> None:
+    """It is no page of the site, but its examples must work too. They are much like those of the front page."""
+    if app.config.run_examples and page == "index":
         examples.refreshed(Path(app.srcdir).parent / "README.md")
 
 
 def setup(app: Sphinx) -> None:
+    app.add_config_value("run_examples", default=True, rebuild="env")
     app.connect("env-before-read-docs", _read_gallery_last)
     app.connect("source-read", _run_page)
     app.connect("source-read", _list_gallery)
-    app.connect("build-finished", _run_readme)
+    app.connect("source-read", _run_readme)
