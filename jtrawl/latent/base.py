@@ -46,7 +46,7 @@ class LatentProcess(Parametric):
     def unit_sample(
         self, stream: Stream, alpha: Float[Array, ""], n: int, times: Float[Array, " n"] | None
     ) -> Float[Array, " n"]:
-        """A stationary path for β = 1 at n sorted times, or at 0..n − 1 if `times` is None."""
+        """A stationary path for 1/β = exp(`draws.headroom`) at n sorted times, or at 0..n − 1 if `times` is None."""
 
     @abc.abstractmethod
     def joint_tail_gain(self, lag: Float[Array, "*shape"]) -> Float[Array, "*shape"]:

@@ -10,7 +10,7 @@ from jaxtyping import Array, ArrayLike, Bool, Float, Inexact
 
 from jtrawl.latent.base import LatentProcess
 from jtrawl.latent.constraints import UnitInterval, parameter
-from jtrawl.latent.draws import Stream, chunks_of, normal_from
+from jtrawl.latent.draws import Scalar, Stream, chunks_of, headroom, normal_from
 from jtrawl.latent.pair_laws import GaverLewisPair, PairLaw, WarrenPair
 
 Values = Float[Array, "*shape"]
@@ -34,30 +34,35 @@ class MarkovChain(LatentProcess):
         return log_r, jnp.exp(log_r), -jnp.expm1(log_r)
 
     @abc.abstractmethod
-    def _advance(self, kept: Values, r: Values, not_r: Values, gamma: Values, noise: Values) -> Values:
-        """The next value, from r times the last one, a Gamma(α) number and the noise of `_poisson_gamma`."""
+    def _advance(self, kept: Values, r: Values, not_r: Values, gamma: Values, noise: Values, unit: Values) -> Values:
+        """The next value, from r times the last, a Gamma(α) number of the scale `unit`, and noise."""
 
-    def unit_sample(
-        self, stream: Stream, alpha: Float[Array, ""], n: int, times: Float[Array, " n"] | None
-    ) -> Float[Array, " n"]:
-        n_chunks, size = chunks_of(n)
+    def continued(self, stream: Stream, alpha: Scalar, last: Scalar, gaps: PerTime) -> tuple[Stream, PerTime]:
+        """The values that follow `last`, scaled as in `unit_sample`. An infinite gap starts a new stationary path."""
 
         def step(value: Array, inputs: tuple[Array, ...]) -> tuple[Array, Array]:
             r, not_r, gamma, *noise = inputs
             # Close to one, a rounded r would not match 1 − r, and the level of the chain would drift.
             kept = jnp.where(r < 0.5, r * value, value - not_r * value)
-            value = self._advance(kept, r, not_r, gamma, jnp.stack(noise))
+            value = self._advance(kept, r, not_r, gamma, jnp.stack(noise), unit)
             return value, value
 
+        log_r, unit = self.log_autocorrelation(gaps), jnp.exp(headroom(alpha))
+        stream, gamma = stream.gamma(jnp.full(gaps.size, alpha), headroom(alpha))
+        stream, uniform = stream.uniform(3, gaps.size)
+        noise = jnp.concatenate([-jnp.log1p(-uniform[:1]), normal_from(uniform[1:])]).astype(float)
+        return stream, jax.lax.scan(step, last, (jnp.exp(log_r), -jnp.expm1(log_r), gamma, *noise))[1]
+
+    def unit_sample(
+        self, stream: Stream, alpha: Scalar, n: int, times: Float[Array, " n"] | None
+    ) -> Float[Array, " n"]:
+        n_chunks, size = chunks_of(n)
+
         def chunk(state: tuple[Stream, Array], start: Array) -> tuple[tuple[Stream, Array], Array]:
-            (stream, value), index = state, start + jnp.arange(size)
+            (stream, last), index = state, start + jnp.arange(size)
             gaps = jnp.ones(size) if times is None else times[jnp.minimum(index, n - 1)] - times[index - 1]
-            log_r = jnp.where((index > 0) & (index < n), self.log_autocorrelation(gaps), _LOG_NO_MEMORY)
-            stream, gamma = stream.gamma(jnp.full(size, alpha))
-            stream, uniform = stream.uniform(3, size)
-            noise = jnp.concatenate([-jnp.log1p(-uniform[:1]), normal_from(uniform[1:])]).astype(float)
-            value, path = jax.lax.scan(step, value, (jnp.exp(log_r), -jnp.expm1(log_r), gamma, *noise))
-            return (stream, value), path
+            stream, path = self.continued(stream, alpha, last, jnp.where((index > 0) & (index < n), gaps, jnp.inf))
+            return (stream, path[-1]), path
 
         return jax.lax.scan(chunk, (stream, jnp.zeros(())), size * jnp.arange(n_chunks))[1].ravel()[:n]
 
@@ -78,8 +83,8 @@ class GaverLewis(MarkovChain):
     kind: ClassVar[str] = "gaver-lewis"
     pair_law: ClassVar[type[PairLaw]] = GaverLewisPair
 
-    def _advance(self, kept: Values, r: Values, not_r: Values, gamma: Values, noise: Values) -> Values:
-        return kept + _poisson_gamma(gamma * not_r, r, noise)
+    def _advance(self, kept: Values, r: Values, not_r: Values, gamma: Values, noise: Values, unit: Values) -> Values:
+        return kept + _poisson_gamma(gamma * not_r, r * unit, noise)
 
     def _innovations(self, times: PerTime, u: Inexact[Array, " k"]) -> tuple[Float[Array, "k k"], Array, Array]:
         """The log weight of innovation i in Λⱼ, its total argument v, and log((1 + v)/(1 + rv))."""
@@ -112,8 +117,8 @@ class Warren(MarkovChain):
     kind: ClassVar[str] = "warren"
     pair_law: ClassVar[type[PairLaw]] = WarrenPair
 
-    def _advance(self, kept: Values, r: Values, not_r: Values, gamma: Values, noise: Values) -> Values:
-        return not_r * gamma + _poisson_gamma(kept, not_r, noise)
+    def _advance(self, kept: Values, r: Values, not_r: Values, gamma: Values, noise: Values, unit: Values) -> Values:
+        return not_r * gamma + _poisson_gamma(kept, not_r * unit, noise)
 
     def _loads(self, times: PerTime, u: Inexact[Array, " k"]) -> Inexact[Array, " k"]:
         """(1 − r)v for each step, where v is the argument of Λᵢ once all later values are integrated out."""

@@ -1,13 +1,17 @@
 """Random numbers for the samplers, written by hand because `jax.random` is several times slower on a CPU."""
 
-from typing import NamedTuple, Self
+import math
+from typing import Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, PRNGKeyArray, UInt32
 
+Scalar = Float[Array, ""]
+
 # Samplers work on this many numbers at once: they stay in cache, and a rejection loop over them ends soon.
 CHUNK = 8192
+_LOG_LARGEST_VALUE = 6.0  # of Λ, when α is small
 _BELOW_ONE = 1 - 2.0**-24
 _ROTATIONS = ((13, 15, 26, 6), (17, 29, 16, 24))
 
@@ -46,8 +50,10 @@ class Stream(NamedTuple):
         uniforms = jax.lax.fori_loop(jnp.int32(0), jnp.int32(rows), fill, jnp.zeros((rows, size), jnp.float32))
         return Stream(self.key, self.used + rows), uniforms
 
-    def gamma(self, shape: Float[Array, " size"]) -> tuple["Stream", Float[Array, " size"]]:
-        """Gamma(shape, 1) by the method of Marsaglia and Tsang (2000); zero where the shape is zero."""
+    def gamma(
+        self, shape: Float[Array, " size"], log_scale: Scalar | float = 0.0
+    ) -> tuple["Stream", Float[Array, " size"]]:
+        """Gamma(shape) times exp(log_scale), after Marsaglia and Tsang (2000); zero where the shape is zero."""
         boosted = shape < 1
         centre = jnp.where(boosted, shape + 1, shape) - 1 / 3
         scale = (3 * centre).astype(jnp.float32)
@@ -66,7 +72,18 @@ class Stream(NamedTuple):
         stream, t, log_spare = jax.lax.while_loop(lambda state: ~(state[2] < 0).all(), attempt, start)
         value = jnp.where(shape <= 0, 0, centre * (1 + t.astype(shape.dtype)) ** 3)
         # An accepted uniform over its bound is a fresh uniform, which takes Gamma(a + 1) down to Gamma(a).
-        return stream, jnp.where(boosted & (shape > 0), value * jnp.exp(log_spare.astype(shape.dtype) / shape), value)
+        return stream, value * jnp.exp(log_scale + jnp.where(boosted & (shape > 0), log_spare / shape, 0))
+
+
+def headroom(alpha: Scalar) -> Scalar:
+    """The log of the factor by which paths are drawn too large, so that a small α does not make them underflow."""
+    return jnp.minimum(math.log(1e12) / alpha, math.log(jnp.finfo(alpha.dtype).max) - _LOG_LARGEST_VALUE)
+
+
+def least_alpha(dtype: Any) -> float:
+    """Below this α, more than one latent value in 10⁹ underflows even so."""
+    limits = jnp.finfo(dtype)
+    return math.log(1e9) / (math.log(limits.max) - _LOG_LARGEST_VALUE - math.log(limits.tiny))
 
 
 def normal_from(uniform: Float[Array, "*shape"]) -> Float[Array, "*shape"]:

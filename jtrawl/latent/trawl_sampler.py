@@ -16,7 +16,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
 from jtrawl.latent import intervals
-from jtrawl.latent.draws import Stream, chunks_of
+from jtrawl.latent.draws import Stream, chunks_of, headroom
 from jtrawl.latent.intervals import Tree
 from jtrawl.latent.slices import LogAutocorrelation, share_lost
 
@@ -95,12 +95,12 @@ def _add_slices(
             lambda: geometry.initial(births),
             lambda: geometry.alive(births, age) - geometry.alive(births, age + 1),
         )
-        stream, mass = stream.gamma(alpha * shares)
+        stream, mass = stream.gamma(alpha * shares, headroom(alpha))
         alive = jnp.where(initial, 0, alive + mass)
         # Nothing is alive past the last time, so a run that would start there may be added anywhere.
         return stream, intervals.add_to_run(tree, jnp.minimum(births[0] + age, geometry.n), alive), alive, mass
 
-    small_jumps = alpha * jnp.exp(-jump_range(alpha)) * geometry.alive(births, band)
+    small_jumps = alpha * jnp.exp(headroom(alpha) - jump_range(alpha)) * geometry.alive(births, band)
     start = (path.stream, path.tree, small_jumps, small_jumps)
     stream, tree, _, leaving = jax.lax.fori_loop(jnp.int32(0), band + 1, add_age, start)
     return _Path(stream, tree, path.longest), leaving
@@ -154,7 +154,9 @@ def _add_jumps(
         least = jnp.full_like(birth, band) if guide is None else guide.at[rung].get(mode="clip")
         length = jnp.where(position < total, _last_age(geometry, birth, level, least) + 1, 0)
         length = jnp.minimum(length, geometry.n - birth)
-        tree = intervals.add_to_ranges(tree, birth, birth + length, -jnp.log(factor) * jnp.exp(-log_range * scale))
+        tree = intervals.add_to_ranges(
+            tree, birth, birth + length, -jnp.log(factor) * jnp.exp(headroom(alpha) - log_range * scale)
+        )
         return _Path(stream, tree, jnp.maximum(longest, length.max())), position[-1]
 
     return jax.lax.while_loop(lambda s: (s[1] < total) & (total < jnp.inf), add_batch, (path, jnp.zeros(())))[0]
@@ -174,7 +176,7 @@ def sample_trawl(
         (path, stays_longer), index = state, start + offsets
         path, leaving = _add_slices(path, geometry, alpha, band, index)
         present = stays_longer + jax.lax.cumsum(leaving, reverse=True)
-        small_jumps = alpha * jnp.exp(-jump_range(alpha)) * geometry.entered_since(index, band)
+        small_jumps = alpha * jnp.exp(headroom(alpha) - jump_range(alpha)) * geometry.entered_since(index, band)
         path = path._replace(tree=intervals.add_to_run(path.tree, start, present + small_jumps))
         return (_add_jumps(path, geometry, alpha, band, guide, index), present[0]), None
 

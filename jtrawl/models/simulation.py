@@ -12,7 +12,8 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray
 from jtrawl.errors import JtrawlError
 from jtrawl.latent import checks
 from jtrawl.latent.base import LatentProcess
-from jtrawl.latent.draws import Stream
+from jtrawl.latent.draws import Stream, headroom, least_alpha
+from jtrawl.limits import check_simulated_steps
 from jtrawl.models.levels import require_margin_for
 from jtrawl.models.margin import Margin
 from jtrawl.models.parts import Parts
@@ -31,12 +32,24 @@ def simulate(model: Parts, key: PRNGKeyArray, n: int | None, times: Any, *, late
         if checks.is_traced(times) or (np.diff(times) < 0).any():
             order = times.argsort()
     n = checks.count("n", n)
+    check_simulated_steps(n)
     if not latent:
         require_margin_for(model, n)
     model.latent.check_valid()
+    require_range_for(model.alpha)
     stream, key = _split(key)
     path = _ordered_path(model.latent, model.alpha, stream, times, order, n)
-    return path / model.beta if latent else _excesses(model.margin, model.alpha, key, path)
+    return _latent_values(model.alpha, model.beta, path) if latent else _excesses(model.margin, model.alpha, key, path)
+
+
+def require_range_for(alpha: Any) -> None:
+    least = least_alpha(alpha.dtype)
+    if not checks.is_traced(alpha) and np.asarray(alpha) < least:
+        remedy = "Use a larger alpha" if alpha.dtype == np.float64 else "Simulate inside `with jax.enable_x64(True):`"
+        raise JtrawlError(
+            f"With alpha = {float(alpha):.3g} the latent values span more orders of magnitude than {alpha.dtype} "
+            f"holds, which is enough down to alpha = {least:.3g}. {remedy}."
+        )
 
 
 def _require_key(key: Any) -> None:
@@ -55,17 +68,24 @@ def _split(key: PRNGKeyArray) -> tuple[Stream, PRNGKeyArray]:
 def _ordered_path(
     latent: LatentProcess, alpha: Array, stream: Stream, times: Path | None, order: Int[Array, " n"] | None, n: int
 ) -> Path:
-    """The latent path for β = 1; `order` sorts the times, if they need it."""
+    """The latent path as `unit_sample` scales it; `order` sorts the times, if they need it."""
     if times is None or order is None:
         return _unit_path(n, latent, stream, alpha, times)
     return jnp.zeros(n).at[order].set(_unit_path(n, latent, stream, alpha, times[order]))
 
 
 @jax.jit
+def _latent_values(alpha: Array, beta: Array, path: Path) -> Path:
+    return jnp.where(alpha < least_alpha(path.dtype), jnp.nan, path * jnp.exp(-headroom(alpha)) / beta)
+
+
+@jax.jit
 def _excesses(margin: Margin, alpha: Array, key: PRNGKeyArray, path: Path) -> Path:
     """Given Λ, κ + X is E/Λ for an exponential E, unless that is below κ."""
-    exponential = jax.random.exponential(key, path.shape)
-    return margin.inverse_hazard(jnp.maximum(alpha * jnp.log1p(exponential / path) + margin.log_probability, 0))
+    log_path = jnp.log(jnp.maximum(path, jnp.finfo(path.dtype).tiny)) - headroom(alpha)
+    depth = jax.nn.softplus(jnp.log(jax.random.exponential(key, path.shape)) - log_path)
+    excesses = margin.inverse_hazard(jnp.maximum(alpha * depth + margin.log_probability, 0))
+    return jnp.where(alpha < least_alpha(path.dtype), jnp.nan, excesses)
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=[0])

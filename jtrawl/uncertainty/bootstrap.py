@@ -4,75 +4,104 @@ import contextlib
 import dataclasses
 import weakref
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Float
 
-from jtrawl.arguments import whole_number
-from jtrawl.errors import DataError, JtrawlError
+from jtrawl.errors import DataError
 from jtrawl.fitting.estimate import Estimate
+from jtrawl.fitting.exceedances import Exceedances
 from jtrawl.fitting.fit import estimate_many
-from jtrawl.fitting.maximum import BATCH
 from jtrawl.fitting.pairing import Pairing, grid_for, pair_up
 from jtrawl.fitting.result import Fit
+from jtrawl.latent import checks
 from jtrawl.latent.constraints import constraints_of
 from jtrawl.models.base import Model
-from jtrawl.numerics import compiled
 from jtrawl.numerics.parallel import in_threads
+from jtrawl.numerics.progress import Progress
+from jtrawl.uncertainty.simulator import MOST_PATHS, Simulator
+
+Result = TypeVar("Result")
 
 # The last replicates of each fit, so that its parameters, return levels and figures share one bootstrap.
-_remembered: weakref.WeakKeyDictionary[Fit, tuple[Any, list[Estimate]]] = weakref.WeakKeyDictionary()
-
-
-def _simulate(n: int, model: Model, seeds: Array, times: Array | None) -> Array:
-    key = jax.random.fold_in(jax.random.key(seeds[0]), seeds[1])
-    return model.simulate(key, n) if times is None else model.simulate(key, times=times)
+_remembered: weakref.WeakKeyDictionary[Fit, tuple[Any, list[Estimate | None]]] = weakref.WeakKeyDictionary()
+_simulators: weakref.WeakKeyDictionary[Fit, Simulator] = weakref.WeakKeyDictionary()
 
 
 def simulate_model(
     model: Model, n: int, seed: int, index: int = 0, times: np.ndarray | None = None
 ) -> Float[np.ndarray, " n"]:
-    """One path in float64. Its length is rounded up by at most an eighth, so that similar series share a program."""
-    unit = 2 ** max(n.bit_length() - 4, 8)
-    size = n if times is not None else -(-n // unit) * unit
-    margin = [getattr(model, name) for name in constraints_of(type(model)) if np.ndim(getattr(model, name))]
-    model = jax.tree.map(
-        lambda leaf: np.pad(leaf, (0, size - n), "edge") if any(leaf is m for m in margin) else leaf, model
-    )
-    seeds = np.array([whole_number("seed", seed, 0) % 2**63, index])
-    path = compiled.fetch(_simulate, (size,), model, seeds, times)[:n]
-    if np.isnan(path).any():
-        raise JtrawlError(f"Cannot simulate {model!r}: its parameters are too extreme. Check the fit's status.")
-    return path
+    """One path of excesses in float64, at n steps or at n distinct times in any order."""
+    if times is None:
+        return Simulator(model, n, None, most_paths=1).excesses(seed, index)
+    order = checks.time_points(times, distinct=True).argsort()
+    changing = {id(getattr(model, name)) for name in constraints_of(type(model)) if np.ndim(getattr(model, name))}
+    model = jax.tree.map(lambda leaf: np.asarray(leaf)[order] if id(leaf) in changing else leaf, model)
+    return Simulator(model, n, times[order], most_paths=1).excesses(seed, index)[order.argsort()]
+
+
+def _simulator_for(fit: Fit) -> Simulator:
+    if fit not in _simulators:
+        _simulators[fit] = Simulator(fit.model, len(fit.sample.observed), fit.sample.record.times)
+    return _simulators[fit]
 
 
 def simulated_excesses(fit: Fit, seed: int, index: int) -> Float[np.ndarray, " n"]:
-    return simulate_model(fit.model, len(fit.sample.observed), seed, index, fit.sample.record.times)
+    return _simulator_for(fit).excesses(seed, index)
 
 
-def batches(count: int) -> Iterator[range]:
-    size = BATCH * jax.local_device_count()
-    return (range(first, min(first + size, count)) for first in range(0, count, size))
+def simulated_sample(fit: Fit, seed: int, index: int) -> Exceedances:
+    """Exceedances of the fitted model, with the data's times, gaps, rounding and cap."""
+    return fit.sample.with_sizes(*_simulator_for(fit).exceedances(seed, index))
 
 
-def _refit(draw: Callable[[int], Pairing], count: int) -> list[Estimate]:
-    """The estimates of those draws that can be fitted."""
+def batches(count: int, start: int = 0) -> Iterator[range]:
+    size = MOST_PATHS * jax.local_device_count()
+    firsts = range(start - start % size, count, size)
+    return (range(max(first, start), min(first + size, count)) for first in firsts)
 
-    def run(indices: range) -> list[Estimate]:
-        pairings = []
+
+def over_simulations(fit: Fit, statistic: Callable[[Exceedances], Result], count: int, seed: int) -> list[Result]:
+    """A statistic of each of the first `count` simulated samples, on all cores."""
+
+    def run(indices: range) -> list[Result]:
+        results = [statistic(simulated_sample(fit, seed, index)) for index in indices]
+        progress.advance(len(indices))
+        return results
+
+    with Progress("Simulations", count) as progress:
+        _simulator_for(fit)
+        return [result for batch in in_threads(run, batches(count)) for result in batch]
+
+
+def _refit(draw: Callable[[int], Pairing], start: int, count: int) -> list[Estimate | None]:
+    def run(indices: range) -> list[Estimate | None]:
+        pairings = {}
         for index in indices:
             with contextlib.suppress(DataError):
-                pairings.append(draw(index))
-        return [estimate for estimate in estimate_many(pairings) if isinstance(estimate, Estimate)]
+                pairings[index] = draw(index)
+        estimates = zip(pairings, estimate_many(list(pairings.values()), weigh_priors=False), strict=True)
+        fitted = {index: estimate for index, estimate in estimates if isinstance(estimate, Estimate)}
+        progress.advance(len(indices))
+        return [fitted.get(index) for index in indices]
 
-    return [estimate for batch in in_threads(run, batches(count)) for estimate in batch]
+    with Progress("Bootstrap", count, done=start) as progress:
+        return [estimate for batch in in_threads(run, batches(count, start)) for estimate in batch]
 
 
 def _parametric(fit: Fit, seed: int) -> Callable[[int], Pairing]:
-    grid = grid_for(fit.sample, fit.settings)
-    return lambda index: pair_up(fit.sample.with_excesses(simulated_excesses(fit, seed, index)), fit.settings, grid)
+    grid, prior = grid_for(fit.sample, fit.settings), fit.estimate.prior
+    _simulator_for(fit)
+
+    def draw(index: int) -> Pairing:
+        pairing = pair_up(simulated_sample(fit, seed, index), fit.settings, grid)
+        if prior is None:
+            return pairing
+        return pairing.with_prior(prior.redrawn(fit.estimate.free, np.random.default_rng([seed, index])))
+
+    return draw
 
 
 def _in_blocks(fit: Fit, seed: int, length: int) -> Callable[[int], Pairing]:
@@ -81,21 +110,29 @@ def _in_blocks(fit: Fit, seed: int, length: int) -> Callable[[int], Pairing]:
     n, strides = pairing.timeline.length, -(-length // pairing.timeline.stride)
 
     def draw(index: int) -> Pairing:
-        starts = np.random.default_rng([seed, index]).integers(n, size=-(-n // strides))
+        generator, prior = np.random.default_rng([seed, index]), fit.estimate.prior
+        starts = generator.integers(n, size=-(-n // strides))
         timeline = pairing.timeline._replace(order=(starts[:, None] + np.arange(strides)).ravel()[:n] % n)
         table = pairing.problem.terms.table.copy()
         table[3] = timeline.counts(table.shape[1])
         problem = pairing.problem._replace(terms=pairing.problem.terms._replace(table=table))
-        return dataclasses.replace(pairing, problem=problem, timeline=timeline)
+        drawn = dataclasses.replace(pairing, problem=problem, timeline=timeline)
+        return drawn if prior is None else drawn.with_prior(prior.redrawn(prior.centre, generator))
 
     return draw
 
 
-def replicates(fit: Fit, count: int, seed: int, block_length: int | None) -> list[Estimate]:
-    """Parametric replicates, or resampled ones if a block length is given."""
-    key = (count, seed, block_length)
-    remembered = _remembered.get(fit)
-    if remembered is None or remembered[0] != key:
+def replicates_by_index(fit: Fit, count: int, seed: int, block_length: int | None = None) -> list[Estimate | None]:
+    """The fits to `simulated_sample`, or to resamples if a block length is given; None where there is no fit."""
+    key, known = _remembered.get(fit, (None, []))
+    if key != (seed, block_length):
+        known = []
+    if len(known) < count:
         draw = _parametric(fit, seed) if block_length is None else _in_blocks(fit, seed, block_length)
-        remembered = _remembered[fit] = key, _refit(draw, count)
-    return remembered[1]
+        known = known + _refit(draw, len(known), count)
+        _remembered[fit] = (seed, block_length), known
+    return known[:count]
+
+
+def replicates(fit: Fit, count: int, seed: int, block_length: int | None) -> list[Estimate]:
+    return [estimate for estimate in replicates_by_index(fit, count, seed, block_length) if estimate is not None]

@@ -16,6 +16,7 @@ from jtrawl.errors import JtrawlError
 from jtrawl.fitting.estimate import Estimate
 from jtrawl.fitting.pairing import pair_up
 from jtrawl.fitting.result import Fit
+from jtrawl.limits import check_draws
 from jtrawl.notices import warn
 from jtrawl.numerics.parallel import in_threads
 from jtrawl.option_groups import option
@@ -48,7 +49,7 @@ class IntervalOptions:
     def __post_init__(self) -> None:
         probability("level", self.level)
         one_of("method", self.method, METHODS)
-        whole_number("n_boot", self.n_boot, 1)
+        check_draws(whole_number("n_boot", self.n_boot, 1))
         whole_number("seed", self.seed, 0)
         if self.block_length is not None:
             whole_number("block_length", self.block_length, 1)
@@ -102,7 +103,7 @@ def _pivots(fit: Fit, target: Target, method: IntervalOptions, name: str) -> Flo
 
     if method.n_boot < (fewest := math.ceil(2 / (1 - method.level) - 1 - 1e-9)):
         raise JtrawlError(f"A {method.level:.4g} interval needs n_boot of at least {fewest}, not {method.n_boot}.")
-    n = len(fit.sample.observed)
+    n = fit.sample.record.n_times
     length = method.block_length or min(2 * fit.bandwidth + fit.max_lag, max(n // 8, 1))
     if length > n // 4:
         raise JtrawlError(

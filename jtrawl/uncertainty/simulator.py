@@ -1,0 +1,130 @@
+"""The exceedances of simulated series, on the host and in float64. A new length compiles nothing."""
+
+import threading
+from collections.abc import Callable
+
+import jax
+import numpy as np
+from jaxtyping import Array, Float, Int, UInt32
+
+from jtrawl.arguments import whole_number
+from jtrawl.errors import JtrawlError
+from jtrawl.latent import arrivals
+from jtrawl.latent.chains import MarkovChain
+from jtrawl.latent.draws import CHUNK, Stream, headroom
+from jtrawl.latent.trawl import Trawl
+from jtrawl.limits import check_simulated_steps
+from jtrawl.models.base import Model
+from jtrawl.models.levels import require_margin_for
+from jtrawl.models.margin import Margin
+from jtrawl.models.parts import Parts
+from jtrawl.models.simulation import require_range_for
+from jtrawl.numerics import compiled
+from jtrawl.numerics.parallel import in_compiled_code
+
+Found = tuple[Int[np.ndarray, " m"], Float[np.ndarray, " m"]]
+
+# Short paths are drawn several at once, to spread the cost of calling NumPy.
+MOST_PATHS = 16
+_STEPS_AT_ONCE = 2**16
+
+
+@compiled.brief
+def _margin_and_alpha(model: Model) -> tuple[Margin, Array]:
+    return model.margin, jax.numpy.asarray(model.alpha, float)
+
+
+@compiled.brief
+def _log_autocorrelation(trawl: Trawl, lags: Float[Array, " lags"]) -> Float[Array, " lags"]:
+    return trawl.log_autocorrelation(lags)
+
+
+def _continued(
+    chain: MarkovChain, alpha: Array, key: UInt32[Array, "2"], last: Array, gaps: Float[Array, " chunk"]
+) -> tuple[Float[Array, " chunk"], Array]:
+    return chain.continued(Stream(key, jax.numpy.uint32(0)), alpha, last, gaps)[1], headroom(alpha)
+
+
+def _chain_hazards(
+    rng: np.random.Generator,
+    chain: MarkovChain,
+    alpha: float,
+    least: float,
+    n: int,
+    paths: int,
+    times: Float[np.ndarray, " n"] | None,
+) -> Found:
+    """As `trawl_hazards`. A chain must be stepped through, which one compiled program does piece by piece."""
+    gaps = np.tile(np.append(np.inf, np.ones(n - 1) if times is None else np.diff(times)), paths)
+    last, found = 0.0, []
+    for start in range(0, len(gaps), CHUNK):
+        piece, key = gaps[start : start + CHUNK], rng.integers(2**32, size=2, dtype=np.uint32)
+        arguments = chain, np.array(alpha), key, np.array(last), np.resize(piece, CHUNK)
+        path, log_scale = compiled.fetch(_continued, (), *arguments)
+        last, latent = path[-1], np.maximum(path[: len(piece)], np.finfo(float).tiny)
+        where, log_arrivals = arrivals.arrivals_after(rng, latent, -float(log_scale), arrivals.log_expm1(least / alpha))
+        found.append((start + where, alpha * np.logaddexp(log_arrivals, 0)))
+    return np.concatenate([where for where, _ in found]), np.concatenate([hazards for _, hazards in found])
+
+
+def _trawl_hazards(*arguments: object) -> Found:
+    with in_compiled_code():  # NumPy lets go of the interpreter for arrays of this size
+        return arrivals.trawl_hazards(*arguments)  # type: ignore[arg-type]
+
+
+class Simulator:
+    """Independent series from one model, at n steps or at n ascending times. Each has a seed and an index."""
+
+    def __init__(
+        self, model: Model, n: int, times: Float[np.ndarray, " n"] | None, most_paths: int = MOST_PATHS
+    ) -> None:
+        self._model, self._n, self._times = model, whole_number("n", n, 1), times
+        check_simulated_steps(n)
+        self._paths = min(2 ** max((_STEPS_AT_ONCE // n).bit_length() - 1, 0), most_paths)
+        self._margin, self._alpha = compiled.fetch(_margin_and_alpha, (), model)
+        require_margin_for(Parts(self._margin, self._alpha, self._alpha, model.latent), n)
+        self._hazards: Callable[..., Found]
+        if isinstance(model.latent, Trawl):
+            lags, span = arrivals.lag_ladder(n, times), n - 1 if times is None else times[-1] - times[0]
+            log_r = compiled.fetch(_log_autocorrelation, (), model.latent, lags)
+            self._require_finite(np.exp(log_r))
+            self._hazards, self._law = _trawl_hazards, arrivals.Boxes.through(lags, log_r, span)
+        else:
+            require_range_for(self._alpha)
+            self._hazards, self._law = _chain_hazards, model.latent  # type: ignore[assignment]
+        self._require_finite(self._margin.log_probability)
+        self._last = threading.local()  # each thread's last group of paths
+
+    def _require_finite(self, values: np.ndarray) -> None:
+        if not np.isfinite(values).all():
+            raise JtrawlError(
+                f"Cannot simulate {self._model!r}: its parameters are too extreme. Check the fit's status."
+            )
+
+    def _draw(self, seed: int, group: int) -> list[Found]:
+        rng, n = np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=[group]))), self._n
+        least = -float(self._margin.log_probability.max())
+        numbers, hazards = self._hazards(rng, self._law, float(self._alpha), least, n, self._paths, self._times)
+        where = numbers % n
+        xi, sigma, log_probability = (part[where] if part.ndim else part for part in self._margin)
+        hazards = np.maximum(hazards + log_probability, 0)
+        with np.errstate(over="ignore"):
+            sizes = sigma * np.divide(np.expm1(xi * hazards), xi, out=hazards, where=np.abs(xi) > 1e-100)
+        self._require_finite(sizes)
+        numbers, where, sizes = numbers[sizes > 0], where[sizes > 0], sizes[sizes > 0]
+        cuts = numbers.searchsorted(n * np.arange(1, self._paths))
+        return list(zip(np.split(where, cuts), np.split(sizes, cuts), strict=True))
+
+    def exceedances(self, seed: int, index: int) -> Found:
+        """The positions and the sizes of one series' exceedances."""
+        group, member = divmod(index, self._paths)
+        key = whole_number("seed", seed, 0), group
+        if getattr(self._last, "key", None) != key:
+            self._last.paths, self._last.key = self._draw(*key), key
+        return self._last.paths[member]  # type: ignore[no-any-return]
+
+    def excesses(self, seed: int, index: int) -> Float[np.ndarray, " n"]:
+        where, sizes = self.exceedances(seed, index)
+        dense = np.zeros(self._n)
+        dense[where] = sizes
+        return dense
