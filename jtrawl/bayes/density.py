@@ -25,17 +25,20 @@ from jax import lax
 from jaxtyping import Array, Bool, Float
 
 from jtrawl.bayes.priors import OwnPrior, Priors
+from jtrawl.bayes.thinning import thinned
 from jtrawl.errors import JtrawlError
+from jtrawl.fitting.maximum import SolverInput, evaluate
 from jtrawl.fitting.pairing import pair_up
 from jtrawl.fitting.result import Fit
 from jtrawl.likelihood import pair_sum
 from jtrawl.likelihood.family import Family
-from jtrawl.likelihood.pair_sum import PairTable
+from jtrawl.likelihood.pair_sum import CHUNK, PairTable
 from jtrawl.likelihood.pair_table import bucket
 
 Matrix = Float[np.ndarray, "moving moving"]
 Point = Float[Any, " moving"]
 
+MOST_PAIRS = 2048
 # H and J are given at least the curvature of this standard deviation, so that a flat direction is not stretched.
 _WIDEST = 10.0
 
@@ -115,16 +118,27 @@ class Density:
         return jnp.where(jnp.isfinite(total), total, -jnp.inf)
 
 
-def _regular_matrices(fit: Fit, moving: Bool[np.ndarray, " size"]) -> tuple[Matrix, Matrix]:
-    """H and J, positive definite. A prior in the fit is in both, at a weight that leaves their ratio as it is."""
+def _regular(fit: Fit, moving: Bool[np.ndarray, " size"], matrix: Matrix, power: int) -> Matrix:
+    """H (with a power of 1) or J (with 2), made positive definite in a way that keeps their typical ratio."""
     estimate = fit.estimate
     curved = np.ix_(estimate.active, estimate.active)
     ratios = np.linalg.eigvals(np.linalg.solve(estimate.information[curved], estimate.variability[curved])).real
     typical = float(np.median(ratios)) if len(ratios) else 2.0 * len(fit.lags)
-    values, vectors = np.linalg.eigh(estimate.information[np.ix_(moving, moving)])
-    ridge = np.eye(len(values)) / _WIDEST**2
-    information = (vectors * np.abs(values)) @ vectors.T + typical * ridge
-    return information, estimate.variability[np.ix_(moving, moving)] + typical**2 * ridge
+    values, vectors = np.linalg.eigh(matrix[np.ix_(moving, moving)])
+    return (vectors * (np.abs(values) + typical**power / _WIDEST**2)) @ vectors.T  # type: ignore[no-any-return]
+
+
+def _likelihood(fit: Fit, problem: SolverInput, most_pairs: int | None) -> tuple[PairTable, Matrix]:
+    """The table to sample from, and its own H. As in the fit, H includes the fit's prior."""
+    estimate = fit.estimate
+    if most_pairs is None or np.count_nonzero(problem.terms.table[3]) <= most_pairs:
+        return problem.terms, estimate.information
+    terms = thinned(problem.terms, evaluate(fit.family, problem, estimate.free).scores, most_pairs)
+    information = evaluate(fit.family, problem._replace(terms=terms), estimate.free).information
+    used = slice(0, bucket(int(terms.bounds[-1]) * CHUNK, 8192))
+    return terms._replace(
+        table=terms.table[:, used], rows=None if terms.rows is None else terms.rows[:, used]
+    ), information
 
 
 def _adjustment(information: Matrix, godambe: Matrix, in_margin: int) -> tuple[Float[np.ndarray, " 2"], Matrix]:
@@ -147,7 +161,7 @@ def _edge(fit: Fit, softness: float) -> Edge:
     return Edge(sizes[repeated], sample.rows[sample.where[repeated]], np.array(softness))
 
 
-def posterior_surface(fit: Fit, priors: Priors) -> tuple[Density, Surface]:
+def posterior_surface(fit: Fit, priors: Priors, most_pairs: int | None = MOST_PAIRS) -> tuple[Density, Surface]:
     estimate, family = fit.estimate, fit.family
     if fit.settings.estimator != "pairwise":
         raise JtrawlError("A posterior or a predictive result needs a fit by estimator='pairwise'. Fit again with it.")
@@ -156,14 +170,18 @@ def posterior_surface(fit: Fit, priors: Priors) -> tuple[Density, Surface]:
             "A posterior or a predictive result is scaled by the fit's standard errors, and this fit has none. "
             + fit.warnings[0]
         )
-    problem = pair_up(fit.sample, fit.settings).problem
+    pairing = pair_up(fit.sample, fit.settings)
+    problem = (pairing if estimate.prior is None else pairing.with_prior(estimate.prior)).problem
     moving = ~problem.region.held
     if not moving.any():
         raise JtrawlError("Every parameter of this fit is fixed, so there is nothing to draw. Free at least one.")
-    information, variability = _regular_matrices(fit, moving)
-    naive, select = np.linalg.inv(information), np.eye(family.size)[:, moving]
-    godambe = naive @ variability @ naive
-    powers, stretch = _adjustment(information, godambe, int(moving[: family.margin_size].sum()))
+    # The fit's own prior is in both H and J, at a weight that leaves their ratio as it is.
+    naive, select = np.linalg.inv(_regular(fit, moving, estimate.information, 1)), np.eye(family.size)[:, moving]
+    godambe = naive @ _regular(fit, moving, estimate.variability, 2) @ naive
+    terms, information = _likelihood(fit, problem, most_pairs)
+    powers, stretch = _adjustment(
+        _regular(fit, moving, information, 1), godambe, int(moving[: family.margin_size].sum())
+    )
 
     # A prior in the fit has pulled its estimate off the likelihood's maximum, and a Newton step leads back.
     own = estimate.prior
@@ -178,7 +196,5 @@ def posterior_surface(fit: Fit, priors: Priors) -> tuple[Density, Surface]:
 
     edge = _edge(fit, axes[0, 0] / 2) if moving[0] and family.model.kind != "original" else None
     normal = np.array([priors.centre, priors.precision])
-    surface = Surface(
-        problem.terms, powers, estimate.free, anchor, select @ stretch @ select.T, normal, origin, axes, edge
-    )
+    surface = Surface(terms, powers, estimate.free, anchor, select @ stretch @ select.T, normal, origin, axes, edge)
     return Density(family, priors.own), surface

@@ -11,7 +11,7 @@ from jaxtyping import Array, Float
 
 from jtrawl.arguments import probability, whole_number
 from jtrawl.bayes import convergence, nuts
-from jtrawl.bayes.density import posterior_surface
+from jtrawl.bayes.density import MOST_PAIRS, posterior_surface
 from jtrawl.bayes.priors import priors_for
 from jtrawl.bayes.result import Posterior
 from jtrawl.extras import require
@@ -76,6 +76,7 @@ def posterior(
     chains: int = 4,
     warmup: int = 150,
     target_acceptance: float = 0.8,
+    most_pairs: int | None = MOST_PAIRS,
     seed: int = 0,
     progress: bool | None = None,
 ) -> Posterior:
@@ -93,6 +94,8 @@ def posterior(
         chains: The number of chains.
         warmup: The draws that each chain spends on tuning first, rounded up to a multiple of 50.
         target_acceptance: A higher one takes shorter steps, which are slower and diverge less.
+        most_pairs: If the fit has more distinct pairs, a weighted choice of this many stands in for them. The
+            maximum and the curvature stay exact, and the time no longer grows with the series. None keeps them all.
         seed: The same seed gives the same draws.
         progress: Whether to show progress on standard error; by default only if sampling takes long.
 
@@ -103,9 +106,10 @@ def posterior(
     draws, chains = whole_number("draws", draws, 10), whole_number("chains", chains, 1)
     tuning = -(-whole_number("warmup", warmup, 2 * nuts.STRETCH) // nuts.STRETCH)
     acceptance, seed = probability("target_acceptance", target_acceptance), whole_number("seed", seed, 0)
+    most_pairs = None if most_pairs is None else whole_number("most_pairs", most_pairs, 1000)
     require("blackjax", "bayes", "jt.posterior")
     priors = priors_for(fit, prior)
-    density, surface = posterior_surface(fit, priors)
+    density, surface = posterior_surface(fit, priors, most_pairs)
     stretches = (tuning // 2, tuning - tuning // 2, -(-draws // nuts.STRETCH))
     with Progress("Posterior draws", chains * sum(stretches) * nuts.STRETCH, show=progress) as shown:
         trace = nuts.sample(density, surface, chains, stretches, acceptance, seed, shown.advance)
