@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import datetime
+import warnings
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -91,6 +93,10 @@ def _parse(index: pd.Index, first: object) -> pd.DatetimeIndex:
             unread = parsed.isna() & index.notna()
             if not unread.any():
                 return pd.DatetimeIndex(parsed)
+            # Before pandas 3, only the years 1678 to 2261 are parsed.
+            with suppress(ValueError, TypeError, UserWarning), warnings.catch_warnings():
+                warnings.simplefilter("error", UserWarning)  # NumPy would drop a time zone
+                return pd.DatetimeIndex(index.to_numpy(object, na_value=None).astype("M8[us]"))
             first = index[unread][0]
     raise DataError(
         f"The time {first!r} is not a date. Give times as dates, as ISO text (1979-01-31) or as numbers of steps; "

@@ -1,4 +1,6 @@
+import functools
 import json
+import operator
 from pathlib import Path
 
 import numpy as np
@@ -76,3 +78,53 @@ def test_bad_files_are_refused(tmp_path, damage, cause):
     (tmp_path / "bad.json").write_text(damage((FIXTURES / "fit-v1.json").read_text()))
     with pytest.raises(jt.JtrawlError, match=cause):
         jt.load(tmp_path / "bad.json")
+
+
+def edited(name, tmp_path, *changes):
+    document = json.loads((FIXTURES / name).read_text())
+    for *keys, last, change in changes:
+        part = functools.reduce(operator.getitem, keys, document)
+        part[last] = change(part[last])
+    (tmp_path / "edited.json").write_text(json.dumps(document, indent=2))
+    return tmp_path / "edited.json"
+
+
+def larger(numbers):
+    return (1.1 * np.array(numbers, float)).tolist()
+
+
+@pytest.mark.parametrize("name", ["fit-v1.json", "fit-v2.json"])
+@pytest.mark.parametrize(
+    "changes",
+    [
+        [("summary", "params", "xi", larger)],
+        [("estimate", "values", 0, larger), ("summary", "params", "xi", larger)],
+        [("estimate", "free", 0, larger)],
+        [("estimate", "free_cov", larger)],
+        [("estimate", "information", larger)],
+        [("record", "values", larger)],
+        [("covariates", "heat", lambda heat: heat[::-1])],
+        [("settings", "max_lag", lambda _: 5), ("summary", "max_lag", lambda _: 5)],
+    ],
+)
+def test_edited_files_are_refused(name, changes, tmp_path):
+    assert jt.load(edited(name, tmp_path)).status == "ok"
+    with pytest.raises(jt.DataError, match="edited or is damaged"):
+        jt.load(edited(name, tmp_path, *changes))
+
+
+def test_version_1_becomes_version_2_whole(tmp_path):
+    old = jt.load(FIXTURES / "fit-v1.json")
+    new = reloaded(old, tmp_path)
+    assert json.loads((tmp_path / "fit.json").read_text())["version"] == 2
+    assert (new.to_dict(), new.sample.record) == (old.to_dict(), old.sample.record)
+
+
+def test_version_2_still_opens():
+    stored = json.loads((FIXTURES / "fit-v2.json").read_text())["summary"]
+    fit = jt.load(FIXTURES / "fit-v2.json")
+    assert stored.items() <= fit.to_dict().items()
+    assert (fit.settings.model, fit.lags, fit.resolution, fit.settings.cap) == ("general", (1, 2, 4), 0.5, 20)
+    assert (fit.settings.prior["xi"], fit.estimate.prior.precision[0]) == ((0, 0.2), pytest.approx(25))
+    assert (fit.sample.record.label, fit.sample.censored.any(), list(fit.choices)) == ("rain (mm)", True, ["model"])
+    assert fit.excesses["b"].loc["2000"].count() == 366

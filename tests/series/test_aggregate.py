@@ -18,7 +18,7 @@ def ones(start, periods, freq="h", **keywords):
 @pytest.mark.parametrize("how", ["sum", "mean", "max", "min"])
 def test_whole_days_agree_with_pandas(how):
     hourly = ones("1969-12-29", 120) * np.random.default_rng(0).normal(size=120)
-    frame = pd.DataFrame({"a": hourly, "b": -hourly})
+    frame = pd.DataFrame({"a": hourly, "b": -hourly}).set_axis(hourly.index.as_unit("us"))
     pd.testing.assert_frame_equal(aggregate(frame, how), frame.resample("D").agg(how), check_freq=False)
 
 

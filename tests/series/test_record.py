@@ -2,6 +2,7 @@ import datetime
 import json
 import subprocess
 import sys
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -52,7 +53,9 @@ def test_dated_forms(times):
     expected = as_record(pd.Series([1, 2, nan, 4], pd.date_range("2000-01-01", periods=4)))
     assert as_record(pd.Series([1, 2, 4], times)) == expected
     assert as_record([4, 2, 1], times=times[::-1]) == expected
-    assert as_record(xr.DataArray([1, 2, 4], {"time": times})) == expected
+    with warnings.catch_warnings(action="ignore"):  # an older xarray warns that it converts to nanoseconds
+        array = xr.DataArray([1, 2, 4], {"time": times})
+    assert as_record(array) == expected
 
 
 def test_the_input_is_neither_changed_nor_shared():

@@ -49,8 +49,9 @@ def are_gaps(starts: Positions, ends: Positions, seen: Positions, clock: Clock |
     if len(waits) >= 50:
         scale = max(scale, (upper_decile - median) / math.log(5))
     # The longest of N such waits passes log N + x scales with probability exp(−x). Whole years are what usually goes
-    # missing, so they need less evidence.
-    is_year = ends - starts >= (365 if clock is None else 0.999 * clock.per_year)
+    # missing, so they need less evidence, unless values are so rare that a year without any is common.
+    year = 365 if clock is None else 0.999 * clock.per_year
+    is_year = (ends - starts >= year) & (4 * scale < year)
     longest = scale * (math.log(len(waits)) + np.where(is_year, 3, 6))
     return (ends - starts >= month_in_steps(clock)) & (waits > longest)
 
