@@ -21,8 +21,6 @@ from jtrawl.files.columns.places import places_in
 from jtrawl.files.columns.reading import read_contents
 from jtrawl.files.contents import Contents, pick_station, several_columns, several_stations
 from jtrawl.files.dates.times import in_timezone
-from jtrawl.files.formats.excel import read_excel_table
-from jtrawl.files.formats.parquet import read_parquet_table
 from jtrawl.files.joining import join
 from jtrawl.files.options import Options, as_marks, as_number
 from jtrawl.files.source import Location, Source, open_source, source_name, station_files
@@ -131,11 +129,16 @@ def _contents(path: Location, options: Options, many: bool) -> Contents:
 
 
 def _table(source: Source, options: Options) -> Table:
+    """Each format is imported only when it is met, so that plain text starts quickly."""
     if source.format == "netcdf":
         raise DataError("A table is needed here, not NetCDF. Export it as CSV.")
     if source.format == "parquet":
+        from jtrawl.files.formats.parquet import read_parquet_table
+
         return read_parquet_table(source.content)
     if source.format == "excel":
+        from jtrawl.files.formats.excel import read_excel_table
+
         return read_excel_table(source.take_bytes(), options)
     return read_text_table(to_utf8(source.take_bytes(), options.encoding), options)
 

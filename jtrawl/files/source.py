@@ -49,7 +49,7 @@ _TABLE_SUFFIXES = {
     ".nc",
     ".nc4",
 }
-_NOTES = re.compile(r"meta|notes?\b|protokoll|beschreibung|descripti|^(stations|sources|elements)\.txt", re.IGNORECASE)
+_NOTES = r"(?i)meta|notes?\b|protokoll|beschreibung|descripti|^(stations|sources|elements)\.txt"
 _CHUNK = 1 << 24
 
 
@@ -167,7 +167,7 @@ def _data_table(archive: zipfile.ZipFile, wanted: str | int | None) -> str:
         found = [name for at, name in enumerate(tables, 1) if str(wanted) in (name, PurePosixPath(name).name, str(at))]
     else:
         found = [
-            name for name in tables if not _NOTES.search(PurePosixPath(name).name) and not _is_prose(archive, name)
+            name for name in tables if not re.search(_NOTES, PurePosixPath(name).name) and not _is_prose(archive, name)
         ]
     if len(found) != 1:
         raise DataError(

@@ -4,7 +4,7 @@ import re
 
 from jtrawl.files.agencies.layout import UNKNOWN, Codes, Flags, Layout
 
-_GHCN_ID = r"[A-Z]{2}[0-9A-Z-]{9}"
+_GHCN_ID = r"[A-Z]{2}[\w-]{9}"
 _GHCN_FIELDS = ("VALUE", "MFLAG", "QFLAG", "SFLAG")
 _GHCN_QUALITY = {"[A-Z]": "failed quality control"}
 _GHCN_MEASUREMENT = {"P": "presumed zero"}
@@ -137,7 +137,7 @@ LAYOUTS = (
         "DWD",
         signs=("STATIONS_ID", "MESS_DATUM"),
         not_values=r"RSK?F|WRTR|STRUKTUR_VERSION|MESS_DATUM_ENDE",
-        codes=(Codes(".*", (-999,)),),
+        codes=(Codes(".*", (-999,), complete=False),),
     ),
     Layout(
         "Météo-France",
@@ -153,7 +153,7 @@ LAYOUTS = (
         codes=(Codes(".*", (-9999,)),),
         flags=(Flags("Q_{name}", missing={"9": "missing"}, kept={"1": "suspect"}, usual="0"),),
     ),
-    Layout("GRDC", signs=("YYYY-MM-DDhh:mm", "GRDC"), decimal=".", codes=(Codes(".*", (-999,)),)),
+    Layout("GRDC", signs=("YYYY-MM-DDhh:mm", "GRDC"), decimal=".", codes=(Codes(".*", (-999, -9999)),)),
     Layout("eHYD", signs=("HZB-Nummer:",), preamble_ends="Werte:[ ;]*", codes=(Codes(".*", ("Lücke",)),)),
     Layout(
         "UK NRFA",

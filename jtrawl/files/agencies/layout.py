@@ -3,11 +3,11 @@
 import math
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from types import MappingProxyType
+from typing import NamedTuple
 
 
-@dataclass(frozen=True)
-class Codes:
+class Codes(NamedTuple):
     """Numbers or words that stand in place of a measurement."""
 
     columns: str  # a pattern
@@ -17,21 +17,19 @@ class Codes:
     complete: bool = True  # with numbers or no marks at all: the columns have no other codes, so none are guessed
 
 
-@dataclass(frozen=True)
-class Flags:
+class Flags(NamedTuple):
     """Where a value's flag is, and what it means. A flag that is not listed is kept and reported."""
 
     # The column: {name} is the value's column without units, and {stem} and {number} are the parts of "FLOW12".
     # None is a flag attached to the number, or a remark at the end of the row.
     column: str | None = None
     part: int | None = None  # for a cell that holds several flags with commas between
-    missing: Mapping[str, str] = field(default_factory=dict)  # patterns of flags that void a value, with their meanings
-    kept: Mapping[str, str] = field(default_factory=dict)
+    missing: Mapping[str, str] = MappingProxyType({})  # patterns of flags that void a value, with their meanings
+    kept: Mapping[str, str] = MappingProxyType({})
     usual: str = ""  # a pattern of flags that are not worth a report
 
 
-@dataclass(frozen=True)
-class Layout:
+class Layout(NamedTuple):
     name: str
     signs: tuple[str, ...] = ()  # texts that are all near the top, once blanks, quotes and delimiters are taken out
     first_line: str | None = None  # or a pattern for the start of a file that has no header

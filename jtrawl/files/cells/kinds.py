@@ -15,7 +15,7 @@ TRACE_WORDS = {"t", "tr", "tr.", "trace", "<lod", "<loq", "<dl", "bdl"}
 
 _FILLER = re.compile(r"[-–—−.?*/_]+")
 _NUMBER = re.compile(r"(?:[<≤]=?\s*)?[-+−–]?(?:\d[\d.,'’]*(?:\s\d{3}(?!\d)[\d.,]*)*|[.,]\d+)(?:[eEdD][-+]?\d+)?")
-_WITH_UNIT = re.compile(rf"[-+−]?[$€£¥]\s*{_NUMBER.pattern}|{_NUMBER.pattern}\s*(?:[%‰$€£¥]|°?[^\W\d_][\w/²³]{{0,7}})")
+_WITH_UNIT = rf"[-+−]?[$€£¥]\s*{_NUMBER.pattern}|{_NUMBER.pattern}\s*(?:[%‰$€£¥]|°?[^\W\d_][\w/²³]{{0,7}})"
 _FLAGGED = re.compile(r"[-+]?\d*[.,]\d+[a-z]|[-+]?(\d*[.,])?\d+[*#^†‡&!]{1,2}")
 
 
@@ -62,7 +62,7 @@ def is_remark(last: str, beyond: list[str]) -> bool:
 
 def has_unit(cell: str) -> bool:
     """Whether this is a number with a unit or a currency, such as "2.6 mm"."""
-    return kind_of(cell) is Kind.TEXT and _WITH_UNIT.fullmatch(cell.strip()) is not None
+    return kind_of(cell) is Kind.TEXT and re.fullmatch(_WITH_UNIT, cell.strip()) is not None
 
 
 def split_line(line: str, delimiter: str) -> list[str]:

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -31,12 +30,11 @@ _NUMBERS = {
 }
 # One or two flags after a number. The small letters that are left out are units: 2.6m.
 _FLAG = r"[A-Z]{1,3}|[a-fijn-z]|[*#^†‡&!$|]{1,2}|[A-Z][a-z]{3,}|(?:est|prov)[a-z]*\.?|\([A-Za-z.]+\)|\[[A-Za-z.]+\]"
-_FLAGGED = re.compile(rf"(?P<number>.*\d\.?)\s*(?P<flags>(?:{_FLAG})(?:\s+(?:{_FLAG}))?)")
-_PREFIXED = re.compile(r"(?P<flags>[eE*~])\s*(?P<number>[-+]?\d[\d.,]*)")
+_FLAGGED = rf"(?P<number>.*\d\.?)\s*(?P<flags>(?:{_FLAG})(?:\s+(?:{_FLAG}))?)"
+_PREFIXED = r"(?P<flags>[eE*~])\s*(?P<number>[-+]?\d[\d.,]*)"
 
 
-@dataclass(frozen=True)
-class Measured:
+class Measured(NamedTuple):
     """A column of values. The other arrays are None where they would have nothing to say."""
 
     values: Float[np.ndarray, " rows"]
@@ -72,7 +70,7 @@ def _number_and_flags(cell: str, marks: list[str]) -> tuple[str, str]:
     text = cell.casefold().translate(_TYPOGRAPHY)
     if text in marks or (text[-1:].isdigit() and text[0] not in "e*~"):
         return text, ""
-    if match := _FLAGGED.fullmatch(cell) or _PREFIXED.fullmatch(cell):
+    if match := re.fullmatch(_FLAGGED, cell) or re.fullmatch(_PREFIXED, cell):
         return match["number"].casefold().translate(_TYPOGRAPHY), match["flags"]
     ending = next((mark for mark in marks if mark and re.fullmatch(rf".*\d\s*{re.escape(mark)}", text)), "")
     return text.removesuffix(ending).strip(), ending

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -36,7 +36,7 @@ class Table:
     where: Callable[[int], str]  # a row's place in the file, such as "line 12"
     delimiter: str | None = None
     layout: Layout = UNKNOWN
-    written: list[str] = field(default_factory=list)  # the header's own names, if they are not one for each column
+    written: Sequence[str] = ()  # the header's own names, if they are not one for each column
     remarks: dict[int, str] = field(default_factory=dict)  # words after the last cell of some rows
     decimal: str | None = None  # what the layout or the preamble suggests
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import re
 from collections import defaultdict
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from dataclasses import replace
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -29,13 +29,12 @@ if TYPE_CHECKING:
     from jaxtyping import Bool, Float, Int
 
 _SIZES = {"months": 12, "days": 31, "hours": 24}
-_NUMBERED = re.compile(r"(?P<stem>\D*)(?P<number>\d\d?)(?:st|nd|rd|th)?(?P<tail>:00|\D*)")
+_NUMBERED = r"(?P<stem>\D*)(?P<number>\d\d?)(?:st|nd|rd|th)?(?P<tail>:00|\D*)"
 _SAYS_SO = {"months": {"m", "mon", "month"}, "hours": {"h", "hr", "hour", "heure", "hora", "stunde", "00"}}
 _LONGEST_MONTHS = (31, 29, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
 
 
-@dataclass(frozen=True)
-class Grid:
+class Grid(NamedTuple):
     across: str
     columns: list[int]
     roles: Roles  # the time at which each row starts
@@ -114,7 +113,7 @@ def _numbered(table: Table) -> dict[str, dict[int, int]]:
     """For each stem that enough columns share, the column of each number."""
     stems: dict[str, dict[int, int]] = defaultdict(dict)
     for at, name in enumerate(table.names):
-        if match := _NUMBERED.fullmatch(name):
+        if match := re.fullmatch(_NUMBERED, name):
             stems[plain(match["stem"] + match["tail"])][int(match["number"])] = at
     return {stem: columns for stem, columns in stems.items() if len(columns) >= min(_SIZES.values())}
 
@@ -149,7 +148,7 @@ def _dated(run: Grid, table: Table, options: Options, taken: list[int]) -> Grid 
     if options.across not in (None, run.across):
         return None
     roles = run.roles or _roles(run.across, table, options, taken + run.columns)
-    return replace(run, roles=roles) if roles else None
+    return run._replace(roles=roles) if roles else None
 
 
 def _roles(across: str, table: Table, options: Options, taken: list[int]) -> Roles:

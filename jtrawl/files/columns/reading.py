@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from dataclasses import replace
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -32,8 +32,7 @@ if TYPE_CHECKING:
     Rows = Bool[np.ndarray, " rows"]
 
 
-@dataclass(frozen=True)
-class _Plan:
+class _Plan(NamedTuple):
     """The role of each column that is to be read."""
 
     times: Roles
@@ -111,7 +110,7 @@ def _plan(table: Table, options: Options, many: bool) -> _Plan:
         values = [table.find(options.station, "station")]
     values = values or value_columns(table, free, roles, many)
     flags = {column for at in values for column, _ in flag_columns(table, at)} if texts else set()
-    stations = replace(stations, texts=[at for at in stations.texts if at not in values])
+    stations = stations._replace(texts=[at for at in stations.texts if at not in values])
     unused = [at for at in texts if not roles or (at not in flags and is_measurement(table, at))]
     return _Plan(roles, values, stations, grid, elements, unused)
 
@@ -147,7 +146,7 @@ def _read_values(
         return replace(rows, columns=dict(zip(names, columns, strict=True)))
     if element is None:
         plan.grid.announce(table)
-    return replace(plan.grid, name=names[0]).unfold(rows, np.column_stack(columns), screen.options)
+    return plan.grid._replace(name=names[0]).unfold(rows, np.column_stack(columns), screen.options)
 
 
 def _require(table: Table, columns: list[Float[np.ndarray, " rows"]], lacking: Rows, what: str) -> None:

@@ -31,15 +31,18 @@ _MOST_FLAGS = 15
 
 def flag_columns(table: Table, at: int) -> list[tuple[int, Flags]]:
     """The columns that qualify column `at`, each with what its flags mean."""
-    declared = [(_filled_in(table, flags.column, at), flags) for flags in table.layout.flags if flags.column]
+    name = plain(without_units(table.names[at]))
+    declared = [(_filled_in(table, flags.column, name), flags) for flags in table.layout.flags if flags.column]
     if declared:
-        return [(column, flags) for column, flags in declared if column is not None]
+        return [(column, flags) for column, flags in declared if column is not None and column != at]
     if len(table.names) < 3:
         return []
-    found = [_filled_in(table, template, at) for template in _FLAG_COLUMNS]
+    found = [_filled_in(table, template, name) for template in _FLAG_COLUMNS]
     if at + 1 < len(table.names) and plain(table.names[at + 1]) in (*_FLAG_WORDS, "flags"):
         found.append(at + 1)
-    own = [(column, Flags()) for column in found if column is not None and _holds_flags(table, column)][:1]
+    own = [
+        (column, Flags()) for column in found if column is not None and column != at and _holds_flags(table, column)
+    ][:1]
     last = len(table.names) - 1
     remarked = table.names[at] and not table.names[last] and table.kinds[last] is Kind.TEXT
     return [*own, (last, attached_flags(table))] if remarked else own
@@ -50,13 +53,13 @@ def attached_flags(table: Table) -> Flags:
     return next((flags for flags in table.layout.flags if flags.column is None), Flags())
 
 
-def _filled_in(table: Table, template: str, at: int) -> int | None:
-    name = without_units(table.names[at]).strip()
+def _filled_in(table: Table, template: str, name: str) -> int | None:
+    """The column that a template makes of a plain name."""
     stem = name.rstrip("0123456789")
     if not name or ("{number}" in template and stem == name):
         return None
-    found = table.by_plain_name.get(plain(template.format(name=name, stem=stem, number=name[len(stem) :])))
-    return None if found == at else found
+    spelling = template.casefold().replace(" ", "").replace("_", "")
+    return table.by_plain_name.get(spelling.format(name=name, stem=stem, number=name[len(stem) :]))
 
 
 def _holds_flags(table: Table, at: int) -> bool:

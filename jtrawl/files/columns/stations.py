@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -23,8 +22,7 @@ if TYPE_CHECKING:
 _STATION_NUMBER = re.compile(r"\w*(station|site|gauge)(id|number|num|nr)")
 
 
-@dataclass(frozen=True)
-class StationColumns:
+class StationColumns(NamedTuple):
     """The columns that may name the stations. Which of them do is settled once they are read."""
 
     certain: list[int]  # together, as the user or the agency says

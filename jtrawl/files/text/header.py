@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from typing import NamedTuple
 
 from jtrawl.arguments import flag
 from jtrawl.errors import DataError
@@ -23,15 +24,13 @@ _REMARKS = re.compile(r"flags?|remarks?|notes?|comments?|status|quality|qc", re.
 _MOST_HEADER_LINES = 4
 
 
-@dataclass(frozen=True)
-class Header:
+class Header(NamedTuple):
     line: int | None  # from 0
     names: list[str]  # "" where a column has none
-    written: list[str] = field(default_factory=list)  # the line's own names, if they are not one for each cell
+    written: Sequence[str] = ()  # the line's own names, if they are not one for each cell
 
 
-@dataclass(frozen=True)
-class Rows:
+class Rows(NamedTuple):
     """What a header has to fit."""
 
     delimiter: str

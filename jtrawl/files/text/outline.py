@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from jtrawl.arguments import flag
 from jtrawl.errors import DataError
@@ -15,19 +15,17 @@ from jtrawl.files.text.lines import Lines
 from jtrawl.notices import warn
 
 _SUMMARY = re.compile(r"(grand )?(totals?|sum|summe|mean|average|max(imum)?|min(imum)?|count)\W*", re.IGNORECASE)
-_SPOILT_VALUE = re.compile(r'^""$|^#[A-Z/0]+[!?]?$|^[-+]?[Ii]nf(inity)?$|^[^#:]*(?<![\w.,])\d+[.,]\d+\W*$')
+_SPOILT_VALUE = r'^""$|^#[A-Z/0]+[!?]?$|^[-+]?[Ii]nf(inity)?$|^[^#:]*(?<![\w.,])\d+[.,]\d+\W*$'
 _LONGEST_PREAMBLE = 20_000
 
 
-@dataclass(frozen=True)
-class Outline:
+class Outline(NamedTuple):
     header: Header
     first: int  # lines count from 0
     stop: int
 
 
-@dataclass(frozen=True)
-class _Pattern:
+class _Pattern(NamedTuple):
     """What the rows of data have in common."""
 
     kinds: list[Kind]
@@ -135,7 +133,7 @@ def _top(lines: Lines, start: int, delimiter: str, pattern: _Pattern) -> tuple[l
         )
     first = run[0]
     for line in range(first - 1, start - 1, -1):
-        if (width == 1 and line and _SPOILT_VALUE.search(lines[line])) or (
+        if (width == 1 and line and re.search(_SPOILT_VALUE, lines[line])) or (
             pattern.nearly_matches(rows[line]) and len(rows[line]) >= width and (line or _cannot_be_names(rows[line]))
         ):
             first = line

@@ -6,7 +6,6 @@ import calendar
 import csv
 import io
 import re
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -52,7 +51,7 @@ def read_text_table(text: bytes, options: Options, place: str = "line") -> Table
     preamble = whole.text[: whole.starts[min(outline.first, 200)]].decode()
     decimal = layout.decimal or _decimal_mark_in(preamble)
     if outline.first > 1 and (stated := _codes_stated_in(preamble)):
-        layout = replace(layout, codes=(*layout.codes, Codes(".*", stated, "as the preamble says", complete=False)))
+        layout = layout._replace(codes=(*layout.codes, Codes(".*", stated, "as the preamble says", complete=False)))
     if delimiter == " ":
         lines = _tab_separated(lines, outline)
     separator = "\t" if delimiter == " " else delimiter
@@ -102,7 +101,7 @@ def _delimiter_and_outline(lines: Lines, layout: Layout, options: Options) -> tu
     outline = find_outline(lines, body, delimiter, options)
     width = len(outline.header.names)
     if outline.header.line is None and width <= len(layout.names):
-        outline = replace(outline, header=Header(None, list(layout.names[:width])))
+        outline = outline._replace(header=Header(None, list(layout.names[:width])))
     return delimiter, outline
 
 
