@@ -21,10 +21,9 @@ if TYPE_CHECKING:
 _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "’": "'", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "≤": "<"})
 _EITHER = re.compile(r"(<=?\s*)?[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _NUMBERS = {
-    mark: re.compile(
-        rf"(?P<below><=?\s*)?(?P<number>[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group} ']\d{{3}})+"
-        rf"|[1-9]\d?(?:,\d\d)+[{group}]\d{{3}})(?:[{mark}]\d*)?|[{mark}]\d+)(?:[ed][-+]?\d+)?)",
-        re.ASCII,
+    mark: (
+        rf"(?a)(?P<below><=?\s*)?(?P<number>[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group} ']\d{{3}})+"
+        rf"|[1-9]\d?(?:,\d\d)+[{group}]\d{{3}})(?:[{mark}]\d*)?|[{mark}]\d+)(?:[ed][-+]?\d+)?)"
     )
     for mark, group in (".,", ",.")
 }
@@ -46,7 +45,7 @@ class Measured(NamedTuple):
 def decimal_mark_shown(cell: str) -> str | None:
     """The decimal mark that this cell proves, if it proves one."""
     text = cell.strip().casefold().translate(_TYPOGRAPHY)
-    marks = [mark for mark, pattern in _NUMBERS.items() if pattern.fullmatch(text)]
+    marks = [mark for mark, pattern in _NUMBERS.items() if re.fullmatch(pattern, text)]
     return marks[0] if len(marks) == 1 else None
 
 
@@ -94,6 +93,7 @@ def _from_text(table: Table, at: int, column: pd.Series, options: Options) -> Me
             f"{show(next(code for code, text in enumerate(texts) if _EITHER.fullmatch(text)))} could have a decimal "
             f"mark or a thousands separator, and no other value settles it. Set {flag('decimal')} to '.' or ','."
         )
+    pattern = re.compile(_NUMBERS[mark])
     tidy = str.maketrans({" ": None, "'": None, "d": "e", ",": None, ".": None} | {mark: "."})
     numbers = np.full(len(texts) + 1, np.nan)  # the code of an empty cell is -1
     below = np.zeros(len(numbers), dtype=bool)
@@ -103,7 +103,7 @@ def _from_text(table: Table, at: int, column: pd.Series, options: Options) -> Me
             continue
         if text in traces or attached.casefold() in traces:
             numbers[code], below[code] = 0.0, True
-        elif match := _NUMBERS[mark].fullmatch(text):
+        elif match := pattern.fullmatch(text):
             number = float(match["number"].translate(tidy))
             below[code] = match["below"] is not None
             numbers[code] = min(number, number / 2) if below[code] else number

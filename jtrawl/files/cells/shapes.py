@@ -34,8 +34,8 @@ _HALF = rb"\s*(?:(?P<half>[ap])\.?m\.?)?"
 _SECONDS = rb"(?P<second>00)(?:[.,](?P<fraction>0{1,6})0*)?"
 _CLOCK = rb"(?P<hour>00?)[:h](?P<minute>00?)(?::" + _SECONDS + rb")?" + _HALF + _ZONE
 _LOOSE_CLOCK = rb"(?P<hour>00?)(?:\.?(?P<minute>00)(?:\.?" + _SECONDS + rb")?)?" + _HALF + _ZONE
-_CLOCKS = (re.compile(rb"(?<=.{6})" + _CLOCK), re.compile(rb"(?<=.{7}0[t _])" + _LOOSE_CLOCK))
-_ONLY_CLOCK = re.compile(rb"\s*" + _CLOCK)
+_CLOCKS = (rb"(?<=.{6})" + _CLOCK, rb"(?<=.{7}0[t _])" + _LOOSE_CLOCK)
+_ONLY_CLOCK = rb"\s*" + _CLOCK
 _TOKEN = re.compile(rb"0+|[a-z\x80-\xff]+")
 _COMPACT = {4: 1, 6: 2, 8: 3, 10: 4, 12: 5, 14: 6}
 
@@ -67,7 +67,7 @@ def month_number(word: str) -> int | None:
 
 
 def clock_shape(shape: bytes) -> Shape | None:
-    match = _ONLY_CLOCK.match(shape.lower())
+    match = re.match(_ONLY_CLOCK, shape.lower()) if re.search(rb"0[:hH]0", shape) else None
     return _with_clock(Shape(), match) if match else None
 
 
@@ -76,8 +76,8 @@ def date_shape(shape: bytes) -> Shape | None:
     shape = shape.lower().replace("\u00a0".encode(), b"  ").replace("\u202f".encode(), b"   ")
     if day := _day_shape(shape):
         return day
-    for pattern in _CLOCKS:
-        if (match := pattern.search(shape)) and (day := _day_shape(shape[: match.start()].rstrip(b" t_,:-"))):
+    for pattern in _CLOCKS if b"0" in shape else ():
+        if (match := re.search(pattern, shape)) and (day := _day_shape(shape[: match.start()].rstrip(b" t_,:-"))):
             return _with_clock(day, match) if "day" in day.spans else None
     return None
 

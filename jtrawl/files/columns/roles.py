@@ -40,9 +40,8 @@ def flag_columns(table: Table, at: int) -> list[tuple[int, Flags]]:
     found = [_filled_in(table, template, name) for template in _FLAG_COLUMNS]
     if at + 1 < len(table.names) and plain(table.names[at + 1]) in (*_FLAG_WORDS, "flags"):
         found.append(at + 1)
-    own = [
-        (column, Flags()) for column in found if column is not None and column != at and _holds_flags(table, column)
-    ][:1]
+    columns = [column for column in found if column is not None and column != at and _holds_flags(table, column)]
+    own = [(column, Flags()) for column in columns[:1]]
     last = len(table.names) - 1
     remarked = table.names[at] and not table.names[last] and table.kinds[last] is Kind.TEXT
     return [*own, (last, attached_flags(table))] if remarked else own

@@ -15,12 +15,11 @@ from jtrawl.files.text.lines import aligned_spans
 from jtrawl.notices import warn
 from jtrawl.series.roles import plain
 
-_UNIT = re.compile(
-    r"|[(\[].*[)\]]|.*[/°%µμ³].*|units?:?|-+|[mck]?m|in|inch(es)?|[cfk]|deg ?\w*|[hk]?pa|mb|pp[mb]|kts?|cfs|cumecs"
-    r"|sec|ft|n?mi|utc|gmt|[ymdh]{2,}([-/.: ]*[ymdhs]{2,})*",
-    re.IGNORECASE,
+_UNIT = (
+    r"(?i)|[(\[].*[)\]]|.*[/°%µμ³].*|units?:?|-+|[mck]?m|in|inch(es)?|[cfk]|deg ?\w*|[hk]?pa|mb|pp[mb]|kts?|cfs|cumecs"
+    r"|sec|ft|n?mi|utc|gmt|[ymdh]{2,}([-/.: ]*[ymdhs]{2,})*"
 )
-_REMARKS = re.compile(r"flags?|remarks?|notes?|comments?|status|quality|qc", re.IGNORECASE)
+_REMARKS = r"(?i)flags?|remarks?|notes?|comments?|status|quality|qc"
 _MOST_HEADER_LINES = 4
 
 
@@ -69,6 +68,15 @@ def find_header(above: dict[int, str], rows: Rows, options: Options) -> Header:
     ]
     if not candidates:
         candidates = [header for line, text in near if (header := _aligned(line, text, rows))]
+    header = candidates[0] if len(candidates) == len(near) == 1 else _likeliest(candidates, near, rows, options)
+    if any(header.names[rows.width :]) and not re.fullmatch(_REMARKS, header.names[rows.width]):
+        reached = any(len(split_line(line, rows.delimiter)) > rows.width for line in rows.sample)
+        if not reached and header.line is not None:
+            warn(f"{_mismatch(header.line, header.names, rows)} The last names were taken as empty columns.")
+    return header
+
+
+def _likeliest(candidates: list[Header], near: list[tuple[int, str]], rows: Rows, options: Options) -> Header:
     wanted = {plain(name) for name in options.columns if not str(name).isdigit()}
     no_units = [header for header in candidates if not _are_units(header.names, rows)]
     no_units.sort(key=lambda header: _are_mostly_units(header.names))
@@ -76,14 +84,7 @@ def find_header(above: dict[int, str], rows: Rows, options: Options) -> Header:
     named += [header for header in no_units if names_a_time(header.names[rows.key])] + no_units
     if not named:
         _object_to_lost_header(near, rows, {header.line for header in candidates})
-    if not candidates:
-        return Header(None, [""] * rows.width)
-    header = (named or candidates)[0]
-    if any(header.names[rows.width :]) and not _REMARKS.fullmatch(header.names[rows.width]):
-        reached = any(len(split_line(line, rows.delimiter)) > rows.width for line in rows.sample)
-        if not reached and header.line is not None:
-            warn(f"{_mismatch(header.line, header.names, rows)} The last names were taken as empty columns.")
-    return header
+    return next(iter(named or candidates), Header(None, [""] * rows.width))
 
 
 def _mismatch(line: int, names: list[str], rows: Rows) -> str:
@@ -130,13 +131,13 @@ def _is_plausible(header: Header, rows: Rows, nearest: bool, alone: bool) -> boo
 
 def _are_units(names: list[str], rows: Rows) -> bool:
     units = [name for at, name in enumerate(names) if at != rows.key or len(names) == 1]
-    return all(_UNIT.fullmatch(name) and not re.search(r"\w{3} ?[(\[]", name) for name in units)
+    return all(re.fullmatch(_UNIT, name) and not re.search(r"\w{3} ?[(\[]", name) for name in units)
 
 
 def _are_mostly_units(names: list[str]) -> bool:
     """A row of units may also spell out the parts of the date, as in "yr mo dy m/s degC"."""
     others = [name for name in names if name and not names_a_part(name)]
-    return 2 * sum(_UNIT.fullmatch(name) is not None for name in others) > len(others)
+    return 2 * sum(re.fullmatch(_UNIT, name) is not None for name in others) > len(others)
 
 
 def _uncommented(text: str) -> str:
@@ -166,7 +167,7 @@ def _fitted(line: int, text: str, rows: Rows) -> Header | None:
         del names[rows.key + 1]
     if names != written:
         return Header(line, names, written)
-    if blanks and len(names) == width + 1 and _REMARKS.fullmatch(names[-1]):
+    if blanks and len(names) == width + 1 and re.fullmatch(_REMARKS, names[-1]):
         return Header(line, names[:width])
     # Columns that are empty need no names, nor do flags after the last number.
     needed = width if blanks else max(at for at, kind in enumerate(rows.kinds) if kind is not Kind.MISSING) + 1

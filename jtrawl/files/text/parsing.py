@@ -32,7 +32,8 @@ def parse_columns(
 ) -> dict[int, Any]:
     """Dates come as arrays of bytes, which is far quicker than a string for each. Closes the stream."""
     cells = {cell for at in numbers for cell in sample[at]}
-    shown = {decimal_mark_shown(cell) for cell in cells} - {None}
+    plainly_pointed = separator == "," and not any("," in cell or cell.count(".") > 1 for cell in cells)
+    shown = set() if plainly_pointed else {decimal_mark_shown(cell) for cell in cells} - {None}
     # pandas converts a column by itself only where a point is surely the decimal mark.
     pointed = decimal == "." or (decimal is None and shown != {","} and (shown or separator == ","))
     settings = {
