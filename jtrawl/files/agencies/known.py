@@ -59,7 +59,11 @@ LAYOUTS = (
         flags=(Flags("{name}_ATTRIBUTES", kept=_GSOD_FLAGS, usual=r"\d+"),),
     ),
     # The monthly and yearly summaries name their columns like the daily data, but order their flags otherwise.
-    Layout("NOAA monthly and yearly summaries", first_line=r'.*_ATTRIBUTES.*\n"?\w+"?,(".*",)?"?\d{4}(-\d\d)?"?,'),
+    Layout(
+        "NOAA monthly and yearly summaries",
+        signs=("_ATTRIBUTES",),
+        first_line=r'.*_ATTRIBUTES.*\n"?\w+"?,(".*",)?"?\d{4}(-\d\d)?"?,',
+    ),
     Layout(
         "NOAA GHCN-Daily, as CSV",
         signs=("STATION", "DATE", "_ATTRIBUTES"),
@@ -203,6 +207,6 @@ def recognise(text: bytes) -> Layout:
     top = text[:_TOP].translate(None, b' \t",;').decode(errors="ignore")
     start = text[: _TOP // 8].decode(errors="ignore").lstrip()
     for layout in LAYOUTS:
-        if re.match(layout.first_line, start) if layout.first_line else all(sign in top for sign in layout.signs):
+        if all(sign in top for sign in layout.signs) and re.match(layout.first_line, start):
             return layout
     return UNKNOWN

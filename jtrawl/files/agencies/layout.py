@@ -32,7 +32,7 @@ class Flags(NamedTuple):
 class Layout(NamedTuple):
     name: str
     signs: tuple[str, ...] = ()  # texts that are all near the top, once blanks, quotes and delimiters are taken out
-    first_line: str | None = None  # or a pattern for the start of a file that has no header
+    first_line: str = ""  # a pattern for the start of the file
     preamble_ends: str | None = None  # a pattern for the last line above the data, in a file that has no header
     names: tuple[str, ...] = ()  # of the columns, where the file does not give them
     widths: tuple[int, ...] = ()  # of fixed fields
