@@ -12,7 +12,9 @@ import pandas as pd
 from jtrawl.errors import DataError, JtrawlError
 from jtrawl.series.calendars import DAY, HOUR, MINUTE, month_of
 from jtrawl.series.clock import Clock
+from jtrawl.series.foreign import from_foreign
 from jtrawl.series.record import index_axis
+from jtrawl.series.roles import with_time_index
 from jtrawl.series.stamps import as_stamps
 from jtrawl.series.values import as_floats
 
@@ -58,6 +60,8 @@ def aggregate(
     """
     _check(how, window, complete, day_start)
     complete = (1.0 if how == "sum" else 0.75) if complete is None else complete
+    if (table := from_foreign(series)) is not series and isinstance(table, pd.DataFrame):
+        series = with_time_index(table)
     if not isinstance(series, pd.Series | pd.DataFrame) or not series.size:
         raise DataError("aggregate needs a pandas Series or DataFrame with dates and values. read_series gives one.")
     frame = series.to_frame() if isinstance(series, pd.Series) else series
@@ -65,6 +69,7 @@ def aggregate(
     if axis.clock is None or axis.times is not None:
         problem = "has no dates" if axis.clock is None else "has irregular times"
         raise DataError(f"The series {problem}, so its periods cannot be checked for completeness. Give regular dates.")
+    axis.report_merges(len(frame))
     target = _target(to, axis.clock)
     # Steps just outside the record belong to its first and last periods, and count as missing.
     margin = int(1.1 * axis.clock.per_year / target.per_year) + 2
@@ -82,6 +87,8 @@ def aggregate(
 
     result = pd.DataFrame(np.column_stack([reduced(column) for _, column in frame.items()]), columns=frame.columns)
     result.index = target.dates(periods[inside][starts]).rename(frame.index.name)
+    if how != "sum":  # a total of rates has other units
+        result.attrs = {key: value for key, value in series.attrs.items() if key == "units"}
     return result.iloc[:, 0].rename(series.name) if isinstance(series, pd.Series) else result
 
 

@@ -85,6 +85,11 @@ def _split(data: Any, dimension: str) -> tuple[Any, Hashable]:
         names = {getattr(part, "name", None) for part in data.values()}
         return data, names.pop() if len(names) == 1 else None
     if np.ndim(data) == 2:
+        if data.shape[1] > data.shape[0]:
+            raise DataError(
+                f"An array has time along its first axis, so the shape {data.shape} would be more members than times. "
+                "Transpose it, or give a list of the members."
+            )
         return data, None
     raise DataError(
         f"replicates={dimension!r} needs several members: a DataArray with that dimension, a table with that column "

@@ -17,13 +17,11 @@ from jtrawl.series.clock import Clock
 from jtrawl.series.codes import describe_codes
 from jtrawl.series.foreign import from_foreign
 from jtrawl.series.roles import with_time_index
-from jtrawl.series.values import as_floats, is_instance
+from jtrawl.series.values import OR_SEVERAL, as_floats, is_instance
 
 if TYPE_CHECKING:
     import pandas as pd
     from jaxtyping import Bool, Float, Int, Real, Shaped
-
-_OR_SEVERAL = "or use sweep for stations and replicates= for the members of an ensemble"
 
 
 @dataclass(frozen=True)
@@ -156,7 +154,7 @@ def index_axis(index: Any, rows: int, columns: int = 1) -> Axis:
     if is_instance(index, "pandas", "RangeIndex") and index.step == 1:
         return Axis(rows, start=float(index.start))
     if is_instance(index, "pandas", "MultiIndex"):
-        raise DataError(f"The index has several levels, but a series has only times. Pick one station, {_OR_SEVERAL}.")
+        raise DataError(f"The index has several levels, but a series has only times. Pick one station, {OR_SEVERAL}.")
     return as_axis(index, columns)
 
 
@@ -196,14 +194,14 @@ def _unpack(data: Any) -> tuple[Any, Any, Hashable]:
         data = data if data.shape[1] == 1 else with_time_index(data)
         if data.shape[1] != 1:
             names = ", ".join(map(str, data.columns[:8]))
-            raise DataError(f"The table has {data.shape[1]} columns ({names}). Pick one, {_OR_SEVERAL}.")
+            raise DataError(f"The table has {data.shape[1]} columns ({names}). Pick one, {OR_SEVERAL}.")
         data = data.iloc[:, 0]
     if is_instance(data, "pandas", "Series"):
         return data, data.index, data.name
     if is_instance(data, "xarray", "DataArray"):
         data = data.squeeze() if data.ndim > 1 else data
         if data.ndim != 1:
-            raise DataError(f"The DataArray has dimensions {data.dims}. Select one series with .sel, {_OR_SEVERAL}.")
+            raise DataError(f"The DataArray has dimensions {data.dims}. Select one series with .sel, {OR_SEVERAL}.")
         dates = [c for c in data.coords.values() if c.ndim == 1 and c.dtype.kind == "M" and c.name not in data.dims]
         index = data.indexes.get(data.dims[0])
         if len(dates) == 1 and (index is None or index.dtype.kind in "iu"):

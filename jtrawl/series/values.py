@@ -14,6 +14,8 @@ from jtrawl.errors import DataError
 if TYPE_CHECKING:
     from jaxtyping import Float
 
+OR_SEVERAL = "or use sweep for stations and replicates= for the members of an ensemble"
+
 
 def is_instance(data: object, library: str, kind: str) -> bool:
     """isinstance without importing the library: if it is not loaded, it did not make `data`."""
@@ -34,7 +36,7 @@ def as_floats(data: Any) -> tuple[Float[np.ndarray, " n"], bool]:
         raise DataError(f"A {type(data).__name__} is not a series: {hint or 'give an array, list or pandas Series'}.")
     if array.ndim > 1 and array.shape[1:] != (1,):
         raise DataError(
-            f"The data have shape {array.shape}, but a series is one-dimensional. Pick one station, or use sweep."
+            f"The data have shape {array.shape}, but a series is one-dimensional. Pick one station, {OR_SEVERAL}."
         )
     array = array.ravel()
     if array.dtype.kind in "iuf" or array.dtype.name == "bfloat16":

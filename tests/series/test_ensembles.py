@@ -75,6 +75,7 @@ def test_no_allowed_lag_reaches_the_next_member():
     ("data", "message"),
     [
         (WIDE[0], "needs several members"),
+        (WIDE.to_numpy().T, "Transpose"),
         (LONG.rename_axis(["run", "time"]).reset_index(), "no column or index level"),
         (LONG.to_xarray().rename(member="run"), "needs that dimension"),
         (LONG.reset_index().assign(heat=1.0), "one column of values"),

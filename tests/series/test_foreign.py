@@ -5,6 +5,7 @@ import xarray as xr
 from numpy.testing import assert_array_equal
 
 from jtrawl.covariates.design import aligned_covariates
+from jtrawl.series.aggregate import aggregate
 from jtrawl.series.record import as_record
 from jtrawl.series.stations import as_records
 
@@ -59,3 +60,9 @@ def test_units_are_kept_for_labels():
     assert [record.label for _, record in as_records(table)] == ["rain (mm)", "snow (cm)"]
     assert [record.units for _, record in as_records(array.expand_dims(station=2))] == ["mm", "mm"]
     assert as_record(RAIN).label == "Value"
+
+
+@pytest.mark.parametrize("table", TABLES)
+def test_aggregating(table):
+    monthly = aggregate(table({"day": list(DAYS.date), "rain": RAIN}), "max", to="month", complete=0)
+    assert monthly["rain"].to_dict() == {DAYS[0]: 4}

@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from jtrawl.errors import JtrawlWarning
+from jtrawl.series.aggregate import aggregate
 from jtrawl.series.record import as_record
 from jtrawl.series.stations import as_records
 from tests.awkward import draw
@@ -72,3 +73,8 @@ def test_each_station_keeps_its_own_readings():
     (_, plain), (_, busy) = as_records(table)
     assert_array_equal(busy.values, plain.values)
     assert not plain.notes and "left out 300" in busy.notes[0]
+
+
+def test_aggregating_says_what_it_leaves_out():
+    with pytest.warns(JtrawlWarning, match="left out 300"):
+        assert_array_equal(aggregate(with_extras(STORMS, "17min"), "sum"), aggregate(HOURS, "sum"))
