@@ -51,7 +51,7 @@ MASKED = {
     "valid_range": (np.float32([1, 2000, 1000, -3]), {"valid_range": np.float32([0, 1000])}),
     "valid_min": (np.float64([1, -2, 3, 0]), {"valid_min": 0.0}),
     "valid_max, packed": (np.int16([1, 600, 500, 0]), {"valid_max": np.int16(500), "scale_factor": 0.1}),
-    "unsigned": (np.int8([1, -6, -100, 0]), {"_Unsigned": "true", "valid_range": np.int8([0, -10])}),
+    "unsigned": (np.int8([1, -6, -100, 0]), {"_Unsigned": "true", "_FillValue": -2, "valid_range": np.int8([0, -10])}),
 }
 
 
