@@ -1,6 +1,7 @@
 """The public names. `__init__.py` reads this list and imports each on first use."""
 
 from . import plot as plot
+from .analysis.attribution import probability_ratio as probability_ratio
 from .analysis.automatic.autofit import autofit as autofit
 from .analysis.empirical import clusters as clusters
 from .analysis.empirical import empirical_autocorrelation as empirical_autocorrelation
@@ -13,12 +14,15 @@ from .analysis.fitted import residuals as residuals
 from .analysis.fitted import simulate as simulate
 from .analysis.forecasts import forecast as forecast
 from .analysis.forecasts import hindcast as hindcast
+from .analysis.influence import influence as influence
 from .analysis.risk import design_life_risk as design_life_risk
 from .analysis.risk import return_level as return_level
 from .analysis.risk import return_period as return_period
 from .analysis.thresholds import ThresholdSuggestion as ThresholdSuggestion
 from .analysis.thresholds import mean_residual_life as mean_residual_life
 from .analysis.thresholds import suggest_threshold as suggest_threshold
+from .bayes.posterior import posterior as posterior
+from .bayes.result import Posterior as Posterior
 from .errors import DataError as DataError
 from .errors import JtrawlError as JtrawlError
 from .errors import JtrawlWarning as JtrawlWarning
@@ -45,6 +49,11 @@ from .models.variants import GeneralModel as GeneralModel
 from .models.variants import OriginalModel as OriginalModel
 from .models.variants import TransformedModel as TransformedModel
 from .plot.report import report as report
+from .pure.fit_arrays import ArrayFit as ArrayFit
+from .pure.fit_arrays import fit_arrays as fit_arrays
+from .pure.loglik import loglik as loglik
+from .pure.sandwich import Sandwich as Sandwich
+from .pure.sandwich import sandwich as sandwich
 from .series.aggregate import aggregate as aggregate
 from .sweeps.sweep import sweep as sweep
 from .uncertainty.comparison import compare as compare

@@ -11,9 +11,9 @@ from jtrawl.fitting.result import Fit
 
 # In clusters a year: a little below the 1 and 2-year levels, then about the 10 and 100-year levels.
 _RATES = np.array([1.15, 0.8, 0.1, 0.01])
-# A higher threshold overrules a lower one if it moves a level by this many of its own standard errors. The two fits
-# share their largest values, so that is more than twice the standard error of the difference.
-_DISAGREEMENT = 1.6
+# A higher threshold overrules a lower one if it moves a level by this many standard errors. It must be plain: there
+# are up to six comparisons, and each step up gives away half of the events.
+_DISAGREEMENT = 2.0
 
 
 class Trial(NamedTuple):
@@ -45,7 +45,9 @@ def trial_of(pairing: Pairing, fit: Fit, events: int, steps_per_year: float) -> 
 
 
 def disagree(lower: Trial, higher: Trial) -> bool:
-    return bool(((higher.levels - lower.levels) ** 2 > _DISAGREEMENT**2 * higher.variances).any())
+    # A fit that happens to find a short tail also finds small errors, so the larger of the two counts.
+    variances = np.fmax(lower.variances, higher.variances)
+    return bool(((higher.levels - lower.levels) ** 2 > _DISAGREEMENT**2 * variances).any())
 
 
 def lowest_undisputed(trials: list[Trial]) -> int:
