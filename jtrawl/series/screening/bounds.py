@@ -32,16 +32,20 @@ def find_cap(record: Record, sign: int) -> Pile | None:
     if (size := int(np.count_nonzero(on_cap))) < 3:
         return None
     signed = sign * values
-    lowest = np.unique(signed[signed < sign * extreme])[-_NEIGHBOURS:]
-    if len(lowest) < _NEIGHBOURS:
+    rest = signed[signed < sign * extreme]
+    # The neighbours are nearly always in the top tenth of the range, which spares sorting the whole record.
+    top_tenth = rest[rest > 0.9 * sign * extreme + 0.1 * rest.min(initial=np.inf)]
+    neighbours = np.unique(top_tenth)[-_NEIGHBOURS:]
+    neighbours = neighbours if len(neighbours) == _NEIGHBOURS else np.unique(rest)[-_NEIGHBOURS:]
+    if len(neighbours) < _NEIGHBOURS:
         return None
-    near = (signed >= lowest[0]) & ~on_cap
+    near = (signed >= neighbours[0]) & ~on_cap
     # A flat peak repeats its value, so visits to a value are counted; where nothing else ties, so is every value.
     arrives = np.r_[True, values[1:] != values[:-1]]
     visits, nearby = int(np.count_nonzero(on_cap & arrives)), signed[near & arrives]
     stands_out = _chance_of_pile(visits, len(nearby)) < _CHANCE
     long_stay = size >= 6 and np.count_nonzero(near) <= _NEIGHBOURS + 1
-    outer = int(np.count_nonzero(nearby >= lowest[_NEIGHBOURS // 2]))
+    outer = int(np.count_nonzero(nearby >= neighbours[_NEIGHBOURS // 2]))
     return Pile(extreme, size) if stands_out or long_stay or _is_cut_off(visits, outer, len(nearby) - outer) else None
 
 
