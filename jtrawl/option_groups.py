@@ -28,7 +28,7 @@ def _documented(docstring: str, fields: list[dataclasses.Field[Any]]) -> str:
     lines = [
         textwrap.fill(f"{f.name}: {f.metadata['description']}", 116, initial_indent=" " * 4, subsequent_indent=" " * 8)
         for f in fields
-        if not re.search(rf"^    {f.name}:", docstring, re.MULTILINE)
+        if f"\n    {f.name}:" not in docstring
     ]
     before, found, after = docstring.partition("\n\nArgs:\n")
     own, gap, rest = after.partition("\n\n")

@@ -43,11 +43,11 @@ class Peaks:
         return float(level)
 
     def lowest_in_tail(self) -> float:
-        """The lowest threshold that is still in the tail. Three years in five pass it, to give a 2-year level."""
+        """The lowest threshold that is still in the tail. Most years pass it, or there would be no 2-year level."""
         years = max(self.years, _FEWEST_YEARS)
         level = min(float(np.quantile(self.values, 1 - _TAIL)), self.level_for(_FEWEST_EVENTS * years))
         level = max(level, self.level_for(_MOST_EVENTS * years))
-        most_years = float(np.quantile(self.annual, 0.4, method="lower"))
+        most_years = float(np.quantile(self.annual, 0.45, method="lower"))
         return level if level <= most_years else self.level_for(self.above(most_years))
 
 

@@ -13,8 +13,8 @@ from jtrawl.fitting.result import Fit
 from jtrawl.likelihood.lags import background_chi, chi_at, ladder_for
 from jtrawl.series.screening.bounds import find_cap
 
-# The shapes of environmental extremes lie mostly between −0.2, for temperatures, and 0.3, for rain and floods.
-SHAPE_PRIOR = (0.05, 0.125)
+# The mean and spread of the "geophysical" prior of Martins and Stedinger (2000), which hydrologists use for the GEV.
+SHAPE_PRIOR = (0.1, 0.122)
 # A factor of e either way. It only keeps a parameter finite where the data hardly show it.
 _WEAK_PRIOR = (1.0, 1.0)
 # With χ under half of what α = 1 allows, and clusters this short, the data do not identify α and nothing turns on it.
