@@ -1,10 +1,13 @@
 """The maximum over a year or a design life, as differentiable functions of a fit's unconstrained parameters."""
 
+import functools
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
 from jaxtyping import Array, Float
 
 from jtrawl.analysis.scenario import complete_scenario, is_steady, positions_of_years
@@ -12,8 +15,15 @@ from jtrawl.analysis.year import PerYear, in_season, steps_per_year, warn_if_par
 from jtrawl.errors import JtrawlError
 from jtrawl.fitting.result import Fit, require_fit
 from jtrawl.likelihood.family import Family
-from jtrawl.models.roots import decreasing_root
+from jtrawl.models.levels import log_complement
+from jtrawl.models.margin import Margin
 from jtrawl.numerics import compiled
+
+# One more Newton step, which costs no evaluation, squares this error.
+_TOLERANCE = 1e-7
+_NEWTON_STEPS, _MOST_STEPS = 12, 100
+# Steady blocks are worked out this many side by side: a single one would be mostly XLA's cost per operation.
+_WIDTH, _ROWS_A_CALL = 4, 128
 
 
 class Block(NamedTuple):
@@ -59,27 +69,12 @@ def block_for(
     return Block(np.array(float(len(level))), rows, sign * (level - base)), base
 
 
-def _with_gradient(function: Any, free: Array) -> tuple[Array, Array]:
-    gradient, value = jax.jacfwd(lambda at: (function(at),) * 2, has_aux=True)(free)
-    return value, gradient
-
-
-def log_level(family: Family, block: Block, probability: Array, free: Array) -> tuple[Array, Array]:
-    def of(at: Array) -> Array:
-        return jnp.log(family.model_at(at, block.rows).maximum_quantile(probability, block.n, threshold=block.offsets))
-
-    return _with_gradient(of, free)
-
-
-def log_rate(family: Family, block: Block, excess: Array, free: Array) -> tuple[Array, Array]:
+def _log_rate(family: Family, block: Block, excess: Array, free: Array) -> Array:
     """log(−log P(maximum ≤ excess)), roughly the log of the number of clusters above that excess."""
-
-    def of(at: Array) -> Array:
-        return jnp.log(-family.model_at(at, block.rows).log_maximum_cdf(excess, block.n, threshold=block.offsets))
-
-    return _with_gradient(of, free)
+    return jnp.log(-family.model_at(free, block.rows).log_maximum_cdf(excess, block.n, threshold=block.offsets))
 
 
+@compiled.brief
 def log_count(family: Family, block: Block, excess: Array, free: Array) -> Array:
     """The log of the expected number of steps beyond an excess."""
     margin, own = family.model_at(free, block.rows).margin, excess - block.offsets
@@ -87,27 +82,101 @@ def log_count(family: Family, block: Block, excess: Array, free: Array) -> Array
     return jax.nn.logsumexp(margin.log_probability - margin.hazard(jnp.where(inside, own, 0)), where=inside)
 
 
-def log_level_by_count(family: Family, block: Block, target: Array, free: Array) -> tuple[Array, Array]:
-    def of(at: Array) -> Array:
-        margin = family.model_at(at, block.rows).margin
-        rarest = jnp.maximum(margin.log_probability + jnp.log(block.n) - target, 0)
-        high = jnp.max(block.offsets + margin.inverse_hazard(rarest + 0.1))
-        return jnp.log(decreasing_root(lambda x: log_count(family, block, x, at) - target, jnp.zeros(()), high))
-
-    return _with_gradient(of, free)
-
-
+@compiled.brief
 def clumping(family: Family, block: Block, excess: Array, free: Array) -> Array:
     return family.model_at(free, block.rows).maximum_clumping(excess, block.n, threshold=block.offsets)
 
 
+class Quantity(NamedTuple):
+    """A decreasing curve of the excess, or the logarithm of its inverse. The two share one compiled program."""
+
+    curve: Callable[[Family, Block, Array, Array], Array]
+    inverted: bool = False
+    from_probability: bool = False  # the argument p stands for the height log(−log p)
+
+
+log_rate = Quantity(_log_rate)
+log_level = Quantity(_log_rate, inverted=True, from_probability=True)
+log_level_by_count = Quantity(log_count, inverted=True)
+
+
+class _Search(NamedTuple):
+    steps: Array
+    low: Array  # −1 until the curve has been seen above the target
+    high: Array
+    excess: Array
+    answer: Float[Array, " size+1"]
+    done: Array
+
+
+def _value_and_gradient(
+    curve: Callable[..., Array], family: Family, block: Block, inverted: Array, argument: Array, free: Array
+) -> Float[Array, " size+1"]:
+    """The inverse is by Newton's method, whose last step also gives its gradient, so the curve is compiled once."""
+    margin = family.model_at(free, block.rows).margin
+    # Clustering only lowers the maximum, so independent steps bound the root.
+    rarest = jnp.maximum(margin.log_probability - log_complement(-jnp.exp(argument) / block.n) + 0.1, 0)
+    bound = jnp.max(margin.inverse_hazard(rarest) + (0 if block.offsets is None else block.offsets))
+
+    def step(state: _Search) -> _Search:
+        x = state.excess
+        height, slopes = jax.value_and_grad(lambda at: curve(family, block, at[0], at[1:]))(jnp.append(x, free))
+        surplus = height - argument
+        low, high = jnp.where(surplus > 0, x, state.low), jnp.where(surplus > 0, state.high, x)
+        # The curve is close to the log of a Pareto tail, and the step follows that shape.
+        newton = jnp.maximum(x + Margin(margin.xi.mean(), -1 / slopes[0], x).inverse_hazard(surplus), 0)
+        found = (jnp.abs(surplus) < _TOLERANCE) | (high - jnp.maximum(low, 0) <= 1e-15 * x)
+        trusted = (low <= newton) & (newton <= high) & (found | (state.steps < _NEWTON_STEPS))
+        following = jnp.where(trusted, newton, jnp.where(found, x, (jnp.maximum(low, 0) + high) / 2))
+        inverse = jnp.where(found, jnp.append(jnp.log(following), -slopes[1:] / slopes[0] / following), jnp.nan)
+        inverse = jnp.where(jnp.isnan(height), jnp.nan, inverse)
+        answer = jnp.where(inverted, inverse, slopes.at[0].set(height))
+        done = found | ~inverted | jnp.isnan(height) | (state.steps == _MOST_STEPS)
+        return _Search(state.steps + 1, low, high, following, answer, done)
+
+    first = jnp.where(inverted, bound, argument)
+    start = _Search(jnp.array(0), jnp.array(-1.0), bound, first, jnp.zeros(free.size + 1), jnp.array(False))
+    return lax.while_loop(lambda state: ~state.done, step, start).answer
+
+
+def _of_rows(
+    curve: Callable[..., Array], family: Family, block: Block, rows: Float[Array, "groups width size+1"], plan: Array
+) -> Float[Array, "groups width size+1"]:
+    """A row is an argument and the parameters. `plan` holds the number of groups in use, and whether to invert."""
+    answer = functools.partial(_value_and_gradient, curve, family, block, plan[1] > 0)
+
+    def fill(group: Array, answers: Array) -> Array:
+        return answers.at[group].set(jax.vmap(answer)(rows[group, :, 0], rows[group, :, 1:]))
+
+    return lax.fori_loop(0, plan[0], fill, jnp.zeros_like(rows))
+
+
+def _shape_of_call(family: Family, block: Block) -> tuple[int, int, int]:
+    return (_ROWS_A_CALL // _WIDTH, _WIDTH, family.size + 1) if block.offsets is None else (16, 1, family.size + 1)
+
+
+def prepare(family: Family, block: Block) -> None:
+    """Begin to compile `log_level` and `log_rate`, while something else is worked out."""
+    compiled.prepare(_of_rows, (_log_rate, family), block, np.zeros(_shape_of_call(family, block)), np.zeros(2, int))
+
+
 def each(
-    function: Any, fit: Fit, block: Block, arguments: np.ndarray, free: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """One call an argument, so that any number of them shares one program."""
-    results = [compiled.fetch(function, (fit.family,), block, np.array(a), free) for a in arguments]
-    return np.array([value for value, _ in results]), np.array([gradient for _, gradient in results])
-
-
-def risk_at(fit: Fit, block: Block, excesses: np.ndarray) -> np.ndarray:
-    return -np.expm1(-np.exp(each(log_rate, fit, block, excesses, fit.estimate.free)[0]))
+    quantity: Quantity,
+    fit: Fit,
+    block: Block,
+    arguments: Float[np.ndarray, " k"],
+    free: Float[np.ndarray, "*many size"],
+) -> tuple[Float[np.ndarray, "*many k"], Float[np.ndarray, "*many k size"]]:
+    """The quantity and its gradient at each argument, for one vector of parameters or for many."""
+    shape = groups, width, columns = _shape_of_call(fit.family, block)
+    rows = np.empty((*free.shape[:-1], len(arguments), columns))
+    with np.errstate(divide="ignore"):
+        rows[..., 0] = np.log(-np.log(arguments)) if quantity.from_probability else arguments
+    rows[..., 1:] = free[..., None, :]
+    flat, answers = rows.reshape(-1, columns), np.empty_like(rows)
+    for first in range(0, len(flat), groups * width):
+        part = flat[first : first + groups * width]
+        plan = np.array([-(-len(part) // width), quantity.inverted])
+        found = compiled.fetch(_of_rows, (quantity.curve, fit.family), block, np.resize(part, shape), plan)
+        answers.reshape(-1, columns)[first : first + len(part)] = found.reshape(-1, columns)[: len(part)]
+    return answers[..., 0], answers[..., 1:]

@@ -47,7 +47,7 @@ def _level_intervals(fit: Fit, block: Block, rates: np.ndarray, method: Interval
         static, free = (fit.family,), fit.estimate.free
         counts = [compiled.fetch(log_count, static, block, np.array(x), free) for x in np.exp(target(free)[0])]
         pivot = functools.partial(each, log_level_by_count, fit, block, np.array(counts))
-    found = intervals(fit, target, method, pivot)
+    found = intervals(fit, target, method, pivot, batched=True)
     return Intervals(*map(np.exp, found))
 
 
@@ -229,7 +229,7 @@ def return_period(fit: Fit, values: Any, **options: Any) -> pd.DataFrame:
 
 
 def _rate_limits(fit: Fit, block: Block, excesses: np.ndarray, method: IntervalOptions) -> list[np.ndarray]:
-    found = intervals(fit, functools.partial(each, log_rate, fit, block, excesses), method)
+    found = intervals(fit, functools.partial(each, log_rate, fit, block, excesses), method, batched=True)
     if np.isneginf(found.estimate).any():
         warn(
             "A value lies past the fitted end point, so its fitted probability is zero and has no interval. The end "

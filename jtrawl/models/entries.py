@@ -5,6 +5,8 @@ exceedances: θ = 1/(1 + C) if they renew themselves. But a cluster is denser th
 averaged over that level, whose spread comes from the exact probabilities of three exceedances.
 """
 
+import functools
+import itertools
 from typing import NamedTuple
 
 import jax
@@ -12,6 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from jtrawl.latent.trawl import Trawl
 from jtrawl.models.levels import deepest, pair_law_at
 from jtrawl.models.parts import Parts
 from jtrawl.models.subsets import subsets
@@ -22,19 +25,42 @@ Scalar = Float[Array, ""]
 _LEVEL_NODES = 40
 
 
-def window_factors(model: Parts, depths: Float[Array, " k"]) -> Float[Array, " k"]:
+def _curvatures(depth: Scalar, k: int) -> Float[Array, " k"]:
+    """The second differences of log(1 + cu) at c = 1, …, k, with nothing below c = 1. They cannot overflow.
+
+    Where the members of a set all have the argument u, a trawl's −log L/α is the sum over all pairs of members of
+    r(their lag) times the entry for the number of members from one to the other.
+    """
+    beyond_one = jnp.log1p(-jnp.expm1(-depth) * np.arange(k))
+    return jnp.diff(jnp.pad(depth + beyond_one, (2, 0)), 2)
+
+
+@functools.cache
+def _pairs_by_kind(k: int) -> Float[np.ndarray, "2**k k*k"]:
+    """For each subset of k steps, its pairs of members counted by their lag and by the members that they span."""
+    counts = np.zeros((2**k, k, k))
+    for row, members in zip(counts, subsets(k)[:, ::-1], strict=True):
+        for (i, earlier), (j, later) in itertools.combinations_with_replacement(enumerate(np.flatnonzero(members)), 2):
+            row[later - earlier, j - i] += 1
+    return counts.reshape(2**k, -1)
+
+
+def window_factors(model: Parts, depths: Float[Array, "*k"], k: int) -> Float[Array, " k"]:
     """θ of the last of k consecutive steps, given no exceedance in the 0, 1, …, k − 1 steps before it."""
-    k, depths = depths.size, jnp.minimum(depths, deepest())
     members = subsets(k)[:, ::-1]
-    log_laplace = jax.vmap(model.latent.unit_log_laplace, (None, 0))
-    log_terms = log_laplace(jnp.arange(k, dtype=float), members * jnp.expm1(depths))
+    if depths.ndim or not isinstance(model.latent, Trawl):
+        log_laplace = jax.vmap(model.latent.unit_log_laplace, (None, 0))
+        log_terms = log_laplace(jnp.arange(k, dtype=float), members * jnp.expm1(jnp.minimum(depths, deepest())))
+    else:
+        r = jnp.exp(model.latent.log_autocorrelation(jnp.arange(k, dtype=float)))
+        log_terms = -jnp.matmul(_pairs_by_kind(k), jnp.outer(r, _curvatures(depths, k)).ravel(), precision="highest")
     # Even rows leave out the last step and odd rows add it. The first 2^m of each reach back m steps.
     signs = (-1.0) ** members[::2].sum(axis=1) * (np.arange(2 ** (k - 1)) < 2 ** np.arange(k)[:, None])
     quiet = jnp.sum(signs * jnp.exp(model.alpha * log_terms[::2]), axis=1)
     entry = jnp.sum(signs * jnp.exp(model.alpha * (log_terms[1::2] - log_terms[1])), axis=1)
     # Where nearly every step exceeds, the sums cancel, and the longest window that is still accurate stands in.
     noise = 1e3 * 2.0 ** np.arange(k) * jnp.finfo(quiet.dtype).eps
-    accurate = (entry > noise / 10) & (quiet - jnp.exp(-model.alpha * depths[-1]) * entry > noise)
+    accurate = (entry > noise / 10) & (quiet - jnp.exp(model.alpha * log_terms[1]) * entry > noise)
     longest = jnp.minimum(jnp.arange(k), jnp.cumprod(accurate[1:]).sum())
     return entry[longest] / quiet[longest]
 
@@ -61,6 +87,8 @@ def cluster_density(model: Parts, depth: Scalar, lags: Values, importance: Value
     alpha, u = model.alpha, jnp.expm1(jnp.minimum(depth, deepest()))
 
     def log_excess(lag: Scalar) -> Scalar:
+        if isinstance(model.latent, Trawl):
+            return -jnp.exp(model.latent.log_autocorrelation(2 * lag)) * _curvatures(depth, 3)[2]
         arguments = u * jnp.array([[1.0, 1, 1], [1, 1, 0], [1, 0, 0]])
         three, two, one = jax.vmap(model.latent.unit_log_laplace, (None, 0))(lag * jnp.arange(3), arguments)
         return three - 2 * two + one

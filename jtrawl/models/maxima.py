@@ -70,7 +70,7 @@ def _stationary_factors(model: Parts, depth: Scalar, n: Scalar) -> tuple[Values,
     """θ along the block, and the number of steps that each value stands for."""
     lags, counts, correlation = _lag_cells(model, depth, n)
     mass = counts * correlation
-    exact = entries.window_factors(model, jnp.full(_WINDOW + 1, depth))
+    exact = entries.window_factors(model, depth, _WINDOW + 1)
     total = (jnp.cumsum(mass) - mass / 2 + correlation / 2)[_WINDOW:]
     density = entries.cluster_density(model, depth, lags, mass)
     far = entries.far_factor(density, exact[-1], mass[:_WINDOW].sum(), total)
@@ -100,7 +100,7 @@ def _changing_log_cdf(model: Parts, excess: PerTime) -> Scalar:
 
     def log_no_entry(t: Array) -> Scalar:
         window = t - np.arange(k, -1, -1)
-        exact = entries.window_factors(model, jnp.where(window >= 0, depths[jnp.maximum(window, 0)], never))[-1]
+        exact = entries.window_factors(model, jnp.where(window >= 0, depths[jnp.maximum(window, 0)], never), k + 1)[-1]
         widths = jnp.clip(t + 1 - edges[:-1], 0, np.diff(edges))
         middle = jnp.maximum(widths - 1, 0) / 2 + edges[:-1]
         earlier = depths[jnp.maximum(t - middle.astype(int), 0)]

@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from statistics import NormalDist
 from typing import NamedTuple
 
@@ -20,6 +20,7 @@ from jtrawl.limits import check_draws
 from jtrawl.notices import warn
 from jtrawl.numerics.parallel import in_threads
 from jtrawl.option_groups import option
+from jtrawl.uncertainty.bootstrap import replicates
 
 Vector = Float[np.ndarray, " k"]
 # Values and their Jacobian at `free`, on a scale where they are roughly normal.
@@ -27,6 +28,7 @@ Target = Callable[[np.ndarray], tuple[Vector, Float[np.ndarray, "k size"]]]
 
 METHODS = ("auto", "wald", "profile", "bootstrap", "block")
 DRAWS = 499
+_DRAWS_AT_ONCE = 64
 # Beyond this the bootstrap takes long, and Wald intervals are as good.
 _MOST_EXCEEDANCES_TO_BOOTSTRAP = 5000
 
@@ -73,13 +75,22 @@ class Intervals(NamedTuple):
     upper: Vector
 
 
-def with_errors(target: Target, estimate: Estimate) -> tuple[Vector, Vector]:
-    """Values and delta-method errors. A value that moves along a direction in which the fit ran away has none."""
-    values, jacobian = target(estimate.free)
+def _errors(
+    values: Float[np.ndarray, "m k"], jacobians: Float[np.ndarray, "m k size"], estimates: Sequence[Estimate]
+) -> Float[np.ndarray, "m k"]:
+    """Delta-method errors. A value that moves along a direction in which its fit ran away has none."""
+    covariances = np.array([estimate.free_cov for estimate in estimates])
     with np.errstate(invalid="ignore"):
-        errors = np.sqrt(np.maximum(np.sum(jacobian @ estimate.free_cov * jacobian, axis=1), 0))
-        drifts = np.abs(jacobian @ estimate.flat.T).max(axis=1, initial=0) > 0.05 * errors
-    return values, np.where(drifts | ~np.isfinite(values), np.nan, errors)
+        errors = np.sqrt(np.maximum(np.sum(jacobians @ covariances * jacobians, axis=2), 0))
+        for row, jacobian, estimate in zip(errors, jacobians, estimates, strict=True):
+            if len(estimate.flat):
+                row[np.abs(jacobian @ estimate.flat.T).max(axis=1) > 0.05 * row] = np.nan
+    return np.where(np.isfinite(values), errors, np.nan)
+
+
+def with_errors(target: Target, estimate: Estimate) -> tuple[Vector, Vector]:
+    values, jacobian = target(estimate.free)
+    return values, _errors(values[None], jacobian[None], [estimate])[0]
 
 
 def _profile(fit: Fit, target: Target, wanted: np.ndarray, z: float) -> tuple[Vector, Vector]:
@@ -97,10 +108,10 @@ def _profile(fit: Fit, target: Target, wanted: np.ndarray, z: float) -> tuple[Ve
     return limits[0], limits[1]
 
 
-def _pivots(fit: Fit, target: Target, method: IntervalOptions, name: str) -> Float[np.ndarray, "draws k"]:
+def _pivots(
+    fit: Fit, target: Target, method: IntervalOptions, name: str, batched: bool
+) -> Float[np.ndarray, "draws k"]:
     """(replicate − estimate)/(the replicate's own error); NaN where a replicate has no error."""
-    from jtrawl.uncertainty.bootstrap import replicates
-
     if method.n_boot < (fewest := math.ceil(2 / (1 - method.level) - 1 - 1e-9)):
         raise JtrawlError(f"A {method.level:.4g} interval needs n_boot of at least {fewest}, not {method.n_boot}.")
     n = fit.sample.record.n_times
@@ -113,10 +124,15 @@ def _pivots(fit: Fit, target: Target, method: IntervalOptions, name: str) -> Flo
         r for r in replicates(fit, method.n_boot, method.seed, length if name == "block" else None) if r.has_errors
     ]
     centre = target(fit.estimate.free)[0]
-    groups = (drawn[first : first + 16] for first in range(0, len(drawn), 16))
-    pairs = [pair for group in in_threads(lambda g: [with_errors(target, r) for r in g], groups) for pair in group]
-    with np.errstate(invalid="ignore", divide="ignore"):
-        return np.reshape([(values - centre) / errors for values, errors in pairs], (-1, len(centre)))
+
+    def of_group(group: list[Estimate]) -> Float[np.ndarray, "m k"]:
+        free = np.array([estimate.free for estimate in group])
+        values, jacobians = target(free) if batched else map(np.array, zip(*map(target, free), strict=True))
+        with np.errstate(invalid="ignore", divide="ignore"):
+            return (values - centre) / _errors(values, jacobians, group)  # type: ignore[no-any-return]
+
+    groups = (drawn[first : first + _DRAWS_AT_ONCE] for first in range(0, len(drawn), _DRAWS_AT_ONCE))
+    return np.concatenate([np.empty((0, len(centre))), *in_threads(of_group, groups)])
 
 
 def _studentised(
@@ -136,10 +152,13 @@ def _studentised(
     return quantiles[0], quantiles[1]
 
 
-def intervals(fit: Fit, target: Target, method: IntervalOptions, pivot: Target | None = None) -> Intervals:
+def intervals(
+    fit: Fit, target: Target, method: IntervalOptions, pivot: Target | None = None, *, batched: bool = False
+) -> Intervals:
     """Limits on the target's scale. They equal the estimate for a fixed quantity, and are NaN where there is no error.
 
-    `pivot` is a cheaper stand-in for the target, from which the bootstrap takes its t values.
+    `pivot` is a cheaper stand-in for the target, from which the bootstrap takes its t values. With `batched`, it also
+    takes many vectors at once, as the rows of a matrix.
     """
     if isinstance(fit, Posterior):
         return Intervals(*fit.free_draws.summarise(lambda free: target(free)[0], method.level))
@@ -153,7 +172,7 @@ def intervals(fit: Fit, target: Target, method: IntervalOptions, pivot: Target |
     elif name == "profile":
         lower, upper = _profile(fit, target, wanted, z)
     else:
-        high, low = _studentised(_pivots(fit, pivot or target, method, name), wanted, method)
+        high, low = _studentised(_pivots(fit, pivot or target, method, name, batched), wanted, method)
         # No nearer than Wald's limits: a replicate's error can grow with its deviation, as that of log ρ does when ρ
         # falls, which caps its t value and would pull that limit in.
         lower, upper = centre - np.maximum(high, z) * errors, centre - np.minimum(low, -z) * errors
