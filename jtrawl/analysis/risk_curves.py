@@ -73,6 +73,15 @@ def _at_threshold(family: Family, block: Block, free: Array) -> tuple[Array, Arr
     return _log_count(family, block, free, jnp.zeros(())), block.n / crowding
 
 
+def _spread_out(points: Float[np.ndarray, "draws k"], count: int) -> list[int]:
+    """The first point, and then each time the one that is farthest from those chosen."""
+    chosen, distances = [0], np.full(len(points), np.inf)
+    while len(chosen) < count:
+        distances = np.minimum(distances, np.sum((points - points[chosen[-1]]) ** 2, axis=1))
+        chosen.append(int(distances.argmax()))
+    return chosen
+
+
 class RiskCurves:
     """Excesses are measured beyond the block's most extreme threshold. Rates are those of clusters in a block."""
 
@@ -84,21 +93,35 @@ class RiskCurves:
         log_count, n = compiled.fetch(_at_threshold, (fit.family,), block, fit.estimate.free)
         top = min(log_count + 0.5, (log_count + np.log(n)) / 2)
         nodes = top + (min(_LEAST_LOG_COUNT, top - 8) - top) * np.linspace(1, 0, _NODES) ** 1.7
-        table = np.column_stack([self._each(_log_index, n, node) for node in nodes])
         self._log_counts = np.linspace(nodes[0], nodes[-1], _FINE_NODES)
-        self._log_indices = CubicSpline(nodes, table, axis=1)(self._log_counts)
+        self._log_indices = CubicSpline(nodes, self._index_table(n, nodes), axis=1)(self._log_counts)
 
-    def _each(self, function: Callable[..., Array], shared: Any, arguments: Any, count: int | None = None) -> ByDraw:
-        """`function` for the first `count` rows of parameters, in batches of one shape."""
-        count, arguments = count or len(self._free), np.broadcast_to(arguments, count or len(self._free))
+    def _index_table(self, n: np.ndarray, nodes: np.ndarray) -> Float[np.ndarray, "draws nodes"]:
+        """The index is set by the dependence alone. If that has one or two parameters, a few draws map it out."""
+        from scipy.interpolate import RBFInterpolator
+
+        def exact(free: np.ndarray) -> np.ndarray:
+            return np.column_stack([self._each(_log_index, n, node, free) for node in nodes])
+
+        family = self._fit.family
+        places = [0] * (family.model.kind == "original") + list(range(family.margin_size, family.size))
+        points = self._free[:, [k for k in places if np.ptp(self._free[:, k]) > 0]]
+        if not 0 < points.shape[1] <= 2 or len(np.unique(points, axis=0)) < 2 * _BATCH:
+            return exact(self._free)
+        chosen = _spread_out(points, _BATCH)
+        return RBFInterpolator(points[chosen], exact(self._free[chosen]), kernel="cubic")(points)  # type: ignore[no-any-return]
+
+    def _each(self, function: Callable[..., Array], shared: Any, arguments: Any, free: np.ndarray) -> ByDraw:
+        """`function` for each row of parameters, in batches of one shape."""
+        count, arguments = len(free), np.full(len(free), arguments, dtype=float)
         run = functools.partial(compiled.fetch, _for_batch, (function, self._fit.family), shared)
         batches = np.resize(np.arange(count), (-(-count // _BATCH), _BATCH))
-        threads = 1 if function is not _log_index and self._block.offsets is None else None
-        parts = in_threads(lambda rows: run(self._free[rows], arguments[rows].astype(float)), batches, threads)
+        is_quick = len(batches) == 1 or (function is not _log_index and self._block.offsets is None)
+        parts = in_threads(lambda rows: run(free[rows], arguments[rows]), batches, 1 if is_quick else None)
         return np.concatenate(list(parts))[:count]
 
     def _tabulated_log_rates(self, excess: float) -> ByDraw:
-        log_counts = self._each(_log_count, self._block, excess)
+        log_counts = self._each(_log_count, self._block, excess, self._free)
         place = np.interp(log_counts, self._log_counts, np.arange(_FINE_NODES))
         below, rows = np.minimum(place.astype(int), _FINE_NODES - 2), np.arange(len(place))
         low, high = self._log_indices[rows, below], self._log_indices[rows, below + 1]
@@ -109,14 +132,14 @@ class RiskCurves:
         indices = [
             np.interp(x, self._log_counts + row, row) for x, row in zip(log_rates, self._log_indices, strict=False)
         ]
-        return self._each(_excess, self._block, log_rates - np.array(indices), len(log_rates))
+        return self._each(_excess, self._block, log_rates - np.array(indices), self._free[: len(log_rates)])
 
     def _correction(self, excess: float) -> float:
         """The exact log rate less the tabulated one, at the estimate."""
         if self._block.offsets is None:
             return 0.0
         exact = each(log_rate, self._fit, self._block, np.array([excess]), self._free[0])[0][0]
-        log_count = self._each(_log_count, self._block, excess, 1)[0]
+        log_count = self._each(_log_count, self._block, excess, self._free[:1])[0]
         if not np.isfinite(exact + log_count):  # past the estimate's end point
             return 0.0
         return float(exact - log_count - np.interp(log_count, self._log_counts, self._log_indices[0]))

@@ -65,7 +65,8 @@ def _propose(free: Vector, at: Derivatives, region: Region, radius: Array) -> tu
     gradient = jnp.where(moving, at.gradient, 0)
     curvature = jnp.where(moving & moving[:, None], -at.hessian, jnp.eye(len(free)))
     enough = jnp.linalg.norm(gradient) / jnp.minimum(radius, 1) + 2 * jnp.linalg.norm(curvature)
-    steps = _solve_damped(curvature, gradient, enough * _DAMPINGS)
+    # The explicit type matters: JAX remembers that of a shared NumPy constant from its first use.
+    steps = _solve_damped(curvature, gradient, enough * jnp.asarray(_DAMPINGS, free.dtype))
     lengths = jnp.linalg.norm(steps, axis=0)
 
     def gain(step: Vector) -> Array:

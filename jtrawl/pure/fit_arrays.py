@@ -84,6 +84,8 @@ def fit_arrays(
 ) -> ArrayFit:
     """The estimates and errors of `fit`, under `jit`, `vmap`, `shard_map` and `grad`, in the caller's precision.
 
+    `shard_map` needs `check_vma=False`.
+
     A fit that fails raises nothing: see `converged` and `status`. The results are differentiable in the values, the
     threshold and the weights, with the set of exceedances and the bandwidth held as they are.
 
@@ -113,7 +115,16 @@ def fit_arrays(
             f"{len(recipe.lags)} lags cannot identify. Give more lags, or choose a simpler process."
         )
     latent = None if isinstance(settings.latent, str) else jnp.concatenate(recipe.family.latent_free(settings.latent))
-    return _fit(recipe, Data(values, threshold, weights_for(weights, n)), latent)  # type: ignore[no-any-return]
+    data = Data(values, threshold, weights_for(weights, n))
+    _refuse_checked_shards(data)
+    return _fit(recipe, data, latent)  # type: ignore[no-any-return]
+
+
+def _refuse_checked_shards(data: Data) -> None:
+    """JAX's check would have every loop of the solver declare over which devices its state varies."""
+    for kind in (jax.typeof(leaf) for leaf in jax.tree.leaves(data) if checks.is_traced(leaf)):
+        if kind.manual_axis_type.varying if hasattr(kind, "manual_axis_type") else getattr(kind, "vma", None):
+            raise JtrawlError("To run fit_arrays under jax.shard_map, give shard_map the option check_vma=False.")
 
 
 @functools.partial(jax.jit, static_argnums=0)

@@ -96,7 +96,7 @@ def sandwich(
     """
     max_lag = checks.count("max_lag", max_lag)
     bandwidth = bandwidth if bandwidth is None else checks.count("bandwidth", bandwidth, 0)
-    numbers, rest = eqx.partition(params, eqx.is_inexact_array_like)
+    numbers, rest = eqx.partition(params, lambda leaf: isinstance(leaf, float) or eqx.is_inexact_array(leaf))
     at, unravel = ravel_pytree(numbers)
     if not at.size:
         raise JtrawlError("params holds no floating-point number. Write 1.0 rather than 1.")

@@ -1,0 +1,128 @@
+"""These share one compiled sampler."""
+
+import dataclasses
+
+import jax
+import numpy as np
+import pytest
+from scipy import stats
+
+import jtrawl as jt
+from jtrawl.bayes import convergence, density, importance, priors
+from tests.samples import clustered
+
+pytest.importorskip("blackjax", reason="the bayes extra is not installed")
+pytestmark = pytest.mark.filterwarnings("error::jtrawl.JtrawlWarning")
+SHORT = {"chains": 2, "warmup": 100}
+
+
+@pytest.fixture(scope="module")
+def posterior(rain_fit):
+    return jt.posterior(rain_fit, **SHORT)
+
+
+@pytest.mark.portable
+def test_the_spread_is_the_sandwich_error_and_arviz_agrees(rain_fit, posterior):
+    for name, error in rain_fit.stderr.items():
+        assert posterior.params[name] == pytest.approx(rain_fit.params[name], abs=error / 3)
+        assert posterior.stderr[name] == pytest.approx(error, rel=0.12)
+    assert posterior.draws.shape == (1000, 4)
+    arviz = pytest.importorskip("arviz", reason="the bayes extra is not installed")
+    converted = posterior.to_arviz()
+    assert float(arviz.rhat(converted)["xi"]) == pytest.approx(posterior.rhat["xi"], abs=1e-3)
+    assert float(arviz.ess(converted)["xi"]) == pytest.approx(posterior.ess["xi"], rel=0.05)
+
+
+def test_it_serves_where_a_fit_does(rain_fit, posterior):
+    summary = posterior.summary(0.9)
+    np.testing.assert_allclose(jt.confint(posterior, 0.9), summary[["median", "lower", "upper"]])
+    derived = jt.derive(posterior, lambda model: model.latent.autocorrelation(1.0), 0.9).iloc[0]
+    np.testing.assert_allclose(derived[["lower", "upper"]], np.exp(-summary.loc["rho", ["upper", "lower"]]), rtol=2e-3)
+    levels = jt.return_level(posterior, [10, 100])
+    assert levels.attrs["method"] == "posterior"
+    np.testing.assert_allclose(levels, jt.return_level(rain_fit, [10, 100], method="profile"), rtol=0.04)
+    np.testing.assert_allclose(jt.return_period(posterior, levels["upper"])["lower"], [10, 100], rtol=0.02)
+    np.testing.assert_allclose(
+        jt.design_life_risk(posterior, levels["level"], 1)["probability"], [0.1, 0.01], rtol=0.01
+    )
+    assert "2 chains of 500 draws" in repr(posterior)
+    with pytest.raises(jt.JtrawlError, match=r"posterior\.fit"):
+        posterior.save("never written.json")
+
+
+def test_nuts_and_the_quick_draws_give_the_same_predictive_level(rain_fit, posterior):
+    exact, quick = (jt.return_level(each, 100, predictive=True, method="wald") for each in (posterior, rain_fit))
+    assert quick["level"].item() == pytest.approx(exact["level"].item(), rel=0.015)
+
+
+def test_its_figure_has_a_row_for_each_parameter(posterior):
+    figure = jt.plot.posterior(posterior)
+    assert len(figure.axes) == 8
+    np.testing.assert_array_equal(figure.axes[1].lines[1].get_ydata(), posterior.draws.loc[1, "xi"])
+
+
+def test_a_prior_meets_the_godambe_information_and_the_fits_own_counts_once(rain, rain_fit):
+    error = rain_fit.stderr["xi"]
+    prior = {"xi": (rain_fit.params["xi"] + 2 * error, error)}
+    for found in (jt.posterior(rain_fit, prior=prior, **SHORT), jt.posterior(jt.fit(rain, 10, prior=prior), **SHORT)):
+        assert found.params["xi"] == pytest.approx(rain_fit.params["xi"] + error, abs=error / 4)
+        assert found.stderr["xi"] == pytest.approx(error / np.sqrt(2), rel=0.12)
+
+
+def test_a_prior_of_ones_own_is_a_density_in_the_parameters_units(rain_fit):
+    def log_normal(rho):
+        return jax.scipy.stats.norm.logpdf(jax.numpy.log(rho), np.log(0.5), 0.2) - jax.numpy.log(rho)
+
+    own, stated = (priors.priors_for(rain_fit, {"rho": given}) for given in (log_normal, (0.5, 0.1)))
+    assert own.precision[3] == 0
+    with jax.enable_x64(True):
+        for log_rho in (-1.0, 0.3):
+            expected = stats.norm.logpdf(log_rho, stated.centre[3], stated.precision[3] ** -0.5)
+            assert own.own[0](jax.numpy.full(4, log_rho)) == pytest.approx(expected)
+
+
+def test_no_draw_crosses_the_end_point_of_a_short_tail():
+    series = clustered(xi=-0.3)
+    fit = jt.fit(series, 6.505)
+    found = jt.posterior(fit, **SHORT)
+    assert found.n_divergent == 0
+    assert (6.505 - found.draws["sigma"] / found.draws["xi"] > series.max() * 0.995).all()
+
+
+def test_the_seed_decides_the_draws_and_progress_can_be_shown(rain_fit, posterior, capsys):
+    np.testing.assert_array_equal(jt.posterior(rain_fit, progress=True, **SHORT).draws, posterior.draws)
+    assert "1,200 of 1,200" in capsys.readouterr().err
+
+
+def test_chains_that_disagree_or_diverge_are_reported():
+    chains = np.random.default_rng(0).normal(size=(2, 500, 4))
+    chains[0, :, 2] += 1
+    rhat, effective = (dict(zip("abcd", each, strict=True)) for each in convergence.rhat_and_effective_size(chains))
+    mixing, diverging = convergence.doubts(rhat, effective, np.arange(2000).reshape(4, -1) < 3)
+    assert "for c" in mixing
+    assert "3 draws of 2,000 diverged" in diverging
+
+
+def test_a_choice_of_the_pairs_gives_the_posterior_of_them_all(seasonal_fit):
+    limits = []
+    for most_pairs in (None, 1000):
+        surface = density.posterior_surface(seasonal_fit, priors.priors_for(seasonal_fit, None), most_pairs)
+        draws = importance._propose(*surface, 256, np.random.default_rng(0))[1]
+        mean = draws.weights @ draws.free
+        limits.append([mean, np.sqrt(draws.weights @ (draws.free - mean) ** 2)])
+        assert (np.count_nonzero(surface[1].terms.table[3]) <= 1001) == (most_pairs is not None)
+    np.testing.assert_allclose(np.subtract(*limits) / limits[0][1], 0, atol=0.03)
+
+
+def test_errors_name_the_cause(rain, rain_fit):
+    stuck = dataclasses.replace(rain_fit.estimate, free_cov=np.full((4, 4), np.nan), warnings=("It stopped short.",))
+    for message, (fit, options) in {
+        "no parameter 'shape'": (rain_fit, {"prior": {"shape": (0, 1)}}),
+        "positive standard deviation": (rain_fit, {"prior": {"xi": (0, -1)}}),
+        "computed with JAX": (rain_fit, {"prior": {"xi": stats.norm.logpdf}}),
+        "xi is fixed": (jt.fit(rain, 10, fixed={"xi": 0.1}), {"prior": {"xi": (0, 1)}}),
+        "has none. It stopped short": (dataclasses.replace(rain_fit, estimate=stuck), {}),
+        "result of jt.fit": (rain, {}),
+    }.items():
+        with pytest.raises(jt.JtrawlError, match=message):
+            jt.posterior(fit, **options)
