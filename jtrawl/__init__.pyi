@@ -3,6 +3,10 @@
 from . import plot as plot
 from .analysis.attribution import probability_ratio as probability_ratio
 from .analysis.automatic.autofit import autofit as autofit
+from .analysis.automatic.thresholds import ThresholdSuggestion as ThresholdSuggestion
+from .analysis.automatic.thresholds import mean_residual_life as mean_residual_life
+from .analysis.automatic.thresholds import suggest_threshold as suggest_threshold
+from .analysis.checks.check import check as check
 from .analysis.empirical import clusters as clusters
 from .analysis.empirical import empirical_autocorrelation as empirical_autocorrelation
 from .analysis.empirical import empirical_chi as empirical_chi
@@ -18,9 +22,6 @@ from .analysis.influence import influence as influence
 from .analysis.risk import design_life_risk as design_life_risk
 from .analysis.risk import return_level as return_level
 from .analysis.risk import return_period as return_period
-from .analysis.thresholds import ThresholdSuggestion as ThresholdSuggestion
-from .analysis.thresholds import mean_residual_life as mean_residual_life
-from .analysis.thresholds import suggest_threshold as suggest_threshold
 from .bayes.posterior import posterior as posterior
 from .bayes.result import Posterior as Posterior
 from .errors import DataError as DataError

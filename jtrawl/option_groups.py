@@ -3,7 +3,6 @@
 import dataclasses
 import functools
 import inspect
-import re
 import textwrap
 from collections.abc import Callable, Collection, Mapping
 from typing import Any, ParamSpec, TypeVar

@@ -2,6 +2,7 @@
 
 import json
 import sys
+import textwrap
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -13,6 +14,24 @@ from jtrawl.cli.output import protect_inputs
 from jtrawl.cli.reading import Reading
 
 
+def _print_table(name: str, table: Any) -> None:
+    notes = []
+    if name == "checks":
+        print("\nChecks")
+        notes = [f"{check}: {text}" for check, text in table.pop("advice").items() if text] + [table.attrs["verdict"]]
+    else:
+        print(
+            f"\n{'Parameters' if name == 'confint' else 'Return levels'} with 95% intervals ({table.attrs['method']})"
+        )
+    print(table.reset_index().to_string(index=False, float_format=_number, na_rep="none"))
+    for note in notes:
+        print(textwrap.fill(note, 100, subsequent_indent="  "))
+
+
+def _number(value: float) -> str:
+    return f"{value:.0f}" if 1e4 <= abs(value) < 1e9 else f"{value:.4g}"
+
+
 @with_groups
 def fit(
     file: options.File,
@@ -21,33 +40,34 @@ def fit(
     as_json: Annotated[bool, option("Print one JSON object and nothing else.", "--json")] = False,
     save: Annotated[Path | None, option("Also save the fit, for jt.load and jtrawl simulate.", metavar="FILE")] = None,
     confint: Annotated[bool, option("Add 95% intervals for the parameters.", "--confint")] = False,
+    check: Annotated[bool, option("Add the checks of the fit against its data.", "--check")] = False,
     return_periods: Annotated[str | None, option("Add return levels, as in 10,100.", metavar="YEARS")] = None,
-    per_year: options.PerYear = None,
-    year: options.Year = None,
-    method: options.Interval = "auto",
-    seed: options.Seed = 0,
+    auto: options.Auto = False,
     *,
+    risk: options.Risk,
     modelling: Modelling,
     reading: Reading,
 ) -> None:
-    """Fit one series, with sandwich standard errors.
+    """Fit one series. Without a threshold, that and the model are chosen for you.
 
-    Example: jtrawl fit rain.csv --column rain_mm --quantile 0.95 --return-periods 10,100
+    Example: jtrawl fit rain.csv --column rain_mm --return-periods 10,100
     """
     import jtrawl as jt
 
-    periods, steps = options.numbers("--return-periods", return_periods), options.per_year(per_year)
+    periods, keywords = options.numbers("--return-periods", return_periods), risk.keywords()
     protect_inputs(save, file, modelling.covariates)
-    result = fit_quietly(modelling.arguments(reading, file, threshold, quantile))
+    result = fit_quietly(modelling.arguments(reading, file, threshold, quantile), auto, keywords["per_year"])
     if save is not None:
         result.save(save)
     if not as_json:
         print(result, flush=True)
     tables: dict[str, Any] = {}
     if confint:
-        tables["confint"] = jt.confint(result, method=method, seed=seed)
+        tables["confint"] = jt.confint(result, method=risk.method, seed=risk.seed)
     if periods:
-        tables["return_levels"] = jt.return_level(result, periods, per_year=steps, year=year, method=method, seed=seed)
+        tables["return_levels"] = jt.return_level(result, periods, **keywords)
+    if check:
+        tables["checks"] = jt.check(result, per_year=keywords["per_year"], seed=risk.seed)
     if as_json or not sys.stdout.isatty():  # on a terminal, the table's own warnings are in sight
         for message in result.warnings:
             print(f"Warning: {message}", file=sys.stderr)
@@ -58,7 +78,4 @@ def fit(
         print(json.dumps(result.to_dict() | extra, indent=2, allow_nan=False))
         return
     for name, table in tables.items():
-        print(
-            f"\n{'Parameters' if name == 'confint' else 'Return levels'} with 95% intervals ({table.attrs['method']})"
-        )
-        print(table.reset_index().to_string(index=False, float_format="{:.4g}".format, na_rep="none"))
+        _print_table(name, table)

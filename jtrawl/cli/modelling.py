@@ -2,13 +2,13 @@
 
 import contextlib
 import dataclasses
-import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from jtrawl.cli.options import LATENTS, assignments, check_one_of, names, option, parameter_values
+from jtrawl.cli.options import LATENTS, assignments, names, option, parameter_values
 from jtrawl.cli.reading import Reading
-from jtrawl.errors import JtrawlError, JtrawlWarning
+from jtrawl.errors import JtrawlError
+from jtrawl.notices import collected
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -84,19 +84,21 @@ class Modelling:
 
     def arguments(self, reading: Reading, file: str, threshold: float | None, quantile: float | None) -> dict[str, Any]:
         """All the arguments of `fit`."""
-        check_one_of(threshold=threshold, quantile=quantile)
+        if threshold is not None and quantile is not None:
+            raise JtrawlError("Give --threshold or --quantile, not both; or neither, to have it chosen.")
         return {"data": reading.series(file), "threshold": threshold, "quantile": quantile} | self.keywords(
             reading, file
         )
 
 
-def fit_quietly(arguments: dict[str, Any]) -> "Fit":
-    """A fit whose warnings are left for the caller to show."""
-    from jtrawl.fitting.fit import fit
+def fit_quietly(arguments: dict[str, Any], auto: bool = False, per_year: Any = None) -> "Fit":
+    """A fit whose warnings are left for the caller to show. Without a threshold, it is `autofit`'s."""
+    import jtrawl as jt
 
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", JtrawlWarning)
-        return fit(**arguments)
+    with collected():
+        if auto or (arguments["threshold"] is None and arguments["quantile"] is None):
+            return jt.autofit(**arguments, per_year=None if isinstance(per_year, str) else per_year)
+        return jt.fit(**arguments)
 
 
 def read_covariates(

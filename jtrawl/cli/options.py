@@ -1,5 +1,6 @@
 """Options that several commands share, and their parsing."""
 
+import dataclasses
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
@@ -18,16 +19,36 @@ def option(text: str, *names: str, metavar: str | None = None, panel: str | None
 File = Annotated[
     str, typer.Argument(help="A text, xlsx, Parquet or NetCDF file, or - for standard input.", metavar="FILE")
 ]
-Threshold = Annotated[float | None, option("The threshold, in the data's units.", metavar="U")]
+Threshold = Annotated[
+    float | None, option("The threshold, in the data's units. By default it is chosen, with the model.", metavar="U")
+]
 Quantile = Annotated[float | None, option("Or a quantile of the values, such as 0.95.", metavar="Q")]
 Out = Annotated[Path | None, option("A .csv, .parquet or .nc file; by default CSV on standard output.", metavar="FILE")]
 Seed = Annotated[int, option("The same seed gives the same result.", metavar="N")]
+Auto = Annotated[bool, option("Choose the model's options also when a threshold is given.", "--auto")]
 PerYear = Annotated[
     str | None,
     option("Time steps in a year, if there are no dates; or 'observed' for a record of one season.", metavar="STEPS"),
 ]
 Year = Annotated[int | None, option("With formulas, the year of the return levels.", "--year", metavar="YEAR")]
 Interval = Annotated[str, option("Intervals by auto, bootstrap, block, profile or wald.", metavar="NAME")]
+
+
+@dataclasses.dataclass(frozen=True)
+class Risk:
+    """How return levels and intervals are stated."""
+
+    per_year: PerYear = None
+    year: Year = None
+    recurrence: Annotated[bool, option("Levels passed once in T years on average, so T may be 1.", "--recurrence")] = (
+        False
+    )
+    predictive: Annotated[bool, option("Levels averaged over the parameters' uncertainty.", "--predictive")] = False
+    method: Interval = "auto"
+    seed: Seed = 0
+
+    def keywords(self) -> dict[str, Any]:
+        return vars(self) | {"per_year": per_year(self.per_year)}
 
 
 def numbers(flag: str, text: str | None) -> list[float] | None:

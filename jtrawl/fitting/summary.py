@@ -70,7 +70,7 @@ def _description(fit: Fitted) -> list[str]:
         f"({fit.n_exceedances / fit.n_observed:.2%}){gaps}; {fit.n_pairs:,} pairs {_lags(fit)}"
     ]
     lines += describe_layout(fit.sample.record)
-    recording = [f"rounded to {fit.resolution:g}"] if fit.resolution else []
+    recording = [f"rounded to {fit.resolution:.4g}"] if fit.resolution else []
     if fit.sample.cap is not None:
         recording.append(f"{fit.sample.censored.sum():,} censored at {fit.sample.cap:g}")
     if recording:

@@ -1,5 +1,6 @@
 """Figures of one fit against its data."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -7,8 +8,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 
-from jtrawl.analysis import diagnostics
+from jtrawl.analysis.checks import bands
+from jtrawl.analysis.checks.annual import annual_extremes
+from jtrawl.analysis.checks.gev import gev_levels
 from jtrawl.analysis.fitted import parameter_curves
+from jtrawl.analysis.periods import RiskOptions
 from jtrawl.analysis.risk import return_level, shortest_period
 from jtrawl.analysis.scenario import default_year, positions_of_years
 from jtrawl.analysis.year import in_season
@@ -17,6 +21,7 @@ from jtrawl.covariates.alignment import positions_of
 from jtrawl.errors import JtrawlError
 from jtrawl.fitting.estimate import MARGINAL
 from jtrawl.fitting.result import Fit, require_fit
+from jtrawl.option_groups import picked
 from jtrawl.plot import style
 
 _MOST_POINTS = 100_000
@@ -25,6 +30,13 @@ _SIMULATED = "95% of simulations"
 
 def _quantity(fit: Fit) -> str:
     return style.literal(fit.sample.record.label)
+
+
+def changes_by_year(fit: Fit) -> bool:
+    """Whether it matters which year a result is for. With a season alone, every year is the same."""
+    formulas = fit.settings.formulas
+    given_threshold = fit.sample.threshold.varies and "threshold" not in formulas
+    return given_threshold or not all(re.fullmatch(r"\s*season\([\d, ]*\)\s*", text) for text in formulas.values())
 
 
 def exceedances(fit: Fit, ax: Axes | None = None) -> Axes:
@@ -63,7 +75,7 @@ def _against_diagonal(ax: Axes, table: pd.DataFrame) -> None:
 
 def qq(fit: Fit, ax: Axes | None = None, *, seed: int = 0) -> Axes:
     """Observed against fitted quantiles: in the data's units, or as residuals if the margin or threshold varies."""
-    table, ax, sample = diagnostics.residual_quantiles(fit, seed), style.axes(ax), fit.sample
+    table, ax, sample = bands.residual_quantiles(fit, seed), style.axes(ax), fit.sample
     quantity = "residual"
     if sample.rows is None and not sample.threshold.varies:
         xi, sigma, _ = fit.marginal.values()
@@ -76,26 +88,34 @@ def qq(fit: Fit, ax: Axes | None = None, *, seed: int = 0) -> Axes:
 
 def pp(fit: Fit, ax: Axes | None = None, *, seed: int = 0) -> Axes:
     """Fitted against empirical probabilities of the exceedances."""
-    table, ax = diagnostics.residual_quantiles(fit, seed), style.axes(ax)
+    table, ax = bands.residual_quantiles(fit, seed), style.axes(ax)
     _against_diagonal(ax, -np.expm1(-table))
     ax.set(xlabel="Empirical probability", ylabel="Fitted probability", title="Probabilities")
     return ax
 
 
 def return_levels(fit: Fit, ax: Axes | None = None, *, longest: float = 200, **options: Any) -> Axes:
-    """Return levels with their band, and the observed annual extremes. `options` go to `return_level`."""
+    """Return levels with their band, the annual extremes and a GEV fitted to those.
+
+    `options` go to `return_level`.
+    """
     style.check_axes(ax)
-    scenario = {name: options.get(name) for name in ("per_year", "year", "covariates", "threshold")}
-    shortest = max(1.1, 1.1 * shortest_period(fit, **scenario))
+    risk = picked(RiskOptions, options)
+    shortest = 1.1 * max(
+        1, shortest_period(fit, risk.per_year, risk.year, risk.covariates, risk.threshold, risk.recurrence)
+    )
     periods = 1 + np.geomspace(shortest - 1, max(longest, 10 * shortest) - 1, 12)
     table, ax = return_level(fit, periods, **options), style.axes(ax)
-    extremes = diagnostics.annual_extremes(fit, options.get("per_year"))
+    extremes = annual_extremes(fit, options.get("per_year"))
+    extremes.index = risk.periods(-np.log1p(-1 / extremes.index.to_numpy()))
     extremes = extremes[extremes.index >= shortest]
     style.band(ax, periods, table["lower"], table["upper"], f"{table.attrs['level']:.0%} interval")
     ax.plot(periods, table["level"], color=style.MODEL, label="Model")
+    if (gev := gev_levels(fit, periods, risk)) is not None:
+        ax.plot(periods, gev, "--", color=style.ACCENT, linewidth=1.2, label="GEV by L-moments")
     if len(extremes):
         style.points(ax, extremes.index, extremes, f"Annual {'maxima' if fit.sample.sign > 0 else 'minima'}")
-    title = "Return levels" + (f" in {table['year'].iloc[0]}" if "year" in table else "")
+    title = "Return levels" + (f" in {table['year'].iloc[0]}" if "year" in table and changes_by_year(fit) else "")
     ax.set(xscale="log", xlabel="Return period (years)", ylabel=_quantity(fit), title=title)
     ax.xaxis.set(
         major_locator=LogLocator(subs=(1, 2, 5)),
@@ -115,16 +135,19 @@ def _model_against_data(ax: Axes, x: Any, table: pd.DataFrame) -> None:
 
 def extremal_index(fit: Fit, ax: Axes | None = None, *, run: int = 3, seed: int = 0) -> Axes:
     """The runs extremal index against the level, for the model and the data."""
-    table, ax, sample = diagnostics.extremal_index_by_level(fit, run, seed), style.axes(ax), fit.sample
+    table, ax, sample = bands.extremal_index_by_level(fit, run, seed), style.axes(ax), fit.sample
     varies = sample.threshold.varies
     _model_against_data(ax, table.index if varies else sample.threshold.level + sample.sign * table.index, table)
     ax.set(xlabel="Excess" if varies else _quantity(fit), ylabel=f"θ (run of {run})", title="Extremal index")
     return ax
 
 
-def chi(fit: Fit, ax: Axes | None = None, *, max_lag: int = 12, seed: int = 0) -> Axes:
-    """χ(h), the chance of another exceedance h steps after one, for the model and the data."""
-    table, ax = diagnostics.chi_against_lag(fit, max_lag, seed), style.axes(ax)
+def chi(fit: Fit, ax: Axes | None = None, *, max_lag: int | None = 12, seed: int = 0) -> Axes:
+    """χ(h), the chance of another exceedance h steps after one, for the model and the data.
+
+    With `max_lag=None` it goes as far as the clusters do.
+    """
+    table, ax = bands.chi_against_lag(fit, max_lag, seed), style.axes(ax)
     _model_against_data(ax, table.index, table)
     ax.set(xlabel="Lag h (steps)", ylabel="χ(h)", title="Another exceedance h steps later", ylim=(0, None))
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))

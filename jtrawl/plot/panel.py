@@ -25,7 +25,10 @@ def _panels(fit: Fit, seed: int, options: dict[str, Any]) -> list[Callable[[Axes
     if has_year and fit.estimate.has_errors:
         panels.append(functools.partial(fits.return_levels, fit, seed=seed, **options))
     if sample.record.times is None:
-        panels += [functools.partial(draw, fit, seed=seed) for draw in (fits.extremal_index, fits.chi)]
+        panels += [
+            functools.partial(fits.extremal_index, fit, seed=seed),
+            functools.partial(fits.chi, fit, max_lag=None, seed=seed),
+        ]
     if sample.rows is not None and sample.record.clock is not None:
         names = zip(("xi", "sigma", "exceedance_probability"), sample.widths, strict=True)
         scenario: dict[str, Any] = {name: options.get(name) for name in ("year", "covariates")}

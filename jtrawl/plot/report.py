@@ -1,10 +1,6 @@
-"""One self-contained HTML page about a fit."""
+"""One HTML page about a fit."""
 
-import base64
-import html
-import io
 import os
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,17 +8,26 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from jtrawl import __version__
+from jtrawl.analysis.checks import advice, annual
+from jtrawl.analysis.checks.check import check
+from jtrawl.analysis.checks.gev import gev_levels
+from jtrawl.analysis.periods import RiskOptions
 from jtrawl.analysis.risk import return_level, shortest_period
-from jtrawl.analysis.year import PerYear, steps_per_year
+from jtrawl.analysis.year import steps_per_year
 from jtrawl.arguments import number_list
-from jtrawl.atomic import check_target, write_text
-from jtrawl.errors import JtrawlError, JtrawlWarning
+from jtrawl.atomic import check_target
+from jtrawl.errors import DataError, JtrawlError
 from jtrawl.fitting.result import Fit, require_fit
-from jtrawl.fitting.summary import as_html
+from jtrawl.notices import collected
+from jtrawl.numerics.progress import Progress
+from jtrawl.option_groups import picked, takes
+from jtrawl.plot import page
+from jtrawl.plot.fits import changes_by_year
+from jtrawl.plot.page import image, paragraph, write_page
 from jtrawl.plot.panel import diagnostics
 from jtrawl.uncertainty.comparison import compare
 from jtrawl.uncertainty.confint import confint
-from jtrawl.uncertainty.intervals import DRAWS
+from jtrawl.uncertainty.intervals import IntervalOptions
 
 _METHODS = {
     "bootstrap": "a studentised parametric bootstrap",
@@ -30,50 +35,54 @@ _METHODS = {
     "profile": "the adjusted profile likelihood",
     "wald": "the sandwich covariance",
 }
-_STYLE = """
-body { font: 16px/1.5 system-ui, sans-serif; color: #222; background: #fff; max-width: 62rem; margin: 2rem auto;
-       padding: 0 1rem; overflow-wrap: anywhere }
-h1 { font-size: 1.6rem } h2 { font-size: 1.2rem; margin-top: 2rem; border-bottom: 1px solid #ddd }
-table { border-collapse: collapse; font-variant-numeric: tabular-nums; display: block; overflow-x: auto }
-th, td { padding: .2rem .8rem; text-align: right; white-space: nowrap } th:first-child { text-align: left }
-thead th { border-bottom: 1px solid #888 } tbody tr:nth-child(even) { background: #f5f5f5 }
-tbody th { font-weight: 500 }
-img { max-width: 100% } footer { margin-top: 2rem; color: #666; font-size: .85rem }
-.warning { background: #fff3e6; border-left: 4px solid #d55e00; padding: .5rem .8rem }
-section .warning { display: none }
-"""
-
-
-def _paragraph(text: str, css: str = "") -> str:
-    return f"<p class='{css}'>{html.escape(text)}</p>"
-
-
-def _table(frame: pd.DataFrame, digits: str = "{:.4g}") -> str:
-    flat = frame.rename_axis(index=None, columns=frame.index.name)
-    return str(flat.to_html(border=0, na_rep="none", float_format=digits.format, escape=True, justify="right"))
-
-
-def _image(figure: Figure, description: str) -> str:
-    png = io.BytesIO()
-    figure.savefig(png, format="png", dpi=130)
-    return f"<img alt='{description}' src='data:image/png;base64,{base64.b64encode(png.getvalue()).decode()}'>"
 
 
 def _return_levels(fit: Fit, periods: list[float], options: dict[str, Any]) -> str:
+    risk = picked(RiskOptions, options)
     try:
-        scenario = {name: options[name] for name in ("per_year", "year", "covariates")}
-        shortest = shortest_period(fit, **scenario)
+        shortest = shortest_period(fit, risk.per_year, risk.year, risk.covariates, risk.threshold, risk.recurrence)
         table = return_level(fit, [period for period in periods if period > shortest] or periods, **options)
     except JtrawlError as error:
-        return _paragraph(f"There are no return levels. {error}")
-    year = f" These are for {table.pop('year').iloc[0]}." if "year" in table else ""
-    skipped = f" Periods under {shortest:.3g} years are too short for this threshold." * (len(table) < len(periods))
+        return paragraph(f"There are no return levels. {error}")
     meaning = "highest value of a year exceeds" if fit.sample.sign > 0 else "lowest value of a year falls below"
-    text = f"The T-year level is the one that the {meaning} with probability 1/T, allowing for clusters.{year}{skipped}"
-    if options["per_year"] is not None:
-        part = ", the part of it that the record covers" * (options["per_year"] == "observed")
-        text += f" A year counts as {steps_per_year(fit, options['per_year']):,.6g} time steps{part}."
-    return _paragraph(text) + _table(table.rename_axis("period (years)"))
+    sentences = [
+        "The T-year level is the one that is passed once in T years on average, a cluster counting once."
+        if risk.recurrence
+        else f"The T-year level is the one that the {meaning} with probability 1/T, allowing for clusters."
+    ]
+    year = table.pop("year").iloc[0] if "year" in table else None
+    if year is not None and changes_by_year(fit):
+        sentences.append(f"These are for {year}.")
+    if risk.predictive:
+        sentences.append("That chance is averaged over the uncertainty of the parameters.")
+    if len(table) < len(periods):
+        sentences.append(f"Periods under {shortest:.3g} years are too short for this threshold.")
+    if risk.per_year is not None:
+        part = ", the part of it that the record covers" * (risk.per_year == "observed")
+        sentences.append(f"A year counts as {steps_per_year(fit, risk.per_year):,.6g} time steps{part}.")
+    sentences.append(f"The limits are those of a {table.attrs['level']:.0%} interval.")
+    if (gev := gev_levels(fit, table.index.to_numpy(float), risk)) is not None:
+        table["GEV"] = gev
+        years = len(annual.years_of(fit, risk.per_year).maxima)
+        sentences.append(f"For comparison, the last column is a GEV fitted by L-moments to {years} annual extremes.")
+    digits = (
+        "{:,.0f}"
+        if table.abs().min(axis=None) >= 1000
+        else "{:.5g}"
+        if table.abs().max(axis=None) >= 1000
+        else "{:.4g}"
+    )
+    return paragraph(" ".join(sentences)) + page.table(table.rename_axis("period (years)"), digits)
+
+
+def _checks(table: pd.DataFrame) -> str:
+    shown = table.assign(passed=table["passed"].map({True: "yes", False: "no"})).rename(columns={"p_value": "p"})
+    text = "In a long record even a small misfit fails a check. For return levels, the annual maxima count for most."
+    return (
+        "<h2>Checks</h2>"
+        + paragraph(text)
+        + page.table(shown.rename(index=lambda name: name.replace("_", " ")), "{:.3g}", "checks")
+    )
 
 
 def _comparison(fit: Fit, alternatives: Sequence[Fit]) -> str:
@@ -84,55 +93,57 @@ def _comparison(fit: Fit, alternatives: Sequence[Fit]) -> str:
         "A lower CLIC is better. A pairwise likelihood counts each value several times, so a difference means less "
         "than the same difference in AIC."
     )
-    return "<h2>Comparison</h2>" + _paragraph(text) + _table(table, "{:.1f}")
+    return "<h2>Comparison</h2>" + paragraph(text) + page.table(table, "{:.1f}")
 
 
+@takes(RiskOptions, IntervalOptions)
 def report(
     fit: Fit,
     path: str | os.PathLike[str],
     *,
     alternatives: Sequence[Fit] = (),
     periods: Sequence[float] = (2, 5, 10, 20, 50, 100),
-    per_year: PerYear = None,
-    year: int | None = None,
-    covariates: Any = None,
-    level: float = 0.95,
-    method: str = "auto",
-    n_boot: int = DRAWS,
-    seed: int = 0,
-) -> None:
-    """Write one HTML page, with no scripts or outside resources, on a fit and how it compares with `alternatives`.
+    **options: Any,
+) -> str:
+    """Write one HTML page, with no scripts or outside resources, that opens with a verdict on the fit.
 
-    It holds the warnings, estimates, intervals, return levels and diagnostics. The options are those of `return_level`.
+    It holds the warnings, the return levels beside a GEV's, the estimates, the checks and the diagnostic figures.
+
+    Args:
+        fit: The result of `fit`, `autofit`, `posterior` or `fit_network`.
+        path: The file to write.
+        alternatives: Other fits of the same exceedances, to rank it against.
+        periods: Return periods in years.
+
+    Returns:
+        The verdict, and any warnings after it.
     """
     check_target(path)
     name, wanted = require_fit(fit).sample.record.name, number_list("periods", periods)
-    interval: dict[str, Any] = {"level": level, "method": method, "n_boot": n_boot}
-    options = interval | {"per_year": per_year, "year": year, "covariates": covariates}
-    with warnings.catch_warnings(record=True) as raised:
-        warnings.simplefilter("always", JtrawlWarning)
-        limits = confint(fit, seed=seed, **interval)
-        levels = _return_levels(fit, wanted, options | {"seed": seed})
-        panel = _image(diagnostics(fit, Figure(layout="constrained"), seed=seed, **options), "Diagnostic figures")
-    later = [str(w.message) for w in raised if w.category is JtrawlWarning]
-    notes = dict.fromkeys([*fit.warnings, *(m for m in later if not any(own in m for own in fit.warnings))])
-    how = f"{level:.0%} intervals, here and above, from {_METHODS[limits.attrs['method']]}:"
+    method, per_year = picked(IntervalOptions, options), options.get("per_year")
+    with collected() as raised, Progress("Report"):
+        limits = confint(fit, **vars(method))
+        levels, checks = _return_levels(fit, wanted, options), None
+        try:
+            checks = check(fit, per_year=per_year, seed=method.seed)
+        except DataError as error:
+            raised.append(str(error))
+        panel = image(diagnostics(fit, Figure(layout="constrained"), **options), "Diagnostic figures")
+    later = [message for message in raised if not any(own in message for own in fit.warnings)]
+    notes = list(dict.fromkeys([*fit.warnings, *later]))
+    grade, verdict = advice.verdict(fit, checks, notes, annual.contradictions(fit, per_year).of_years is not None)
+    how = f"{method.level:.0%} intervals, here and above, from {_METHODS[limits.attrs['method']]}:"
     labels = fit.sample.record.labels()
-    heading = html.escape(f"Extremes of {name}" if name else "Extremes")
-    page = f"""<!DOCTYPE html>
-<html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
-<meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
-<title>{heading}</title><style>{_STYLE}</style></head><body>
-<h1>{heading}</h1>
-{_paragraph(f"From {labels[0]} to {labels[-1]}.".replace(" 00:00:00", ""))}
-{"".join(_paragraph(note, "warning") for note in notes) or _paragraph("The fit raised no warnings.")}
+    body = f"""{paragraph(verdict, f"verdict {grade}")}
+{"".join(paragraph(note, "warning") for note in notes)}
+{paragraph(f"The record runs from {labels[0]} to {labels[-1]}.".replace(" 00:00:00", ""))}
 <h2>Return levels</h2>{levels}
-<h2>Fit</h2><section>{as_html(fit)}</section>
-{_paragraph(how) + _table(limits) if fit.estimate.has_errors else ""}
+<h2>Fit</h2><section>{fit._repr_html_()}</section>
+{paragraph(how) + page.table(limits) if fit.estimate.has_errors else ""}
+{"" if checks is None else _checks(checks)}
 {_comparison(fit, alternatives) if alternatives else ""}
 <h2>Diagnostics</h2>
-{_paragraph("Where the data leave a shaded band over a whole stretch, the model misses something there.")}{panel}
-<footer>Made by jtrawl {__version__} with seed {int(seed)}.</footer>
-</body></html>
-"""
-    write_text(path, page)
+{paragraph("Where the data leave a shaded band over a whole stretch, the model misses something there.")}{panel}"""
+    heading = f"Extremes of {fit.sample.record.label}" if name else "Extremes"
+    write_page(path, heading, body, f"Made by jtrawl {__version__} with seed {method.seed}.")
+    return "\n".join([verdict, *(f"Warning: {note}" for note in notes)])

@@ -4,7 +4,7 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
-from jtrawl.analysis import thresholds
+from jtrawl.analysis.automatic import thresholds
 from jtrawl.plot import style
 
 
@@ -23,6 +23,6 @@ def threshold_evidence(suggestion: thresholds.ThresholdSuggestion, ax: Axes | No
     table, ax = suggestion.evidence, style.axes(ax)
     ax.errorbar(table.index, table["discrepancy"], 2 * table["mc_error"], fmt="o-", color=style.MODEL, markersize=3)
     ax.axvline(suggestion.threshold, color=style.ACCENT, label=f"Suggested: {suggestion.threshold:.4g}")
-    ax.set(xlabel="Threshold", ylabel="Expected quantile discrepancy", title="Threshold choice")
+    ax.set(xlabel="Threshold", ylabel="Expected error of high quantiles", title="Threshold choice")
     style.legend(ax, loc="upper center")
     return ax

@@ -8,7 +8,7 @@ import jax
 import numpy as np
 import pandas as pd
 
-from jtrawl.analysis.diagnostics import runs_indices
+from jtrawl.analysis.checks.bands import runs_indices
 from jtrawl.analysis.empirical import require_regular
 from jtrawl.arguments import whole_number
 from jtrawl.errors import JtrawlError

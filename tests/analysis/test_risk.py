@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import jtrawl as jt
-from jtrawl.analysis.diagnostics import annual_extremes
+from jtrawl.analysis.checks.annual import annual_extremes
 from jtrawl.analysis.year import season_of
 from jtrawl.series.record import as_record
 from jtrawl.uncertainty.bootstrap import simulate_model

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import jtrawl as jt
-from jtrawl.analysis.thresholds import pareto_fits
+from jtrawl.analysis.automatic.thresholds import pareto_fits
 
 
 @pytest.mark.parametrize("xi", [-0.35, 0.0, 0.5])

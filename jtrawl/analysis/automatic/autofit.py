@@ -29,6 +29,7 @@ from jtrawl.series.record import Record
 
 # Each higher candidate keeps half of the events, down to this many.
 _HIGHER_CANDIDATES, _FEWEST_EVENTS = 3, 20
+_WIDEST_TAIL = 0.05
 _ORDER = ("threshold", "model", "lags", "resolution", "cap", "season", "prior")
 
 
@@ -65,18 +66,28 @@ class _Search:
         fit = fit_of(pairing, estimate_one(pairing))
         return evidence.trial_of(pairing, fit, self.peaks.above(level), self.peaks.steps_per_year)
 
+    def _first(self, level: float) -> tuple[float, Trial]:
+        """At `level`, or lower: as far as the 2-year level needs, and within the tail for the 1-year level."""
+        trial = self.trial(level)
+        while not trial.has_one_year_level and (lower := self.peaks.level_for(1.3 * trial.events + 1)) < level:
+            if trial.has_two_year_level and np.mean(self.peaks.values > lower) > _WIDEST_TAIL:
+                break
+            level, trial = lower, self.trial(lower)
+        return level, trial
+
     def trials(self, level: float) -> list[Trial]:
-        """From `level`, or lower if the 1-year level needs that, upwards."""
-        first = self.trial(level)
-        while not first.has_one_year_level and (lower := self.peaks.level_for(1.5 * first.events + 1)) < level:
-            level, first = lower, self.trial(lower)
-        trials = [self.trial(level) if self.chooser.widen_prior(first.fit) else first]
+        level, first = self._first(level)
+        levels, trials = [level], [first]
         for halvings in range(1, _HIGHER_CANDIDATES + 1):
             higher = self.peaks.level_for(first.events / 2**halvings)
-            if higher > level and self.peaks.above(higher) >= _FEWEST_EVENTS:
+            if higher > levels[-1] and self.peaks.above(higher) >= _FEWEST_EVENTS:
                 with contextlib.suppress(DataError):
-                    if (trial := self.trial(level := higher)).is_usable:
+                    if (trial := self.trial(higher)).is_usable:
+                        levels.append(higher)
                         trials.append(trial)
+        if self.chooser.widen_prior([trial.fit for trial in trials[:2]]):
+            first, *others = map(self.trial, levels)
+            return [first, *(trial for trial in others if trial.is_usable)]
         return trials
 
 
@@ -84,7 +95,7 @@ def _explain_threshold(trials: list[Trial], place: int, peaks: Peaks, dated: boo
     chosen, others = trials[place], trials[place + 1 :]
     fit, listed = chosen.fit, ", ".join(f"{trial.fit.threshold:.4g}" for trial in others)
     events = f"{chosen.events / peaks.years:.2g} events a year" if dated else f"{chosen.events:,} events"
-    text = f"{fit.threshold:.6g}, passed by {fit.n_exceedances / fit.n_observed:.2%} of values in {events}: "
+    text = f"{fit.threshold:.5g}, passed by {fit.n_exceedances / fit.n_observed:.2%} of values in {events}: "
     text += "lower ones gave other return levels" if place else "the lowest that is in the tail"
     if not others:
         return text
@@ -127,7 +138,7 @@ def _final_fit(
     fit = fit_of(pairing, estimate_one(pairing))
     if fit.status != "ok" and settings.formulas and "formulas" not in chooser.given:
         chooser.without_season()
-    elif trials or not chooser.widen_prior(fit):
+    elif trials or not chooser.widen_prior([fit]):
         return fit
     return _final_fit(record, chooser, threshold, quantile, covariates, trials, place)
 
@@ -168,7 +179,7 @@ def choose_and_fit(
 
     fit = _final_fit(record, chooser, threshold, quantile, covariates, trials, place)
     if "max_lag" in chooser.reasons:
-        chooser.reasons["lags"] = f"{', '.join(map(str, fit.lags))}: by then the dependence has all but gone"
+        chooser.reasons["lags"] = f"{', '.join(map(str, fit.lags))}: as far as the clusters reach"
     estimate = dataclasses.replace(fit.estimate, warnings=fit.warnings + (_doubts(trials, place) if trials else ()))
     return dataclasses.replace(
         fit,

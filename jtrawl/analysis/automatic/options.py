@@ -1,7 +1,7 @@
 """The options of a fit that suit a series, each with its reason."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,8 +13,8 @@ from jtrawl.fitting.result import Fit
 from jtrawl.likelihood.lags import background_chi, chi_at, ladder_for
 from jtrawl.series.screening.bounds import find_cap
 
-# The mean and spread of the "geophysical" prior of Martins and Stedinger (2000), which hydrologists use for the GEV.
-SHAPE_PRIOR = (0.1, 0.122)
+# The shapes of environmental extremes lie mostly between −0.2, for temperatures, and 0.3, for rain and floods.
+SHAPE_PRIOR = (0.05, 0.125)
 # A factor of e either way. It only keeps a parameter finite where the data hardly show it.
 _WEAK_PRIOR = (1.0, 1.0)
 # With χ under half of what α = 1 allows, and clusters this short, the data do not identify α and nothing turns on it.
@@ -92,14 +92,20 @@ class Chooser:
             weak = [f"a weak one on {name}" for name in priors if name != "xi"]
             self.reasons["prior"] = "; ".join(shape + weak) or "none: those parameters are fixed"
 
-    def widen_prior(self, fit: Fit) -> bool:
-        """Make room for a shape that the data alone put over two standard deviations from the prior's centre."""
-        if "prior" in self.given or "xi" not in fit.settings.prior or not fit.estimate.has_errors:
+    def widen_prior(self, fits: Sequence[Fit]) -> bool:
+        """Make room for a shape that the data alone put over two standard deviations from the prior's centre.
+
+        `fits` are at rising thresholds. An unusual shape at the lowest alone says only that it is too low, so the
+        distance is the least that they show.
+        """
+        if "prior" in self.given or "xi" not in fits[0].settings.prior or not fits[0].estimate.has_errors:
             return False
-        (centre, spread), variance = fit.settings.prior["xi"], fit.marginal_stderr["xi"] ** 2
-        share_of_data = max(1 - variance / spread**2, 0.05)
-        distance = (fit.marginal["xi"] - centre) / share_of_data
-        needed = distance**2 / 4 - variance / share_of_data
+        centre, spread = fits[0].settings.prior["xi"]
+        shapes, errors = np.transpose([(fit.marginal["xi"], fit.marginal_stderr["xi"]) for fit in fits])
+        shares_of_data = np.maximum(1 - (errors / spread) ** 2, 0.05)
+        distances = (shapes - centre) / shares_of_data
+        distance = max(float(np.min(distances * np.sign(distances[0]))), 0)
+        needed = distance**2 / 4 - errors[0] ** 2 / shares_of_data[0]
         if needed <= 1.1 * spread**2:
             return False
         self.options["prior"] = self.options["prior"] | {"xi": (centre, float(f"{math.sqrt(needed):.2g}"))}

@@ -1,12 +1,13 @@
-"""Choosing a threshold: the mean residual life, and the expected quantile discrepancy."""
+"""Choosing a threshold: the mean residual life, and the expected error of high quantiles."""
 
 import dataclasses
+import math
 from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Float
+from jaxtyping import Float, Int
 
 from jtrawl.arguments import number_list, probability, whole_number
 from jtrawl.errors import JtrawlError, TooFewExceedances
@@ -15,8 +16,8 @@ from jtrawl.fitting.settings import Settings
 from jtrawl.series.record import as_record
 
 _FEWEST_FOR_SUGGESTION = 30
-_CLUSTER_GAP = 5  # exceedances this close are one cluster, for the mean excess's standard error
-_PROBABILITIES = np.arange(1, 501) / 501
+_CLUSTER_GAP = 5  # exceedances this close are one cluster
+_MOST_LEVELS = 2000
 
 
 def _candidates(data: Any, thresholds: Any, quantiles: Any, times: Any, tail: str, fewest: int) -> list[Exceedances]:
@@ -47,11 +48,10 @@ def _table(samples: list[Exceedances]) -> pd.DataFrame:
 
 
 def _mean_excess(sample: Exceedances) -> tuple[float, float]:
-    times = sample.where if sample.record.times is None else sample.record.times[sample.where]
-    mean = float(sample.sizes.mean())
-    totals = np.bincount(np.cumsum(np.diff(times, prepend=times[0]) > _CLUSTER_GAP), sample.sizes - mean)
-    clustered = np.sqrt(totals @ totals * len(totals) / max(len(totals) - 1, 1)) / len(times)
-    return mean, max(float(clustered), float(sample.sizes.std(ddof=1) / np.sqrt(len(times))))
+    mean, m = float(sample.sizes.mean()), len(sample.sizes)
+    totals = np.bincount(_clusters(sample), sample.sizes - mean)
+    clustered = np.sqrt(totals @ totals * len(totals) / max(len(totals) - 1, 1)) / m
+    return mean, max(float(clustered), float(sample.sizes.std(ddof=1) / np.sqrt(m)))
 
 
 def mean_residual_life(
@@ -95,16 +95,33 @@ def pareto_fits(levels: Float[np.ndarray, " u"], counts: Float[np.ndarray, "b u"
     return shape, shape / tau
 
 
-def _discrepancy(sizes: Float[np.ndarray, " m"], n_boot: int, rng: np.random.Generator) -> tuple[float, float]:
-    """The mean distance between the quantiles of a resample and of its own GPD fit, and its Monte Carlo error."""
-    levels, tally = np.unique(sizes, return_counts=True)
-    distances = []
-    for draws in np.diff(np.append(np.arange(0, n_boot, max(2_000_000 // len(levels), 1)), n_boot)):
-        counts = rng.multinomial(len(sizes), tally / len(sizes), size=draws)
-        for row, xi, sigma in zip(counts, *pareto_fits(levels, counts), strict=True):
-            observed = np.interp(_PROBABILITIES * (len(sizes) - 1), np.arange(len(sizes)), np.repeat(levels, row))
-            distances.append(np.mean(np.abs(sigma * np.expm1(-xi * np.log1p(-_PROBABILITIES)) / xi - observed)))
-    return float(np.mean(distances)), float(np.std(distances, ddof=1) / np.sqrt(n_boot))
+def _clusters(sample: Exceedances) -> Int[np.ndarray, " m"]:
+    times = sample.times()[1]
+    return np.cumsum(np.diff(times, prepend=times[0]) > _CLUSTER_GAP)  # type: ignore[no-any-return]
+
+
+def _discrepancy(
+    sample: Exceedances, weights: Float[np.ndarray, "draws m"], ranks: Float[np.ndarray, " k"]
+) -> tuple[float, float]:
+    """The root of a focused information criterion for the values of these ranks, and its Monte Carlo error.
+
+    The squared distance from a fitted quantile to the observed one estimates its bias², less its variance, plus a
+    constant. Twice the variance, from the resamples that `weights` describe, makes that a mean squared error.
+    """
+    order = sample.sizes.argsort()
+    ordered = sample.sizes[order]
+    starts = np.flatnonzero(np.diff(ordered, prepend=-1))
+    # The lower excesses of a long record are grouped, which bounds the cost and hardly moves the fit.
+    starts = starts[np.unique(len(starts) - np.geomspace(1, len(starts), _MOST_LEVELS).round().astype(int))]
+    levels = np.add.reduceat(ordered, starts) / np.diff(starts, append=len(ordered))
+    counts = np.add.reduceat(np.vstack([np.ones(len(order)), weights[:, order]]), starts, axis=1)
+    counts = counts[counts.sum(axis=1) >= FEWEST_EXCEEDANCES]
+    xi, sigma = (estimate[:, None] for estimate in pareto_fits(levels, counts))
+    fitted = sigma * np.expm1(xi * np.log(counts.sum(axis=1, keepdims=True) / ranks)) / xi
+    misfit = np.mean((fitted[0] - np.interp(len(ordered) - ranks, np.arange(len(ordered)), ordered)) ** 2)
+    spreads = 2 * np.mean((fitted[1:] - fitted[0]) ** 2, axis=1)
+    discrepancy = math.sqrt(misfit + spreads.mean())
+    return discrepancy, float(spreads.std(ddof=1) / math.sqrt(len(spreads)) / (2 * discrepancy))
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -135,14 +152,23 @@ def suggest_threshold(
     times: Any = None,
     tail: str = "upper",
 ) -> ThresholdSuggestion:
-    """The candidate with the least expected quantile discrepancy, the method of Murphy, Tawn and Varty.
+    """The candidate whose Pareto fit has the least expected error in the quantiles of the far tail.
 
-    A threshold that is too low fits badly, and one that is too high fits unstably under resampling; the discrepancy
-    grows with both. It judges only the margin. The default candidates leave from 20% to 0.2% of the values.
+    Every candidate is judged on the same high quantiles, by its distance from the observed ones and by its spread when
+    whole clusters are resampled. One that is too low misses them, and one that is too high fits unstably. This judges
+    the margin alone; `autofit` chooses a threshold for return levels. The default candidates leave from 20% to 0.2% of
+    the values.
     """
     n_boot, rng = whole_number("n_boot", n_boot, 2), np.random.default_rng(whole_number("seed", seed, 0))
     samples = _candidates(data, thresholds, quantiles, times, tail, _FEWEST_FOR_SUGGESTION)
-    discrepancy, error = np.transpose([_discrepancy(sample.sizes, n_boot, rng) for sample in samples])
+    # All candidates see the same resamples, so that their differences are precise.
+    clusters = _clusters(samples[0])
+    draws = rng.poisson(1, (n_boot, clusters[-1] + 1)).astype(np.uint8)
+    highest = len(samples[-1].where)
+    ranks = np.geomspace(max(highest / 10, 3), highest, 12)
+    discrepancy, error = np.transpose(
+        [_discrepancy(s, draws[:, clusters[samples[0].where.searchsorted(s.where)]], ranks) for s in samples]
+    )
     evidence = _table(samples).assign(discrepancy=discrepancy, mc_error=error)
     best = int(np.argmin(discrepancy))
     return ThresholdSuggestion(float(evidence.index[best]), float(evidence["quantile"].iloc[best]), evidence)

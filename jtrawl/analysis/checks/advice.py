@@ -1,0 +1,96 @@
+"""What to do about a check that fails, and what all of the checks add up to."""
+
+from typing import NamedTuple
+
+import pandas as pd
+
+from jtrawl.fitting.result import Fit
+
+
+def _with_formula(fit: Fit, terms: dict[str, str]) -> str:
+    """The option that adds a term to the formulas of some parameters."""
+    formulas = dict(fit.settings.formulas)
+    for target, term in terms.items():
+        kept = [part.strip() for part in formulas.get(target, "").split("+")]
+        kept = [part for part in kept if part and not (part.startswith("season(") and term.startswith("season("))]
+        formulas[target] = " + ".join([*kept, term])
+    return "model='general', " * (fit.settings.model == "original") + f"formulas={formulas}"
+
+
+def for_margin(fit: Fit, share: float, observed: float, rounded: bool) -> str:
+    remedy = "Use resolution='auto'" if rounded else "Use a more extreme threshold"
+    held = " or free xi" * ("xi" in fit.settings.fixed)
+    return f"{observed:.1%} of the excesses lie beyond the fitted quantile that {share:.0%} should. {remedy}{held}."
+
+
+def for_clustering(fit: Fit, finding: str, reach: int, season_fails: bool) -> str:
+    if not fit.family.frees_alpha or "alpha" in fit.settings.fixed:
+        remedy = "Use model='general' with max_lag='auto'"
+    elif fit.max_lag < reach:
+        remedy = "Use max_lag='auto'"
+    elif season_fails:
+        remedy = "Follow the advice on the season first"
+    elif fit.family.latent_name == "exponential":
+        remedy = "Try latent='sum-exponential', or a more extreme threshold"
+    else:
+        remedy = "Use a more extreme threshold"
+    return f"{finding}. {remedy}."
+
+
+def for_season(fit: Fit, harmonics: dict[str, int]) -> str:
+    what = " and ".join({"kappa": "rate", "sigma": "size"}[target] for target in harmonics)
+    what = f"{what} of exceedances {'changes' if len(harmonics) == 1 else 'change'}"
+    if fit.sample.record.clock is None:
+        return f"The {what} through the year. Give dates, and formulas with season(1)."
+    terms = {target: f"season({order})" for target, order in harmonics.items()}
+    return f"The {what} through the year more than the fit allows. Use {_with_formula(fit, terms)}."
+
+
+def for_trend(fit: Fit, changes: dict[str, float]) -> str:
+    moves = [f"the {'rate' if t == 'kappa' else 'size'} {'rises' if c > 0 else 'falls'}" for t, c in changes.items()]
+    finding = f"Over the record {' and '.join(moves)}, by a trend or a slow swing"
+    if fit.sample.record.clock is None:
+        return f"{finding}. Give the time as a covariate, or fit the later part alone."
+    return f"{finding}. Use {_with_formula(fit, dict.fromkeys(changes, 'trend'))}."
+
+
+class Verdict(NamedTuple):
+    grade: str  # "sound", "caution" or "unsound"
+    text: str
+
+
+_SUBJECTS = {
+    "margin": "the sizes of the exceedances",
+    "chi": "how they cluster",
+    "extremal_index": "the length of the highest clusters",
+    "season": "the season",
+    "annual_maxima": "the annual extremes",
+}
+
+
+def verdict(fit: Fit, table: pd.DataFrame | None, warnings: list[str], contradicted: bool) -> Verdict:
+    """On the return levels. The annual extremes are what those are about, so they count for most."""
+    if contradicted:
+        return Verdict("unsound", "Do not rely on these return levels: the record's own years contradict them.")
+    if not fit.estimate.has_errors or table is None:
+        return Verdict("unsound", "Do not rely on this fit: it has no standard errors, or could not be checked.")
+    failed = [name for name in table.index if not table.loc[name, "passed"]]
+    confirmed = "annual_maxima" in table.index and "annual_maxima" not in failed
+    if confirmed:
+        parts = ["The return levels agree with the record's annual extremes."]
+    else:
+        parts = ["The record has too few whole years to confirm return levels."] * ("annual_maxima" not in table.index)
+    if missed := [_SUBJECTS[name] for name in failed if name in _SUBJECTS]:
+        listed = " and ".join(filter(None, [", ".join(missed[:-1]), missed[-1]]))
+        parts.append(
+            f"The fit misses something about {listed}"
+            + ", too little to show in those." * confirmed
+            + "." * (not confirmed)
+        )
+    if "trend" in failed:
+        parts.append("The extremes change over the record, so the levels describe its average and not its end.")
+    if not failed:
+        parts.append("Every check passes.")
+    if warnings:
+        parts.append(f"Read the warning{'s' * (len(warnings) > 1)} below before you use them.")
+    return Verdict("sound" if confirmed and not warnings and "trend" not in failed else "caution", " ".join(parts))

@@ -1,0 +1,181 @@
+"""`check`: does the fit describe its data?"""
+
+import contextlib
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jtrawl.analysis.checks import advice, annual
+from jtrawl.analysis.checks.bands import SIMULATIONS, simulations
+from jtrawl.analysis.checks.discrepancies import HARMONICS_OF_RATE, Discrepancy, Vector, Yardstick
+from jtrawl.analysis.year import PerYear, steps_per_year
+from jtrawl.arguments import probability, whole_number
+from jtrawl.bayes.result import Posterior
+from jtrawl.errors import DataError, JtrawlError
+from jtrawl.fitting.exceedances import Exceedances
+from jtrawl.fitting.result import Fit, require_fit
+from jtrawl.limits import check_draws
+from jtrawl.numerics.progress import Progress
+from jtrawl.uncertainty.bootstrap import replicates_by_index
+
+COLUMNS = ["observed", "expected", "p_value", "passed", "advice"]
+_ORDER = ("margin", "chi", "extremal_index", "season", "trend", "annual_maxima")
+# A t value that the fit all but sets to zero hardly varies in simulations. It must not be judged by that spread.
+_LEAST_SPREAD = {"margin": 0.5, "season": 0.5, "trend": 0.5}
+_FEWEST_STEPS_OF_A_SEASON = 8
+
+
+class Outcome(NamedTuple):
+    """A check's parts, each in standard deviations of the simulations, and the p-value of the largest."""
+
+    observed: Vector
+    expected: Vector
+    scores: Vector
+    p_value: float
+
+    @property
+    def worst(self) -> int:
+        return int(np.abs(self.scores).argmax())
+
+    @property
+    def clear(self) -> np.ndarray:
+        """The parts worth acting on."""
+        return np.abs(self.scores) >= min(2.5, abs(self.scores[self.worst]))
+
+
+def _measure(
+    yardstick: Yardstick, sample: Exceedances, free: Vector, dependence: Vector | None, generator: np.random.Generator
+) -> dict[str, Discrepancy]:
+    ranks = yardstick.ranks(sample, free, generator)
+    trend, season = yardstick.in_time(sample, free, ranks)
+    found = {"margin": yardstick.margin(sample, ranks), "trend": trend}
+    if yardstick.per_year is not None:
+        found["season"] = season
+    if dependence is not None:
+        found["extremal_index"] = yardstick.extremal_index(sample, ranks, dependence[:1])
+        found["chi"] = yardstick.chi(sample, dependence[1:])
+    return found
+
+
+def _outcome(name: str, own: Discrepancy, simulated: list[Discrepancy]) -> Outcome:
+    distances = np.array([own.distance, *(each.distance for each in simulated)])
+    # Errors of the approximations are the same in the simulations, which the data are thus measured against.
+    bias = np.nanmean([each.observed - each.expected for each in simulated], axis=0)
+    spread = np.maximum(distances[1:].std(axis=0), _LEAST_SPREAD.get(name, 1e-9))
+    scores = (distances - distances[1:].mean(axis=0)) / spread
+    largest = np.abs(scores).max(axis=1)
+    expected = own.expected + (0 if name in _LEAST_SPREAD else bias)
+    return Outcome(own.observed, expected, scores[0], float(np.mean(largest >= largest[0])))
+
+
+def _outcomes(yardstick: Yardstick, n_boot: int, seed: int) -> dict[str, Outcome]:
+    """Each simulated sample is fitted again, and measured against its own fit as the data are against theirs."""
+    fit, generator = yardstick.fit, np.random.default_rng(seed)
+    drawn = zip(simulations(fit, n_boot, seed), replicates_by_index(fit, n_boot, seed), strict=True)
+    samples, frees = zip(
+        (fit.sample, fit.estimate.free), *((s, e.free) for s, e in drawn if e is not None), strict=True
+    )
+    if 2 * len(samples) < n_boot:
+        raise DataError(
+            "The fit cannot be checked, since most samples simulated from it have too few exceedances to be fitted. "
+            + (fit.warnings[0] if fit.warnings else "Use a less extreme threshold.")
+        )
+    regular = fit.sample.record.times is None
+    dependence = yardstick.expected_dependence(np.array(frees)) if regular else [None] * len(frees)
+    own, *simulated = (_measure(yardstick, *each, generator) for each in zip(samples, frees, dependence, strict=True))
+    finite = [each for each in simulated if all(np.isfinite(part.distance).all() for part in each.values())]
+    return {name: _outcome(name, own[name], [each[name] for each in finite]) for name in own}
+
+
+def _advice(name: str, outcome: Outcome, yardstick: Yardstick, failed: set[str]) -> str:
+    fit, k = yardstick.fit, outcome.worst
+    observed, expected = outcome.observed[k], outcome.expected[k]
+    if name == "margin":
+        return advice.for_margin(fit, expected, observed, any("resolution='auto'" in note for note in fit.warnings))
+    if name == "trend":
+        parts = zip(("kappa", "sigma"), outcome.observed, outcome.clear, strict=True)
+        return advice.for_trend(fit, {target: change for target, change, clear in parts if clear})
+    if name == "season":
+        parts = zip(("kappa", "sigma"), np.split(outcome.clear, [2 * HARMONICS_OF_RATE]), strict=True)
+        return advice.for_season(fit, {t: int(np.flatnonzero(clear)[-1]) // 2 + 1 for t, clear in parts if clear.any()})
+    if name == "chi":
+        finding = (
+            f"At lag {yardstick.lags[k]}, {observed:.0%} of exceedances have another, and {expected:.0%} in the model"
+        )
+    else:
+        finding = f"High values come {1 / observed:.2g} at a time, and {1 / expected:.2g} in the model"
+    return advice.for_clustering(fit, finding, int(yardstick.lags[-1]), "season" in failed)
+
+
+def _steps_of_season(fit: Fit, per_year: PerYear) -> float | None:
+    record = fit.sample.record
+    if record.clock is not None:
+        steps = record.clock.per_year
+    elif per_year is None:
+        return None
+    else:
+        steps = steps_per_year(fit, per_year)
+    return steps if _FEWEST_STEPS_OF_A_SEASON <= steps <= np.ptp(record.positions()) / 2 else None
+
+
+def check(
+    fit: Fit,
+    *,
+    per_year: PerYear = None,
+    significance: float = annual.SIGNIFICANCE,
+    n_boot: int = SIMULATIONS,
+    seed: int = 0,
+) -> pd.DataFrame:
+    """Test a fit against its own data, with p-values that allow for dependence and for the estimation.
+
+    Args:
+        fit: The result of `fit` or `autofit`.
+        per_year: Time steps in a year, as in `return_level`. Without it or dates, the season and the annual maxima
+            are not checked.
+        significance: A check passes if its p-value is above this.
+        n_boot: The number of samples that are simulated from the fit and fitted again.
+        seed: The same seed gives the same p-values.
+
+    Returns:
+        A DataFrame with a row for each check that the data allow: "margin", "chi", "extremal_index", "season",
+        "trend" and "annual_maxima". `observed` and `expected` belong to the check's worst part, and `advice` says
+        what to do where `passed` is false. `attrs["verdict"]` sums them up for the return levels.
+    """
+    fit = fit.fit if isinstance(fit, Posterior) else require_fit(fit)
+    significance, seed = probability("significance", significance), whole_number("seed", seed, 0)
+    check_draws(n_boot := whole_number("n_boot", n_boot, int(np.ceil(1 / significance - 1 - 1e-9))))
+    yardstick = Yardstick(fit, _steps_of_season(fit, per_year))
+    with Progress("Checks"):
+        outcomes, years = _outcomes(yardstick, n_boot, seed), None
+        if per_year is not None:
+            steps_per_year(fit, per_year)
+        with contextlib.suppress(JtrawlError):  # there are no years, or their scenario is unknown
+            years = annual.agreement_of(fit, per_year)
+
+    failed = {name for name, outcome in outcomes.items() if outcome.p_value <= significance}
+    rows = {
+        name: [
+            o.observed[o.worst],
+            o.expected[o.worst],
+            o.p_value,
+            name not in failed,
+            _advice(name, o, yardstick, failed) if name in failed else "",
+        ]
+        for name, o in outcomes.items()
+    }
+    if years is not None:
+        remedy = "Follow the advice above" if failed else "Use a more extreme threshold"
+        remedy += ", or use autofit" * (not fit.choices)
+        passed = years.p_value > significance
+        rows["annual_maxima"] = [
+            years.observed,
+            years.expected,
+            years.p_value,
+            passed,
+            "" if passed else f"{years}. {remedy}.",
+        ]
+    names = pd.Index([name for name in _ORDER if name in rows], name="check")
+    table = pd.DataFrame([rows[name] for name in names], names, COLUMNS)
+    table.attrs["verdict"] = advice.verdict(fit, table, [], annual.describe(fit, years) is not None).text
+    return table

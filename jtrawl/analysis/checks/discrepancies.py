@@ -1,0 +1,184 @@
+"""How far a sample is from a model, in each of the ways that `check` looks at."""
+
+import dataclasses
+import functools
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int
+
+from jtrawl.analysis.checks.bands import chi_of, reach_of
+from jtrawl.fitting.exceedances import Exceedances
+from jtrawl.fitting.result import Fit
+from jtrawl.likelihood.family import Family
+from jtrawl.likelihood.lags import LADDER
+from jtrawl.likelihood.listed_pairs import distinct
+from jtrawl.numerics import compiled
+
+Vector = Float[np.ndarray, " k"]
+
+# Stretches of the record, which are taken as independent of each other whatever the dependence within them.
+_STRETCHES = 40
+_SHARES = np.array([0.8, 0.5, 0.2, 0.05, 0.01])
+_FEWEST_BEYOND = 3
+HARMONICS_OF_RATE, _HARMONICS_OF_SIZE = 3, 2
+# A change of log σ moves the mean rank of an excess by about this much.
+_RANK_PER_LOG_SCALE = 0.25
+
+
+class Discrepancy(NamedTuple):
+    """One entry for each part of a check. `distance` is what is compared with the simulations."""
+
+    observed: Vector
+    expected: Vector
+    distance: Vector
+
+
+@compiled.brief
+def _dependence(family: Family, frees: Array, row: Array | None, lags: Array, share: Array, block: Array) -> Array:
+    """For each model: θ within blocks at the level that this share of exceedances pass, then χ at the lags."""
+
+    def one(free: Array) -> Array:
+        model = family.model_at(free, row)
+        margin = model.margin
+        hit = -jnp.expm1(model.log_maximum_cdf(margin.inverse_hazard(-jnp.log(share)), block))
+        return jnp.append(hit / (block * share * jnp.exp(margin.log_probability)), model.chi(lags, 0.0))
+
+    return jax.lax.map(one, frees)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Yardstick:
+    """What the data and all samples simulated at their times are measured with. `per_year` is None without a season."""
+
+    fit: Fit
+    per_year: float | None
+
+    @functools.cached_property
+    def stretch(self) -> Int[np.ndarray, " n"]:
+        """Each holds as many observed times. The members of an ensemble share them, as they may share weather."""
+        positions = self.fit.sample.record.positions()
+        edges = np.quantile(positions[self.fit.sample.observed], np.arange(1, _STRETCHES) / _STRETCHES)
+        return edges.searchsorted(positions)
+
+    @functools.cached_property
+    def shares(self) -> Vector:
+        return _SHARES[_SHARES * self.fit.n_exceedances >= _FEWEST_BEYOND]  # type: ignore[no-any-return]
+
+    @functools.cached_property
+    def lags(self) -> Int[np.ndarray, " k"]:
+        return np.array(reach_of(self.fit))
+
+    @property
+    def block(self) -> int:
+        return 2 * int(self.lags[-1])
+
+    @property
+    def high_share(self) -> float:
+        return min(max(0.2, 30 / self.fit.n_exceedances), 1.0)
+
+    @functools.cached_property
+    def waves(self) -> Float[np.ndarray, "k n"]:
+        """Time from −1/2 to 1/2, then the harmonics of the year, each centred on the expected exceedances."""
+        sample = self.fit.sample
+        positions = sample.record.positions()
+        rows = [positions / np.ptp(positions[sample.observed])]
+        if self.per_year is not None:
+            angle = 2 * np.pi * positions / self.per_year
+            rows += [wave(k * angle) for k in range(1, HARMONICS_OF_RATE + 1) for wave in (np.cos, np.sin)]
+        chances = self._chances(self.fit.estimate.free)
+        return np.array(rows) - (np.array(rows) @ chances / chances.sum())[:, None]  # type: ignore[no-any-return]
+
+    @functools.cached_property
+    def _spread_of_waves(self) -> Vector:
+        return self.waves**2 @ self._chances(self.fit.estimate.free)
+
+    @functools.cached_property
+    def _cells(self) -> tuple[Int[np.ndarray, " cells"], Int[np.ndarray, " cells"], Float[np.ndarray, "k cells"]]:
+        """Observed times that share their stretch and their margin: one of each, its stretch and its summed waves."""
+        sample = self.fit.sample
+        seen = np.flatnonzero(sample.observed)
+        margins = [] if sample.rows is None else list(sample.rows[seen].T)
+        cell, example = distinct(self.stretch[seen], *margins)
+        return seen[example], self.stretch[seen[example]], np.array([np.bincount(cell, w) for w in self.waves[:, seen]])
+
+    def _margin(self, free: Vector, where: Int[np.ndarray, " m"]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """ξ, σ and the exceedance probability at these times."""
+        family, rows = self.fit.family, self.fit.sample.rows
+        first, second, third = (
+            np.broadcast_to(p, len(where)) for p in family.predictors(free, None if rows is None else rows[where])
+        )
+        if family.model.kind == "original":
+            alpha, beta, kappa = np.exp([first, second, third])
+            return 1 / alpha, (beta + kappa) / alpha, np.exp(-alpha * np.log1p(kappa / beta))
+        return np.where(np.abs(first) < 1e-9, 1e-9, first), np.exp(second), 1 / (1 + np.exp(np.minimum(third, 100)))
+
+    def _chances(self, free: Vector) -> Float[np.ndarray, " n"]:
+        observed = self.fit.sample.observed
+        return observed * self._margin(free, np.arange(len(observed)))[2]
+
+    def ranks(self, sample: Exceedances, free: Vector, generator: np.random.Generator) -> Float[np.ndarray, " m"]:
+        """P(X > x | X > 0) of each excess: uniform under the model. A rounded one is drawn within its interval."""
+        (xi, sigma, _), half = self._margin(free, sample.where), (sample.resolution or 0) / 2
+        with np.errstate(divide="ignore"):
+            low, high = np.exp(
+                -np.log1p(np.maximum(xi * (sample.sizes + np.array([[half], [-half]])) / sigma, -1)) / xi
+            )
+        low = np.where(sample.censored, 0, low)
+        return low + (high - low) * generator.random(len(low))  # type: ignore[no-any-return]
+
+    def _by_stretch(
+        self, stretches: Int[np.ndarray, " m"], terms: Float[np.ndarray, "k m"]
+    ) -> Float[np.ndarray, "k stretches"]:
+        return np.array([np.bincount(stretches, row, _STRETCHES) for row in terms])
+
+    def margin(self, sample: Exceedances, ranks: Float[np.ndarray, " m"]) -> Discrepancy:
+        beyond = ranks < self.shares[:, None]
+        totals = self._by_stretch(self.stretch[sample.where], beyond - self.shares[:, None])
+        return Discrepancy(
+            beyond.mean(axis=1), self.shares, _t_values(totals, len(ranks) * self.shares * (1 - self.shares))
+        )
+
+    def in_time(
+        self, sample: Exceedances, free: Vector, ranks: Float[np.ndarray, " m"]
+    ) -> tuple[Discrepancy, Discrepancy]:
+        """The trend and the season that are left, as relative changes: first those of the rate, then of the size."""
+        waves, stretches, (example, own, summed) = self.waves[:, sample.where], self.stretch[sample.where], self._cells
+        rate = self._by_stretch(stretches, waves) - self._by_stretch(own, summed * self._margin(free, example)[2])
+        size = self._by_stretch(stretches, waves * (ranks.mean() - ranks))
+        spread = np.maximum(self._spread_of_waves, 1e-12)
+        changes = np.array([rate.sum(axis=1), size.sum(axis=1) / _RANK_PER_LOG_SCALE]) / spread
+        t = np.array([_t_values(rate, spread), _t_values(size, spread / 12)])
+        of_season = np.ones_like(t, dtype=bool)
+        of_season[:, 0] = of_season[1, 1 + 2 * _HARMONICS_OF_SIZE :] = False
+        trend, season = ((changes[part], t[part]) for part in ((slice(None), 0), of_season))
+        return Discrepancy(trend[0], 0 * trend[0], trend[1]), Discrepancy(season[0], 0 * season[0], season[1])
+
+    def expected_dependence(self, frees: Float[np.ndarray, "models size"]) -> Float[np.ndarray, "models 1+k"]:
+        """With formulas it is that of a typical exceedance, and the simulations correct what that misses."""
+        sample = self.fit.sample
+        row = None if sample.rows is None else sample.rows[sample.where].mean(axis=0)
+        padded = np.resize(frees, (-(-len(frees) // 200) * 200, frees.shape[1]))
+        arguments = np.array(LADDER, dtype=float), np.array(self.high_share), np.array(float(self.block))
+        return compiled.fetch(_dependence, (self.fit.family,), padded, row, *arguments)[
+            : len(frees), : 1 + len(self.lags)
+        ]  # type: ignore[no-any-return]
+
+    def chi(self, sample: Exceedances, expected: Vector) -> Discrepancy:
+        observed = chi_of(sample, self.lags)
+        return Discrepancy(
+            observed, expected, np.nan_to_num(np.arcsin(np.sqrt(observed)) - np.arcsin(np.sqrt(expected)))
+        )
+
+    def extremal_index(self, sample: Exceedances, ranks: Float[np.ndarray, " m"], expected: Vector) -> Discrepancy:
+        """The blocks estimator: blocks that hold a high value, for each high value."""
+        high = sample.where[ranks < self.high_share]
+        observed = np.array([max(len(np.unique(high // self.block)), 1) / max(len(high), 1)])
+        return Discrepancy(observed, expected, np.log(observed / expected))
+
+
+def _t_values(totals: Float[np.ndarray, "k stretches"], least_variance: Vector) -> Vector:
+    """Sums over their own standard errors, so that clustering which the model misses does not count as a misfit."""
+    return totals.sum(axis=1) / np.sqrt(np.maximum(np.sum(totals**2, axis=1), least_variance))  # type: ignore[no-any-return]
