@@ -57,11 +57,11 @@ class _Search:
         if self.lattice is not None:  # also where the rounding is too fine to model, this takes away most of its bias
             threshold = float(f"{self.lattice.midpoint_beyond(np.array(threshold), self.sign):.12g}")
         labels = stationary_map(choose_family(options["model"], options.get("latent", "exponential"))).labels
-        constant = {
+        constant: dict[str, Any] = {
             name: {label: value for label, value in (options.get(name) or {}).items() if label in labels}
             for name in (("fixed", "prior") if options.get("formulas") else ())
         }
-        settings = Settings(**options | constant | {"formulas": None})
+        settings = dataclasses.replace(Settings(**options | constant), formulas=None)
         pairing = pair_up(find_exceedances(self.record, settings, threshold, None, None), settings)
         fit = fit_of(pairing, estimate_one(pairing))
         return evidence.trial_of(pairing, fit, self.peaks.above(level), self.peaks.steps_per_year)

@@ -56,8 +56,8 @@ class Chooser:
         if lattice is None:
             self._choose("resolution", None, "none: the values show no rounding")
             return
-        neighbours = np.diff(sample.where) == 1
-        ties = np.count_nonzero(neighbours & (np.diff(sample.sizes) == 0)) / max(np.count_nonzero(neighbours), 1)
+        changes = np.diff(sample.sizes)[np.diff(sample.where) == 1]
+        ties = float(np.sum(changes == 0)) / max(len(changes), 1)
         coarse = lattice.step >= _COARSE * sample.sizes.mean()
         if self._takes_likelihood_options and (coarse or (self.options["model"] == "general" and ties > _MANY_TIES)):
             why = "coarse beside the excesses" if coarse else "enough to tie successive values"

@@ -103,10 +103,10 @@ def _clusters(sample: Exceedances) -> Int[np.ndarray, " m"]:
 def _discrepancy(
     sample: Exceedances, weights: Float[np.ndarray, "draws m"], ranks: Float[np.ndarray, " k"]
 ) -> tuple[float, float]:
-    """The root of a focused information criterion for the values of these ranks, and its Monte Carlo error.
+    """The root mean squared error of the fitted values of these ranks, and its Monte Carlo error.
 
-    The squared distance from a fitted quantile to the observed one estimates its bias², less its variance, plus a
-    constant. Twice the variance, from the resamples that `weights` describe, makes that a mean squared error.
+    Their variance comes from the resamples that `weights` describe. Their squared bias is the squared distance to the
+    observed values, less the variance of that distance.
     """
     order = sample.sizes.argsort()
     ordered = sample.sizes[order]
@@ -118,8 +118,10 @@ def _discrepancy(
     counts = counts[counts.sum(axis=1) >= FEWEST_EXCEEDANCES]
     xi, sigma = (estimate[:, None] for estimate in pareto_fits(levels, counts))
     fitted = sigma * np.expm1(xi * np.log(counts.sum(axis=1, keepdims=True) / ranks)) / xi
-    misfit = np.mean((fitted[0] - np.interp(len(ordered) - ranks, np.arange(len(ordered)), ordered)) ** 2)
-    spreads = 2 * np.mean((fitted[1:] - fitted[0]) ** 2, axis=1)
+    from_top = counts[:, ::-1].cumsum(axis=1)
+    distance = fitted - np.array([np.interp(ranks, row, levels[::-1]) for row in from_top - counts[:, ::-1] / 2 + 0.5])
+    misfit = max(float(np.mean(distance[0] ** 2 - distance[1:].var(axis=0))), 0)
+    spreads = np.mean((fitted[1:] - fitted[0]) ** 2, axis=1)
     discrepancy = math.sqrt(misfit + spreads.mean())
     return discrepancy, float(spreads.std(ddof=1) / math.sqrt(len(spreads)) / (2 * discrepancy))
 

@@ -97,8 +97,8 @@ def _advice(name: str, outcome: Outcome, yardstick: Yardstick, failed: set[str])
         parts = zip(("kappa", "sigma"), outcome.observed, outcome.clear, strict=True)
         return advice.for_trend(fit, {target: change for target, change, clear in parts if clear})
     if name == "season":
-        parts = zip(("kappa", "sigma"), np.split(outcome.clear, [2 * HARMONICS_OF_RATE]), strict=True)
-        return advice.for_season(fit, {t: int(np.flatnonzero(clear)[-1]) // 2 + 1 for t, clear in parts if clear.any()})
+        waves = zip(("kappa", "sigma"), np.split(outcome.clear, [2 * HARMONICS_OF_RATE]), strict=True)
+        return advice.for_season(fit, {t: int(np.flatnonzero(clear)[-1]) // 2 + 1 for t, clear in waves if clear.any()})
     if name == "chi":
         finding = (
             f"At lag {yardstick.lags[k]}, {observed:.0%} of exceedances have another, and {expected:.0%} in the model"
