@@ -185,6 +185,8 @@ def seasonal(
         shares = (excesses > 0).groupby(np.asarray(excesses.index.month)).mean()
         style.points(ax, shares.index - 0.5, shares, "Data, all years")
     ax.set_xticks(np.arange(12) + 0.5, list("JFMAMJJASOND"))
-    ax.set(xlim=(0, 12), ylabel=style.label_of(parameter), title=f"Through {year}")
+    ax.set(
+        xlim=(0, 12), ylabel=style.label_of(parameter), title=f"Through {year if changes_by_year(fit) else 'the year'}"
+    )
     style.legend(ax)
     return ax

@@ -18,6 +18,9 @@ from jtrawl.series.record import as_record
 _FEWEST_FOR_SUGGESTION = 30
 _CLUSTER_GAP = 5  # exceedances this close are one cluster
 _MOST_LEVELS = 2000
+# A change of quantile counts beyond this many standard errors, since many pairs of candidates are compared. What is
+# left of it then understates the bias, and counts double.
+_CLEAR, _WEIGHT_OF_BIAS = 2.5, 2
 
 
 def _candidates(data: Any, thresholds: Any, quantiles: Any, times: Any, tail: str, fewest: int) -> list[Exceedances]:
@@ -100,14 +103,10 @@ def _clusters(sample: Exceedances) -> Int[np.ndarray, " m"]:
     return np.cumsum(np.diff(times, prepend=times[0]) > _CLUSTER_GAP)  # type: ignore[no-any-return]
 
 
-def _discrepancy(
+def _fitted_values(
     sample: Exceedances, weights: Float[np.ndarray, "draws m"], ranks: Float[np.ndarray, " k"]
-) -> tuple[float, float]:
-    """The root mean squared error of the fitted values of these ranks, and its Monte Carlo error.
-
-    Their variance comes from the resamples that `weights` describe. Their squared bias is the squared distance to the
-    observed values, less the variance of that distance.
-    """
+) -> Float[np.ndarray, "1+draws k"]:
+    """The values of these ranks from the top, times the tail's sign: fitted to the sample, then to each resample."""
     order = sample.sizes.argsort()
     ordered = sample.sizes[order]
     starts = np.flatnonzero(np.diff(ordered, prepend=-1))
@@ -115,15 +114,10 @@ def _discrepancy(
     starts = starts[np.unique(len(starts) - np.geomspace(1, len(starts), _MOST_LEVELS).round().astype(int))]
     levels = np.add.reduceat(ordered, starts) / np.diff(starts, append=len(ordered))
     counts = np.add.reduceat(np.vstack([np.ones(len(order)), weights[:, order]]), starts, axis=1)
-    counts = counts[counts.sum(axis=1) >= FEWEST_EXCEEDANCES]
+    counts[counts.sum(axis=1) < FEWEST_EXCEEDANCES] = counts[0]
     xi, sigma = (estimate[:, None] for estimate in pareto_fits(levels, counts))
-    fitted = sigma * np.expm1(xi * np.log(counts.sum(axis=1, keepdims=True) / ranks)) / xi
-    from_top = counts[:, ::-1].cumsum(axis=1)
-    distance = fitted - np.array([np.interp(ranks, row, levels[::-1]) for row in from_top - counts[:, ::-1] / 2 + 0.5])
-    misfit = max(float(np.mean(distance[0] ** 2 - distance[1:].var(axis=0))), 0)
-    spreads = np.mean((fitted[1:] - fitted[0]) ** 2, axis=1)
-    discrepancy = math.sqrt(misfit + spreads.mean())
-    return discrepancy, float(spreads.std(ddof=1) / math.sqrt(len(spreads)) / (2 * discrepancy))
+    rarity = np.log(counts.sum(axis=1, keepdims=True) / ranks)
+    return sample.sign * sample.threshold.level + sigma * np.expm1(xi * rarity) / xi  # type: ignore[no-any-return]
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -154,23 +148,27 @@ def suggest_threshold(
     times: Any = None,
     tail: str = "upper",
 ) -> ThresholdSuggestion:
-    """The candidate whose Pareto fit has the least expected error in the quantiles of the far tail.
+    """The candidate whose Pareto fit has the least bias plus standard error in the far tail.
 
-    Every candidate is judged on the same high quantiles, by its distance from the observed ones and by its spread when
-    whole clusters are resampled. One that is too low misses them, and one that is too high fits unstably. This judges
-    the margin alone; `autofit` chooses a threshold for return levels. The default candidates leave from 20% to 0.2% of
-    the values.
+    A candidate's bias is how far its high quantiles lie from those of higher candidates, beyond what resampling whole
+    clusters explains. This judges the margin alone; `autofit` chooses a threshold for return levels. The default
+    candidates leave from 20% to 0.2% of the values.
     """
     n_boot, rng = whole_number("n_boot", n_boot, 2), np.random.default_rng(whole_number("seed", seed, 0))
     samples = _candidates(data, thresholds, quantiles, times, tail, _FEWEST_FOR_SUGGESTION)
     # All candidates see the same resamples, so that their differences are precise.
     clusters = _clusters(samples[0])
     draws = rng.poisson(1, (n_boot, clusters[-1] + 1)).astype(np.uint8)
-    highest = len(samples[-1].where)
-    ranks = np.geomspace(max(highest / 10, 3), highest, 12)
-    discrepancy, error = np.transpose(
-        [_discrepancy(s, draws[:, clusters[samples[0].where.searchsorted(s.where)]], ranks) for s in samples]
+    ranks = np.geomspace(1, len(samples[-1].where), 4)
+    fitted = np.array(
+        [_fitted_values(s, draws[:, clusters[samples[0].where.searchsorted(s.where)]], ranks) for s in samples]
     )
-    evidence = _table(samples).assign(discrepancy=discrepancy, mc_error=error)
+    changes = fitted[:, None] - fitted
+    unexplained = np.maximum(np.abs(changes[:, :, 0]) - _CLEAR * changes[:, :, 1:].std(axis=2), 0).mean(axis=2)
+    bias = np.triu(unexplained).max(axis=1)
+    # Fewer data never make a fit more stable: one that seems so has found a short tail by chance.
+    error = np.maximum.accumulate(fitted[:, 1:].std(axis=1).mean(axis=1))
+    discrepancy = _WEIGHT_OF_BIAS * bias + error
+    evidence = _table(samples).assign(bias=bias, discrepancy=discrepancy, mc_error=error / math.sqrt(2 * n_boot))
     best = int(np.argmin(discrepancy))
     return ThresholdSuggestion(float(evidence.index[best]), float(evidence["quantile"].iloc[best]), evidence)

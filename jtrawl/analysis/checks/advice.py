@@ -23,11 +23,16 @@ def for_margin(fit: Fit, share: float, observed: float, rounded: bool) -> str:
     return f"{observed:.1%} of the excesses lie beyond the fitted quantile that {share:.0%} should. {remedy}{held}."
 
 
-def for_clustering(fit: Fit, finding: str, reach: int, season_fails: bool) -> str:
+def for_clustering(fit: Fit, finding: str, reach: int, season_fails: bool, too_smooth: bool) -> str:
     if not fit.family.frees_alpha or "alpha" in fit.settings.fixed:
         remedy = "Use model='general' with max_lag='auto'"
     elif fit.max_lag < reach:
         remedy = "Use max_lag='auto'"
+    elif too_smooth:
+        remedy = (
+            "The series is smoother from step to step than the model can be. That matters for short forecasts, and for "
+            "return levels only if the extremal index fails too: then fit the maxima of longer steps, with aggregate"
+        )
     elif season_fails:
         remedy = "Follow the advice on the season first"
     elif fit.family.latent_name == "exponential":
@@ -61,7 +66,7 @@ class Verdict(NamedTuple):
 
 _SUBJECTS = {
     "margin": "the sizes of the exceedances",
-    "chi": "how they cluster",
+    "chi": "the clustering",
     "extremal_index": "the length of the highest clusters",
     "season": "the season",
     "annual_maxima": "the annual extremes",

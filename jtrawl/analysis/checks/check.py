@@ -105,7 +105,8 @@ def _advice(name: str, outcome: Outcome, yardstick: Yardstick, failed: set[str])
         )
     else:
         finding = f"High values come {1 / observed:.2g} at a time, and {1 / expected:.2g} in the model"
-    return advice.for_clustering(fit, finding, int(yardstick.lags[-1]), "season" in failed)
+    too_smooth = name == "chi" and k < 2 and observed > max(expected, 0.5)
+    return advice.for_clustering(fit, finding, int(yardstick.lags[-1]), "season" in failed, too_smooth)
 
 
 def _steps_of_season(fit: Fit, per_year: PerYear) -> float | None:
