@@ -36,13 +36,20 @@ def _too_clustered(pairing: Pairing, maximum: Maximum) -> str | None:
     )
 
 
+def _takes_few_values(ordered: np.ndarray) -> bool:
+    """Whether most of the excesses below their mean could be on a coarse grid, allowing for a second rounding."""
+    counts = np.diff(ordered.searchsorted(ordered, side="right"), prepend=0)
+    counts.sort()
+    return bool(counts[-round(2 / _COARSE) :].sum() >= 0.8 * len(ordered))
+
+
 def _coarsely_rounded(sample: Exceedances) -> str | None:
     if sample.resolution is not None:
         return None
     ordered = np.sort(sample.sizes)
     mean = float(ordered.sum()) / len(ordered)
     smaller = ordered[: ordered.searchsorted(mean) + 1]
-    if not sample.threshold.varies and np.count_nonzero(smaller[1:] != smaller[:-1]) > 2 / _COARSE + len(smaller) / 10:
+    if not sample.threshold.varies and not _takes_few_values(smaller):
         return None
     lattice = lattice_of(sample, "auto")
     if lattice is None:

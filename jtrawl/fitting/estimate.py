@@ -1,6 +1,7 @@
 """From a solution to estimates with their Godambe covariance."""
 
 import dataclasses
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -99,7 +100,8 @@ def conclude(pairing: Pairing, maximum: Maximum, equations: Equations | None = N
 
     values, jacobian = pairing.parameter_map.with_coefficients(maximum.free, maximum.reported, maximum.jacobian)
     cov = jacobian @ free_cov @ jacobian.T
-    notes = cautions(pairing, maximum, np.sqrt(abs(cov[-1, -1])) if verdict.status == "ok" else 0)
+    correlation_error = math.sqrt(abs(cov[-1, -1])) if verdict.status == "ok" else 0
+    notes = [] if pairing.is_replicate else cautions(pairing, maximum, correlation_error)
     values, cov = values[:-1].copy(), cov[:-1, :-1]
     if verdict.status != "ok":
         latent = slice(pairing.family.margin_size, -len(MARGINAL))

@@ -1,8 +1,8 @@
 """One fit as a pure function of arrays, ready for `jit` and `vmap`, and the calls that run it alone or in batches."""
 
 import functools
-from collections import defaultdict
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -13,14 +13,15 @@ from jaxtyping import Array, Float, Int
 
 from jtrawl.likelihood import pair_sum
 from jtrawl.likelihood.family import Family
-from jtrawl.likelihood.pair_sum import PairTable
-from jtrawl.likelihood.starts import latent_starts
+from jtrawl.likelihood.pair_sum import CHUNK, PairTable
+from jtrawl.likelihood.pair_table import bucket
+from jtrawl.likelihood.starts import COUNTED_LAGS, latent_starts
 from jtrawl.numerics import compiled, trust_region
 from jtrawl.numerics.trust_region import Derivatives, Optimum, Region
 
-BATCH = 10
-# A problem larger than this gains nothing from company, and would multiply the memory.
-_LARGEST_BATCHED_TABLE = 2**15
+BATCH = 16
+# Each capacity is a program of its own, and clearing a larger one costs a tenth of the simplest fits.
+_SMALLEST_PACK, _SMALLEST_PACK_OF_SLOW_FITS = 2**15, 2**17
 
 
 class SolverInput(NamedTuple):
@@ -43,7 +44,7 @@ class Maximum(NamedTuple):
     evaluations: Int[Any, ""]
     reported: Float[Any, " reported"]  # see `report`
     jacobian: Float[Any, "reported size"]
-    scores: Float[Any, "size capacity"]  # of each distinct pair
+    scores: Float[Any, "size entries"]  # of each distinct pair
 
     @property
     def converged(self) -> bool:
@@ -91,37 +92,135 @@ def _best_of_starts(family: Family, problem: SolverInput) -> Optimum:
     return lax.fori_loop(1 - problem.plan[0], end, attempt, trust_region.unevaluated(given))
 
 
-def solve(family: Family, problem: SolverInput) -> Maximum:
+def solve(family: Family, problem: SolverInput, scores: Float[Array, "size capacity"] | None = None) -> Maximum:
+    """If `scores` is given, this problem's are written into it."""
     free, at, promise, evaluations = _best_of_starts(family, problem)
-    reported = functools.partial(report, family, problem)
-    summary = reported(free), jax.jacfwd(reported)(free), pair_sum.scores(family, problem.terms, free)
-    return Maximum(free, at.value, at.gradient, -at.hessian, promise, evaluations, *summary)
+    jacobian, reported = jax.jacfwd(lambda at: (report(family, problem, at),) * 2, has_aux=True)(free)
+    scores = pair_sum.scores(family, problem.terms, free, scores)
+    return Maximum(free, at.value, at.gradient, -at.hessian, promise, evaluations, reported, jacobian, scores)
+
+
+class _Pack(NamedTuple):
+    """Problems whose tables lie end to end in one. One program thus serves a single fit and a batch, of any sizes."""
+
+    table: Float[Any, "4 capacity"]
+    rows: Int[Any, "2 capacity"] | None
+    design: Float[Any, "distinct margin_size"] | None
+    # A call pays for each array, so a problem's small ones make one row: see `_row_of`.
+    problems: Float[Any, "most k"]
+
+
+def _row_of(problem: SolverInput, first_chunk: int) -> Float[np.ndarray, " k"]:
+    terms = problem.terms
+    parts = [1], terms.bounds + first_chunk, problem.plan, problem.counts.ravel(), problem.box.ravel()
+    return np.concatenate(parts if terms.recording is None else (*parts, terms.recording))
+
+
+def _problem_in(family: Family, pack: _Pack, row: Float[Array, " k"]) -> SolverInput:
+    _, bounds, plan, counts, box, recording = jnp.split(row, np.cumsum([1, 5, 3, 4 * COUNTED_LAGS, 6 * family.size]))
+    terms = PairTable(
+        pack.table, bounds.astype(jnp.int32), pack.rows, pack.design, recording if len(recording) else None
+    )
+    return SolverInput(terms, counts.reshape(4, -1), box.reshape(6, -1), plan.astype(int))
+
+
+def _solve_pack(family: Family, pack: _Pack) -> tuple[Float[Array, "most k"], Float[Array, "size capacity"]]:
+    """A row for each problem, as `_maximum_from` reads it, and the scores of all."""
+
+    def solve_next(i: Array, found: tuple[Array, Array]) -> tuple[Array, Array]:
+        *small, scores = solve(family, _problem_in(family, pack, pack.problems[i]), found[1])
+        return found[0].at[i].set(jnp.concatenate([jnp.ravel(part) for part in small])), scores
+
+    size, reported = family.size, sum(len(block.labels) for block in family.blocks) + 4
+    rows = jnp.zeros((len(pack.problems), 3 + size * (size + 2) + reported * (size + 1)))
+    start = rows, jnp.zeros((size, pack.table.shape[1]))
+    return lax.fori_loop(0, pack.problems[:, 0].sum().astype(int), solve_next, start)  # type: ignore[no-any-return]
+
+
+def _maximum_from(row: Float[np.ndarray, " k"], scores: Float[np.ndarray, "size filled"]) -> Maximum:
+    size = len(scores)
+    end = 2 * size + 1 + size * size
+    information, summary = row[2 * size + 1 : end].reshape(size, size), row[end + 2 :]
+    reported = len(summary) // (size + 1)
+    head = row[:size], row[size], row[size + 1 : 2 * size + 1], information, row[end], int(row[end + 1])
+    return Maximum(*head, summary[:reported], summary[reported:].reshape(reported, size), scores)
+
+
+def _filled(problem: SolverInput) -> int:
+    return int(problem.terms.bounds[-1]) * CHUNK
+
+
+def _end_to_end(tables: Sequence[Any], problems: Sequence[SolverInput], capacity: int) -> Any:
+    if tables[0] is None or (len(tables) == 1 and tables[0].shape[1] == capacity):
+        return tables[0]
+    joined = compiled.aligned_empty((len(tables[0]), capacity), tables[0].dtype)
+    parts = [table[:, : _filled(problem)] for table, problem in zip(tables, problems, strict=True)]
+    np.concatenate(parts, axis=1, out=joined[:, : sum(map(_filled, problems))])
+    return joined
+
+
+def _packed(problems: Sequence[SolverInput]) -> _Pack:
+    capacity, terms = _capacity(problems[0]), [problem.terms for problem in problems]
+    firsts = itertools.accumulate((each.bounds[-1] for each in terms), initial=0)
+    rows = [_row_of(problem, first) for problem, first in zip(problems, firsts, strict=False)]
+    padded = np.zeros((BATCH, len(rows[0])))
+    padded[: len(rows)] = rows
+    return _Pack(
+        _end_to_end([each.table for each in terms], problems, capacity),
+        _end_to_end([each.rows for each in terms], problems, capacity),
+        terms[0].design,
+        padded,
+    )
+
+
+def _capacity(problem: SolverInput) -> int:
+    is_simplest = problem.box.shape[1] == 4 and problem.terms.recording is None
+    return bucket(_filled(problem), _SMALLEST_PACK if is_simplest else _SMALLEST_PACK_OF_SLOW_FITS)
+
+
+def _groups(problems: Sequence[SolverInput]) -> list[list[int]]:
+    """The places of problems that can share a pack."""
+    groups: list[list[int]] = []
+    room, last = 0, None
+    for place, problem in enumerate(problems):
+        kind = _capacity(problem), id(problem.terms.design), problem.terms.recording is None
+        if kind != last or _filled(problem) > room or len(groups[-1]) == BATCH:
+            groups.append([])
+            room, last = kind[0], kind
+        groups[-1].append(place)
+        room -= _filled(problem)
+    return groups
+
+
+def _solve_packs(family: Family, packs: Iterable[_Pack]) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """In order. If there are several devices, neighbouring packs of one shape are split over them."""
+    devices = jax.local_device_count()
+    for _, alike in itertools.groupby(packs, compiled.shape_of):
+        while some := list(itertools.islice(alike, devices)):
+            if len(some) == 1:
+                yield compiled.fetch(_solve_pack, (family,), some[0])
+                continue
+            idle = [some[0]._replace(problems=0 * some[0].problems)] * (devices - len(some))
+            solved = compiled.fetch(_solve_pack, (family,), compiled.stack(some + idle), devices=devices)
+            yield from compiled.unstack(solved, len(some))
+
+
+def solve_many(family: Family, problems: Sequence[SolverInput]) -> list[Maximum]:
+    groups = [[problems[place] for place in group] for group in _groups(problems)]
+    maxima = []
+    for group, (rows, scores) in zip(groups, _solve_packs(family, map(_packed, groups)), strict=True):
+        edges = itertools.pairwise(itertools.accumulate(map(_filled, group), initial=0))
+        maxima += [_maximum_from(row, scores[:, begin:end]) for row, (begin, end) in zip(rows, edges, strict=False)]
+    return maxima
 
 
 def solve_one(family: Family, problem: SolverInput) -> Maximum:
-    return compiled.fetch(solve, (family,), problem)  # type: ignore[no-any-return]
+    rows, scores = compiled.fetch(_solve_pack, (family,), _packed([problem]))
+    return _maximum_from(rows[0], scores[:, : _filled(problem)])
 
 
 def evaluate(family: Family, problem: SolverInput, free: Float[np.ndarray, " size"]) -> Maximum:
     """The derivatives and scores at a point, from the program that the fit has already compiled."""
     box = np.array([free, free, free, np.ones_like(free), *problem.box[4:]])
-    return solve_one(family, problem._replace(box=box, plan=np.array([1, 0, 0])))
-
-
-def solve_many(family: Family, problems: Sequence[SolverInput]) -> list[Maximum]:
-    """Solve problems in batches of one size, split over the local devices."""
-    devices = jax.local_device_count()
-    by_shape = defaultdict(list)
-    for i, problem in enumerate(problems):
-        by_shape[compiled.shape_of(problem)].append(i)
-    maxima: dict[int, Maximum] = {}
-    for members in by_shape.values():
-        example = problems[members[0]]
-        size = devices * (1 if example.terms.table.shape[1] > _LARGEST_BATCHED_TABLE else BATCH)
-        idle = example._replace(plan=0 * example.plan, terms=example.terms._replace(bounds=0 * example.terms.bounds))
-        for first in range(0, len(members), size):
-            batch = members[first : first + size]
-            stacked = compiled.stack([problems[i] for i in batch] + [idle] * (size - len(batch)))
-            solved = compiled.fetch(solve, (family,), stacked, devices=devices)
-            maxima.update(zip(batch, compiled.unstack(solved, len(batch)), strict=True))
-    return [maxima[i] for i in range(len(problems))]
+    found = solve_one(family, problem._replace(box=box, plan=np.array([1, 0, 0])))
+    return found._replace(scores=np.pad(found.scores, ((0, 0), (0, problem.terms.table.shape[1] - _filled(problem)))))

@@ -13,7 +13,7 @@ from jtrawl.fitting.maximum import SolverInput
 from jtrawl.fitting.settings import Settings, is_auto
 from jtrawl.fitting.settling import settled
 from jtrawl.likelihood.family import Family, choose_family
-from jtrawl.likelihood.listed_pairs import PairList, count_listed, pairs_within
+from jtrawl.likelihood.listed_pairs import ListedPairs, PairList, count_listed, pairs_within
 from jtrawl.likelihood.pair_table import CountedPairs
 from jtrawl.likelihood.parameter_map import ParameterMap, stationary_map
 from jtrawl.likelihood.prior import Prior
@@ -21,6 +21,8 @@ from jtrawl.likelihood.regular_pairs import RegularPairs
 from jtrawl.likelihood.sandwich import Timeline, stride_for
 from jtrawl.likelihood.starts import alpha_start, margin_start, rarity_start
 from jtrawl.series.ensembles import stride_within_members
+
+Grid = RegularPairs | ListedPairs
 
 # How far an unconstrained parameter may go. Where one ends up there, the likelihood has no maximum inside.
 REACH = 20.0
@@ -43,6 +45,7 @@ class Pairing:
     n_pairs: int
     prior: Prior | None = None
     allowance: Float[np.ndarray, "size size"] | None = None  # covariance to add, for a threshold chosen from the data
+    is_replicate: bool = False  # nobody reads its warnings, so they are not worked out
 
     @property
     def family(self) -> Family:
@@ -73,6 +76,13 @@ def grid_for(sample: Exceedances, settings: Settings) -> RegularPairs | None:
     return RegularPairs(sample.observed, settings.paired_lags, _stride(sample, settings)) if regular else None
 
 
+def grid_for_replicates(sample: Exceedances, settings: Settings) -> Grid:
+    """The same for any sample. Where `grid_for` has none, it pays only over many."""
+    return grid_for(sample, settings) or ListedPairs(
+        sample.observed, list_pairs(sample, settings), sample.rows, _stride(sample, settings)
+    )
+
+
 def _as_recorded(pairs: CountedPairs, sample: Exceedances) -> CountedPairs:
     """On the members' shared times for an ensemble, and marked as intervals if the values are rounded or censored."""
     if (record := sample.record).members is not None:
@@ -94,11 +104,18 @@ def count_list(sample: Exceedances, settings: Settings, reversible: bool, listed
     return _as_recorded(count_listed(marks, listed, sample.rows, reversible, _stride(sample, settings)), sample)
 
 
-def _count(sample: Exceedances, settings: Settings, family: Family, grid: RegularPairs | None) -> CountedPairs:
+def _count(sample: Exceedances, settings: Settings, family: Family, grid: Grid | None) -> CountedPairs:
     reversible, grid = family.latent.pair_law.is_reversible(), grid or grid_for(sample, settings)
     if grid is None:
-        return count_list(sample, settings, reversible, list_pairs(sample, settings))
-    return _as_recorded(grid.count(sample.where, sample.marks, reversible), sample)
+        pairs = count_list(sample, settings, reversible, list_pairs(sample, settings))
+    else:
+        pairs = _as_recorded(grid.count(sample.where, sample.marks, reversible), sample)
+    if not pairs.terms.bounds[-1] > pairs.terms.bounds[1]:
+        raise DataError(
+            f"No exceedance has another value within max_lag = {settings.max_lag} steps, so there are no pairs to fit. "
+            "Raise max_lag, or give the times in units of the usual spacing."
+        )
+    return pairs
 
 
 def bounds_around(family: Family, start: Float[Any, " size"]) -> Float[Any, "2 size"]:
@@ -134,18 +151,13 @@ def _box(
     return box
 
 
-def pair_up(sample: Exceedances, settings: Settings, grid: RegularPairs | None = None) -> Pairing:
+def pair_up(sample: Exceedances, settings: Settings, grid: Grid | None = None) -> Pairing:
     parameter_map = parameter_map_for(sample, settings)
     family = parameter_map.family
     held, fixed = parameter_map.hold(settings.fixed)
     normal = parameter_map.normal_priors(settings.prior) if settings.prior else None
     sample, settings = settled(sample, settings)
     pairs = _count(sample, settings, family, grid)
-    if not pairs.terms.bounds[-1] > pairs.terms.bounds[1]:
-        raise DataError(
-            f"No exceedance has another value within max_lag = {settings.max_lag} steps, so there are no pairs to fit. "
-            "Raise max_lag, or give the times in units of the usual spacing."
-        )
     unknowns = sum(k not in held for k in range(family.latent_start, family.size))
     if unknowns > pairs.distinct_lags:
         raise JtrawlError(
@@ -169,3 +181,11 @@ def pair_up(sample: Exceedances, settings: Settings, grid: RegularPairs | None =
         return pairing
     # A first guess at the weight: each value is in two pairs a lag.
     return pairing.with_prior(Prior(normal[0], normal[1], np.full(family.size, 2.0 * pairs.distinct_lags)))
+
+
+def pair_like(other: Pairing, sample: Exceedances, grid: Grid) -> Pairing:
+    """Other exceedances at the same times, with the same starts, bounds and prior."""
+    sample.check_size()
+    pairs = _count(sample, other.settings, other.family, grid)
+    problem = other.problem._replace(terms=pairs.terms, counts=pairs.counts)
+    return dataclasses.replace(other, sample=sample, problem=problem, timeline=pairs.timeline)

@@ -129,7 +129,7 @@ def _which_boundary(pairing: Pairing, maximum: Maximum, curvature: Curvature) ->
             "The margin and the return levels are still valid. Use model='transformed', or give alpha a prior."
         )
     else:
-        message = _which_limit(pairing, maximum)
+        message = "" if pairing.is_replicate else _which_limit(pairing, maximum)
     return Verdict("boundary", message, margin_has_errors=True)
 
 

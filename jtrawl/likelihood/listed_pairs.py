@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
+from pandas import factorize
 
 from jtrawl.likelihood.pair_table import MOST_PAIRS, CountedPairs, bucket, check_pair_limit, empty_table, few_lags
 from jtrawl.likelihood.sandwich import Timeline
@@ -61,8 +62,6 @@ def self_pairs(observed: Bool[np.ndarray, " n"]) -> PairList:
 
 def distinct(*columns: np.ndarray) -> tuple[Int[np.ndarray, " n"], Int[np.ndarray, " distinct"]]:
     """A code for each row, equal for equal rows, and one row that has each code. Integer columns are not negative."""
-    from pandas import factorize
-
     key, size = np.zeros(len(columns[0]), dtype=np.int64), 1
     for column in columns:
         if (column == column[:1]).all():
@@ -79,6 +78,63 @@ def distinct(*columns: np.ndarray) -> tuple[Int[np.ndarray, " n"], Int[np.ndarra
     return codes, example
 
 
+class _Rows(NamedTuple):
+    of_time: Int[np.ndarray, " n"]  # equal for equal covariates
+    design: Float[np.ndarray, "distinct margin_size"] | None  # as in `PairTable`
+
+
+def _rows_of(design: Float[np.ndarray, "n margin_size"] | None, observed: Bool[np.ndarray, " n"]) -> _Rows:
+    if design is None:
+        return _Rows(np.zeros(len(observed), int), None)
+    row, example = distinct(*design.T)
+    padded = np.zeros((bucket(len(example) + 1, _SMALLEST_DESIGN), design.shape[1]))
+    padded[: len(example)], padded[-1] = design[example], design[observed].mean(axis=0)
+    return _Rows(row, padded)
+
+
+class _Kinds(NamedTuple):
+    """Pairs that agree in excesses, lag and covariates are of one kind."""
+
+    sizes: Float[np.ndarray, "2 kinds"]
+    rows: Int[np.ndarray, "2 kinds"]
+    lag: Float[np.ndarray, " kinds"]
+    tally: Float[np.ndarray, " kinds"]
+
+
+def _kinds_of(
+    excesses: Float[np.ndarray, " n"], listed: PairList, rows: _Rows, reversible: bool
+) -> tuple[_Kinds, Int[np.ndarray, " pairs"]]:
+    """The kinds, and that of each pair."""
+    members = np.array([listed.first, listed.second])
+    if reversible:
+        members = np.where((excesses[listed.first] == 0) & (excesses[listed.second] != 0), members[::-1], members)
+    sizes, row = excesses.take(members), rows.of_time.take(members)
+    kind, example = distinct(*row, *sizes, listed.lag)
+    return _Kinds(sizes[:, example], row[:, example], listed.lag[example], np.bincount(kind) * 1.0), kind
+
+
+def _tabulated(kinds: _Kinds, rows: _Rows, timeline: Timeline, distinct_lags: int) -> CountedPairs:
+    """The timeline lists kinds, which become entries of the table."""
+    case = (kinds.sizes[0] != 0) + 2 * (kinds.sizes[1] != 0)
+    members = [np.flatnonzero(case == c) for c in range(4)]
+    terms, begin = empty_table([len(m) for m in members])
+    entry = np.empty(len(case), dtype=int)
+    for of_case, start in zip(members, begin, strict=True):
+        entry[of_case] = np.arange(start, start + len(of_case))
+    for column, values in zip(terms.table, (*kinds.sizes, kinds.lag, kinds.tally), strict=True):
+        column[entry] = values
+    if rows.design is not None:
+        terms = terms._replace(rows=np.zeros((2, terms.table.shape[1]), dtype=np.int32), design=rows.design)
+        terms.rows[:, entry] = kinds.rows  # type: ignore[index]
+
+    group = np.ceil(kinds.lag - 1e-6).astype(int)
+    weights = kinds.lag, case == 0, (case == 1) | (case == 2), case == 3
+    by_group = np.array([np.bincount(group, kinds.tally * weight) for weight in weights], dtype=float)
+    by_group[0] /= np.maximum(by_group[1:].sum(axis=0), 1)
+    timeline = timeline._replace(entries=entry.take(timeline.entries))
+    return CountedPairs(terms, timeline, few_lags(by_group), int(kinds.tally.sum()), distinct_lags)
+
+
 def count_listed(
     excesses: Float[np.ndarray, " n"],
     listed: PairList,
@@ -86,34 +142,43 @@ def count_listed(
     reversible: bool,
     stride: int,
 ) -> CountedPairs:
-    """The pairs of any model at any times. Pairs that agree in excesses, lag and covariates are counted as one."""
-    first, second = listed.first, listed.second
-    if reversible:
-        swap = (excesses[first] == 0) & (excesses[second] != 0)
-        first, second = np.where(swap, second, first), np.where(swap, first, second)
-    row, row_example = (np.zeros(len(excesses), int), None) if design is None else distinct(*design.T)
-    member = distinct(row, np.nan_to_num(excesses))[0]
-    code, example = distinct(member[first], member[second], listed.lag)
-    first, second, lag, tally = first[example], second[example], listed.lag[example], np.bincount(code)
+    """The pairs of any model at any times. The timeline lists them all, in their order."""
+    rows = _rows_of(design, ~np.isnan(excesses))
+    kinds, kind = _kinds_of(excesses, listed, rows, reversible)
+    timeline = Timeline(stride, -(-len(excesses) // stride), listed.reach, listed.first // stride, kind)
+    return _tabulated(kinds, rows, timeline, len(np.unique(kinds.lag)))
 
-    case = (excesses[first] != 0) + 2 * (excesses[second] != 0)
-    members = [np.flatnonzero(case == c) for c in range(4)]
-    terms, begin = empty_table([len(m) for m in members])
-    entry = np.empty(len(case), dtype=int)
-    for of_case, start in zip(members, begin, strict=True):
-        entry[of_case] = np.arange(start, start + len(of_case))
-    terms.table[:, entry] = excesses[first], excesses[second], lag, tally
-    if design is not None and row_example is not None:
-        rows = np.zeros((2, terms.table.shape[1]), dtype=np.int32)
-        rows[:, entry] = row[first], row[second]
-        padded = np.zeros((bucket(len(row_example) + 1, _SMALLEST_DESIGN), design.shape[1]))
-        padded[: len(row_example)], padded[-1] = design[row_example], design[~np.isnan(excesses)].mean(axis=0)
-        terms = terms._replace(rows=rows, design=padded)
 
-    timeline = Timeline(stride, -(-len(excesses) // stride), listed.reach, listed.first // stride, entry[code])
-    group = np.ceil(lag - 1e-6).astype(int)
-    by_group: list[np.ndarray] = [
-        np.bincount(group, tally * weight) for weight in (lag, case == 0, (case == 1) | (case == 2), case == 3)
-    ]
-    by_group[0] = by_group[0] / np.maximum(sum(by_group[1:]), 1)
-    return CountedPairs(terms, timeline, few_lags(np.array(by_group)), len(code), len(np.unique(lag)))
+class ListedPairs:
+    """As `count_listed`, for many samples at the same times. All pairs are counted once as zeros, and for each sample
+    only those with an exceedance are counted again."""
+
+    def __init__(
+        self,
+        observed: Bool[np.ndarray, " n"],
+        listed: PairList,
+        design: Float[np.ndarray, "n margin_size"] | None,
+        stride: int,
+    ) -> None:
+        self._listed, self._rows, self._stride = listed, _rows_of(design, observed), stride
+        self._zeros, self._kind = _kinds_of(np.zeros(len(observed)), listed, self._rows, reversible=False)
+        self._distinct_lags = len(np.unique(self._zeros.lag))
+        code, example = distinct(listed.first // stride, self._kind)
+        self._by_stride = listed.first[example] // stride, self._kind[example], np.bincount(code)
+
+    def count(self, where: Int[np.ndarray, " m"], sizes: Float[np.ndarray, " m"], reversible: bool) -> CountedPairs:
+        first, second, lag, reach = self._listed
+        excesses = np.zeros(len(self._rows.of_time))
+        excesses[where] = sizes
+        above = excesses != 0
+        touched = np.flatnonzero(above.take(first) | above.take(second))
+        listed = PairList(first.take(touched), second.take(touched), lag.take(touched), reach)
+        (own, kind), lost = _kinds_of(excesses, listed, self._rows, reversible), self._kind.take(touched)
+        zeros = self._zeros._replace(tally=self._zeros.tally - np.bincount(lost, minlength=len(self._zeros.tally)))
+        kinds = _Kinds(*(np.concatenate(parts, axis=-1) for parts in zip(zeros, own, strict=True)))
+
+        when, ones = listed.first // self._stride, np.ones(len(touched))
+        moved = (when, lost, -ones), (when, len(zeros.tally) + kind, ones)
+        when, kind, weights = map(np.concatenate, zip(self._by_stride, *moved, strict=True))
+        timeline = Timeline(self._stride, -(-len(excesses) // self._stride), reach, when, kind, weights=weights)
+        return _tabulated(kinds, self._rows, timeline, self._distinct_lags)

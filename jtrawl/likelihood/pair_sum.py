@@ -176,15 +176,17 @@ def _counted_sums(count: Array, entries: list[Any]) -> Array:
     return jnp.stack(lax.reduce([count * entry for entry in entries], [0.0] * len(entries), add, (0,)))
 
 
-def scores(family: Family, terms: PairTable, free: Float[Array, " size"]) -> Float[Array, "size capacity"]:
-    """The gradient of each pair's log density; zero where the count is."""
+def scores(
+    family: Family, terms: PairTable, free: Float[Array, " size"], into: Float[Array, "size capacity"] | None = None
+) -> Float[Array, "size capacity"]:
+    """The gradient of each pair's log density; zero where the count is. Beyond the bounds, `into` is kept."""
 
-    # One array a parameter, because XLA does not vectorise a loop that ends by stacking them.
-    def step(case: Case, chunk: Array, columns: list[Array]) -> list[Array]:
+    def step(case: Case, chunk: Array, filled: Array) -> Array:
         jet, count = _log_densities(family, case, 1, terms, chunk, free)
-        return [
-            lax.dynamic_update_slice_in_dim(column, jnp.where(count > 0, jet.gradient.get(p, 0), 0.0), chunk * CHUNK, 0)
-            for p, column in enumerate(columns)
-        ]
+        slopes = [jnp.where(count > 0, jet.gradient.get(p, 0), 0.0)[None] for p in range(family.size)]
+        # One loop for all rows compiles in half the time, but it repeats the algebra for each, so only for a few.
+        for p, rows in enumerate([jnp.concatenate(slopes)] if family.stationary else slopes):
+            filled = lax.dynamic_update_slice(filled, rows, (jnp.asarray(p, chunk.dtype), chunk * CHUNK))
+        return filled
 
-    return jnp.stack(_over_chunks(family, terms, step, [jnp.zeros(terms.table.shape[1])] * family.size))
+    return _over_chunks(family, terms, step, jnp.zeros((family.size, terms.table.shape[1])) if into is None else into)

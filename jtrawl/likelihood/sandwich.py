@@ -27,6 +27,7 @@ class Timeline(NamedTuple):
     paired: Float[np.ndarray, "lags length"] | None = None
     lags: Int[np.ndarray, " filled"] | None = None
     order: Int[np.ndarray, " length"] | None = None  # the strides that a block bootstrap drew
+    weights: Float[np.ndarray, " listed"] | None = None  # how many pairs each listed one stands for, if not one
 
     def over_members(self, members: int, times: int) -> "Timeline":
         """For members that lie end to end: the timeline of the times that they share."""
@@ -42,13 +43,14 @@ class Timeline(NamedTuple):
             totals = scores[:, 1 : len(self.paired) + 1] @ self.paired
             scores = scores[:, : len(self.lags)] - scores.take(self.lags, axis=1)
         for total, score in zip(totals, scores, strict=True):
-            total += np.bincount(self.when, score.take(self.entries), self.length)
+            listed = score.take(self.entries)
+            total += np.bincount(self.when, listed if self.weights is None else listed * self.weights, self.length)
         return totals if self.order is None else totals.take(self.order, axis=1)
 
     def counts(self, capacity: int) -> Float[np.ndarray, " capacity"]:
         """How often each entry of the table occurs."""
         weights = np.ones(self.length) if self.order is None else np.bincount(self.order, minlength=self.length)
-        counts = np.bincount(self.entries, weights[self.when], capacity)
+        counts = np.bincount(self.entries, weights[self.when] * (1 if self.weights is None else self.weights), capacity)
         if self.paired is not None and self.lags is not None:
             listed = np.bincount(self.lags, counts[: len(self.lags)])[1:]
             counts[1 : len(self.paired) + 1] = self.paired @ weights - listed
@@ -70,10 +72,12 @@ def stride_for(times: int, max_lag: int, bandwidth: int | None) -> int:
 
 def automatic_window(totals: Float[np.ndarray, "size length"], used: Bool[np.ndarray, " size"], least: int) -> int:
     """The plug-in rule of Andrews (1991) for an AR(1), averaged over the scores so that units do not matter."""
+    variances = np.einsum("ij,ij->i", totals, totals).tolist()
+    covariances = np.einsum("ij,ij->i", totals[:, 1:], totals[:, :-1]).tolist()
     roughness = []
-    for series, counts in zip(totals, used.tolist(), strict=True):
-        if counts and (variance := float(series @ series)) > 0:
-            correlation = min(max(float(series[1:] @ series[:-1]) / variance, 0), 0.995)
+    for variance, covariance, counts in zip(variances, covariances, used.tolist(), strict=True):
+        if counts and variance > 0:
+            correlation = min(max(covariance / variance, 0), 0.995)
             roughness.append((2 * correlation / (1 - correlation**2)) ** 2)
     length = totals.shape[1]
     rule = math.ceil(1.1447 * (length * sum(roughness) / max(len(roughness), 1)) ** (1 / 3))

@@ -53,7 +53,8 @@ def window_factors(model: Parts, depths: Float[Array, "*k"], k: int) -> Float[Ar
         log_terms = log_laplace(jnp.arange(k, dtype=float), members * jnp.expm1(jnp.minimum(depths, deepest())))
     else:
         r = jnp.exp(model.latent.log_autocorrelation(jnp.arange(k, dtype=float)))
-        log_terms = -jnp.matmul(_pairs_by_kind(k), jnp.outer(r, _curvatures(depths, k)).ravel(), precision="highest")
+        pairs = jnp.asarray(_pairs_by_kind(k), r.dtype)
+        log_terms = -jnp.matmul(pairs, jnp.outer(r, _curvatures(depths, k)).ravel(), precision="highest")
     # Even rows leave out the last step and odd rows add it. The first 2^m of each reach back m steps.
     signs = (-1.0) ** members[::2].sum(axis=1) * (np.arange(2 ** (k - 1)) < 2 ** np.arange(k)[:, None])
     quiet = jnp.sum(signs * jnp.exp(model.alpha * log_terms[::2]), axis=1)

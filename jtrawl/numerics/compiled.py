@@ -59,6 +59,7 @@ def _compiler_options(function: Callable[..., Any]) -> dict[str, Any]:
     options = {
         # XLA's older CPU emitter compiles in half the time, and vectorises the Hessian's reduction with many outputs.
         "xla_cpu_use_fusion_emitters": False,
+        "xla_cpu_prefer_vector_width": 512,
         "xla_backend_optimization_level": 0 if getattr(function, "runs_briefly", False) else 3,
     }
     return {option: value for option, value in options.items() if _is_known(option, value)}
@@ -159,17 +160,17 @@ def shape_of(tree: Any) -> Hashable:
     return tuple(leaf.shape for leaf in jax.tree.leaves(tree))
 
 
-def aligned_zeros(shape: tuple[int, ...], dtype: Any = float) -> np.ndarray:
+def aligned_empty(shape: tuple[int, ...], dtype: Any = float) -> np.ndarray:
     """An array that XLA can read on a CPU without copying it, because it starts on a multiple of 64 bytes."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
-    memory = np.zeros(size + 64, dtype=np.uint8)
-    offset = -memory.__array_interface__["data"][0] % 64
+    memory = np.empty(size + 64, dtype=np.uint8)
+    offset = -memory.ctypes.data % 64
     return memory[offset : offset + size].view(dtype).reshape(shape)
 
 
 def stack(problems: Sequence[Any]) -> Any:
     return jax.tree.map(
-        lambda *each: np.stack(each, out=aligned_zeros((len(each), *each[0].shape), each[0].dtype)), *problems
+        lambda *each: np.stack(each, out=aligned_empty((len(each), *each[0].shape), each[0].dtype)), *problems
     )
 
 

@@ -14,7 +14,7 @@ from jtrawl.errors import DataError
 from jtrawl.fitting.estimate import Estimate
 from jtrawl.fitting.exceedances import Exceedances
 from jtrawl.fitting.fit import estimate_many
-from jtrawl.fitting.pairing import Pairing, grid_for, pair_up
+from jtrawl.fitting.pairing import Pairing, grid_for_replicates, pair_like, pair_up
 from jtrawl.fitting.result import Fit
 from jtrawl.latent import checks
 from jtrawl.latent.constraints import constraints_of
@@ -91,12 +91,29 @@ def _refit(draw: Callable[[int], Pairing], start: int, count: int) -> list[Estim
         return [estimate for batch in in_threads(run, batches(count, start)) for estimate in batch]
 
 
+def _starts_at_estimate(fit: Fit) -> bool:
+    """Not where the likelihood is flat, and not in the simplest fits, whose own starts are closer."""
+    family = fit.family
+    is_simplest = family.stationary and family.size == family.latent_start + 1
+    return fit.status == "ok" and fit.settings.estimator == "pairwise" and not is_simplest
+
+
+def _template(fit: Fit) -> Pairing:
+    """What the replicates share."""
+    pairing = dataclasses.replace(pair_up(fit.sample, fit.settings), is_replicate=True)
+    return pairing.starting_at(fit.estimate.free) if _starts_at_estimate(fit) else pairing
+
+
 def _parametric(fit: Fit, seed: int) -> Callable[[int], Pairing]:
-    grid, prior = grid_for(fit.sample, fit.settings), fit.estimate.prior
+    template, grid, prior = _template(fit), grid_for_replicates(fit.sample, fit.settings), fit.estimate.prior
     _simulator_for(fit)
 
     def draw(index: int) -> Pairing:
-        pairing = pair_up(simulated_sample(fit, seed, index), fit.settings, grid)
+        sample = simulated_sample(fit, seed, index)
+        if _starts_at_estimate(fit):
+            pairing = pair_like(template, sample, grid)
+        else:
+            pairing = dataclasses.replace(pair_up(sample, fit.settings, grid), is_replicate=True)
         if prior is None:
             return pairing
         return pairing.with_prior(prior.redrawn(fit.estimate.free, np.random.default_rng([seed, index])))
@@ -106,7 +123,7 @@ def _parametric(fit: Fit, seed: int) -> Callable[[int], Pairing]:
 
 def _in_blocks(fit: Fit, seed: int, length: int) -> Callable[[int], Pairing]:
     """Circular blocks of times, each time with the pairs that start at it. No pair is ever made across a join."""
-    pairing = pair_up(fit.sample, fit.settings)
+    pairing = _template(fit)
     n, strides = pairing.timeline.length, -(-length // pairing.timeline.stride)
 
     def draw(index: int) -> Pairing:
