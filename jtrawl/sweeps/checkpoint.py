@@ -1,35 +1,49 @@
 """A sweep's checkpoint: a header, then one line of JSON for each finished station.
 
 Lines are only ever appended, so a crash can tear only the last, and a line that fails its checksum is fitted again.
+One sweep at a time may hold the file. Some network file systems cannot lock, so each line also names its run, which is
+a digest of the settings and the data, and the lines of any other run are passed over.
 """
 
+import contextlib
+import dataclasses
 import hashlib
 import json
 import os
 import time
 import zlib
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from jtrawl.atomic import write_text
+from jtrawl.atomic import atomic_path, check_target
 from jtrawl.errors import JtrawlError
+from jtrawl.fitting.settings import Settings
 from jtrawl.fitting.summary import jsonable
 from jtrawl.series.record import Record
+from jtrawl.sweeps.levels import LevelOptions
+from jtrawl.sweeps.lock import locked
 from jtrawl.sweeps.plan import Plan
 from jtrawl.sweeps.rows import Row, Station
+from jtrawl.sweeps.samples import could_belong
 
-FORMAT, VERSION = "jtrawl-sweep-checkpoint", 1
+FORMAT, VERSION = "jtrawl-sweep-checkpoint", 2
 _SECONDS_BETWEEN_SYNCS = 2.0
-_OPTIONS = ("max_lag", "tail", "fixed", "bandwidth", "formulas", "estimator")
+
+Named = Iterable[tuple[Hashable, Station]]
+
+
+def _options(*groups: Any) -> dict[str, Any]:
+    values = {field.name: getattr(group, field.name) for group in groups for field in dataclasses.fields(group)}
+    return {name: value for name, value in values.items() if name not in ("model", "latent")}
 
 
 def _settings(plan: Plan) -> dict[str, Any]:
     starts = [None if isinstance(s.latent, str) else jsonable(dict(vars(s.latent))) for s in plan.settings]
     described = {f"{plan.by}s": plan.levels, "models": plan.models, "latents": plan.latents, "starts": starts}
-    return jsonable(described | {name: getattr(plan.settings[0], name) for name in _OPTIONS})  # type: ignore[no-any-return]
+    return jsonable(described | {"auto": plan.kept} | _options(plan.settings[0], plan.returns))  # type: ignore[no-any-return]
 
 
 def _canonical(values: np.ndarray) -> bytes:
@@ -37,7 +51,7 @@ def _canonical(values: np.ndarray) -> bytes:
     return np.where(np.isnan(values), np.inf, values).astype("<f8", copy=False).tobytes()
 
 
-def _data_digest(plan: Plan, stations: Sequence[tuple[Hashable, Station]]) -> str:
+def _data_digest(plan: Plan, stations: Named) -> str:
     digest = hashlib.sha256()
     for name, record in stations:
         digest.update(f"\0{name}\0".encode(errors="replace"))
@@ -52,34 +66,62 @@ def _data_digest(plan: Plan, stations: Sequence[tuple[Hashable, Station]]) -> st
     return digest.hexdigest()
 
 
+def _run_of(header: dict[str, Any]) -> str:
+    return hashlib.sha256(json.dumps([header.get("settings"), header.get("data")]).encode()).hexdigest()[:16]
+
+
+def _lines(run: str, finished: dict[int, list[Row]]) -> bytes:
+    texts = (json.dumps([run, place, jsonable(rows)]).encode() for place, rows in finished.items())
+    # The leading line end closes a line that a crash may have left torn.
+    return b"".join(b"\n%08x %s" % (zlib.crc32(text), text) for text in texts)
+
+
+def _entries(lines: Iterable[bytes]) -> Iterator[list[Any]]:
+    for line in lines:
+        checksum, _, text = line.strip().partition(b" ")
+        if text and checksum == b"%08x" % zlib.crc32(text):
+            *key, rows = json.loads(text)
+            yield [*key, [{name: np.nan if value is None else value for name, value in row.items()} for row in rows]]
+
+
+def _from_version_1(entries: list[list[Any]], plan: Plan, stations: Named) -> dict[int, list[Row]]:
+    """Its lines name no run, so a station is kept only if it has one set of rows, and they agree with its data."""
+    found: dict[int, list[list[Row]]] = {}
+    for place, rows in entries:
+        found.setdefault(place, []).append(rows)
+    return {
+        place: found[place][0]
+        for place, (_, station) in enumerate(stations)
+        if len(found.get(place, ())) == 1 and could_belong(plan, station, found[place][0])
+    }
+
+
 class Checkpoint:
     """`done` holds the rows of the stations that an earlier run finished, by their place in the sweep."""
 
-    def __init__(self, path: str | os.PathLike[str], plan: Plan, stations: Sequence[tuple[Hashable, Station]]) -> None:
-        self._path, self._synced = Path(path).expanduser(), time.monotonic()
+    def __init__(self, path: Path, plan: Plan, stations: Named) -> None:
+        self._path, self._synced = path, time.monotonic()
         header = {
             "format": FORMAT,
             "version": VERSION,
             "settings": _settings(plan),
             "data": _data_digest(plan, stations),
         }
-        try:
-            if not self._path.is_file() or not self._path.stat().st_size:
-                write_text(self._path, json.dumps(header) + "\n")
-            with self._path.open("rb") as lines:
-                stored = self._header(lines.readline(2**24))
-                self.done: dict[int, list[Row]] = dict(filter(None, map(_parsed, lines)))
-            if self.done:
+        self._run, self.done = _run_of(header), dict[int, list[Row]]()
+        if path.is_file() and path.stat().st_size:
+            with path.open("rb") as lines:
+                stored, entries = self._header(lines.readline(2**24)), list(_entries(lines))
+            if entries:  # a run that finished no station has nothing to protect
                 self._check(stored, header)
-            elif stored != header:  # a run that finished no station has nothing to protect
-                write_text(self._path, json.dumps(header) + "\n")
-        except OSError as error:
-            raise self._unusable(error) from error
-
-    def _unusable(self, error: OSError) -> JtrawlError:
-        return JtrawlError(
-            f"Cannot use the checkpoint {self._path}: {error.strerror}. Free some space, or choose another path."
-        )
+            if stored["version"] == 1:
+                self.done = _from_version_1([entry for entry in entries if len(entry) == 2], plan, stations)
+            else:
+                run = _run_of(stored)
+                self.done = {entry[1]: entry[2] for entry in entries if entry[0] == run}
+            if stored == header:
+                return
+        with atomic_path(path) as temporary:
+            temporary.write_bytes(json.dumps(header).encode() + b"\n" + _lines(self._run, self.done))
 
     def _header(self, line: bytes) -> dict[str, Any]:
         try:
@@ -89,16 +131,17 @@ class Checkpoint:
             recognised = False
         if not recognised:
             raise JtrawlError(f"{self._path} exists and is not a checkpoint. Choose another path, or remove the file.")
-        if header.get("version") != VERSION:
+        if header.get("version") not in (1, VERSION):
             raise JtrawlError(
-                f"{self._path} has format version {header.get('version')!r}, not {VERSION}. Upgrade jtrawl."
+                f"{self._path} has format version {header.get('version')!r}, and this jtrawl reads versions 1 to "
+                f"{VERSION}. Upgrade jtrawl."
             )
         return dict(header)
 
     def _check(self, header: dict[str, Any], expected: dict[str, Any]) -> None:
-        changed = [
-            name for name, value in expected["settings"].items() if header.get("settings", {}).get(name) != value
-        ]
+        # An option that came after the file was written had its default then.
+        stored = jsonable(_options(Settings(), LevelOptions())) | header.get("settings", {})
+        changed = [name for name in expected["settings"] | stored if stored.get(name) != expected["settings"].get(name)]
         if changed or header.get("data") != expected["data"]:
             difference = f"other settings ({', '.join(changed)})" if changed else "other data"
             raise JtrawlError(
@@ -107,22 +150,29 @@ class Checkpoint:
             )
 
     def add(self, finished: dict[int, list[Row]]) -> None:
-        texts = [json.dumps([place, jsonable(rows)]).encode() for place, rows in finished.items()]
-        try:
-            with self._path.open("ab") as file:
-                # The leading line end closes a line that a crash may have left torn.
-                file.write(b"".join(b"\n%08x %s" % (zlib.crc32(text), text) for text in texts))
-                if time.monotonic() - self._synced > _SECONDS_BETWEEN_SYNCS:
-                    file.flush()
-                    os.fsync(file.fileno())
-                    self._synced = time.monotonic()
-        except OSError as error:
-            raise self._unusable(error) from error
+        with _explained(self._path), self._path.open("ab") as file:
+            file.write(_lines(self._run, finished))
+            if time.monotonic() - self._synced > _SECONDS_BETWEEN_SYNCS:
+                file.flush()
+                os.fsync(file.fileno())
+                self._synced = time.monotonic()
 
 
-def _parsed(line: bytes) -> tuple[int, list[Row]] | None:
-    checksum, _, text = line.strip().partition(b" ")
-    if checksum != b"%08x" % zlib.crc32(text) or not text:
-        return None
-    place, rows = json.loads(text)
-    return place, [{name: np.nan if value is None else value for name, value in row.items()} for row in rows]
+@contextlib.contextmanager
+def _explained(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise JtrawlError(
+            f"Cannot use the checkpoint {path}: {error.strerror}. Free some space, or choose another path."
+        ) from error
+
+
+@contextlib.contextmanager
+def open_checkpoint(path: str | os.PathLike[str], plan: Plan, stations: Named) -> Iterator[Checkpoint]:
+    target = check_target(path)
+    with contextlib.ExitStack() as held:
+        with _explained(target):
+            held.enter_context(locked(target))
+            checkpoint = Checkpoint(target, plan, stations)
+        yield checkpoint

@@ -2,13 +2,14 @@
 
 import contextlib
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from jtrawl.errors import JtrawlError
 from jtrawl.extras import require
 from jtrawl.sweeps.plan import Plan
-from jtrawl.sweeps.rows import Row, Station, fit_stations
+from jtrawl.sweeps.rows import Row, Station
+from jtrawl.sweeps.units import fit_stations
 
 _UNITS_IN_FLIGHT_PER_THREAD = 4
 _SECONDS_TO_CONNECT = 10
@@ -31,7 +32,7 @@ def connected(client: Any) -> Iterator[Any]:
         yield own
 
 
-def on_cluster(client: Any, plan: Plan, units: Sequence[Sequence[Station]]) -> Iterator[tuple[int, list[list[Row]]]]:
+def on_cluster(client: Any, plan: Plan, units: Iterable[Sequence[Station]]) -> Iterator[tuple[int, list[list[Row]]]]:
     """The place and rows of each unit, as they finish."""
     distributed = require("distributed", "dask", "Running on a cluster")
     with connected(client) as live:

@@ -1,8 +1,9 @@
-"""Sweeps over an xarray DataArray of any shape. A chunked one stays lazy."""
+"""Sweeps over an xarray DataArray of any shape. A chunked one stays lazy, and one in a file is read in slabs."""
 
 import dataclasses
 import functools
-from collections.abc import Hashable
+import math
+from collections.abc import Hashable, Iterator
 from typing import Any
 
 import numpy as np
@@ -13,17 +14,30 @@ from jtrawl.errors import DataError, JtrawlError
 from jtrawl.fitting.exceedances import design_for
 from jtrawl.likelihood.family import choose_family
 from jtrawl.likelihood.parameter_map import ParameterMap
-from jtrawl.series.record import as_record
+from jtrawl.series.record import as_record, units_of
 from jtrawl.series.roles import TIME_NAMES, holds_dates, plain
 from jtrawl.series.stations import as_records
+from jtrawl.sweeps.cf import describe
 from jtrawl.sweeps.plan import Plan
-from jtrawl.sweeps.rows import LEADING, TRAILING, estimate_columns
+from jtrawl.sweeps.rows import Station, columns
 from jtrawl.sweeps.run import Execution, run
+from jtrawl.sweeps.samples import check_options_apply
 
-_TYPES = {"n_exceedances": int, "n_observed": int, "status": object, "reason": object}
+_TYPES = {
+    "n_exceedances": int,
+    "n_observed": int,
+    "status": object,
+    "reason": object,
+    "model": object,
+    "choices": object,
+}
+# A file that is stored time by time must be read through once for each slab, so slabs are large.
+_VALUES_IN_SLAB = 2**26
+_VALUES_CHECKED_AT_ONCE = 2**22
 
 
 def _time_dimension(array: xr.DataArray, time: Hashable | None) -> Hashable:
+    time = array.encoding.get("time") if time is None and array.encoding.get("time") in array.dims else time
     if time is not None:
         found = [time] if time in array.dims else []
     else:
@@ -34,61 +48,101 @@ def _time_dimension(array: xr.DataArray, time: Hashable | None) -> Hashable:
     return found[0]
 
 
+def _slabs(values: xr.Variable, time: Hashable) -> Iterator[np.ndarray]:
+    """Arrays with a row for each cell, in the order of the cells."""
+    space = [dim for dim in values.dims if dim != time]
+    if values.size <= _VALUES_IN_SLAB or not space:
+        yield np.moveaxis(values.values, values.dims.index(time), -1).reshape(-1, values.sizes[time])
+        return
+    length = values.sizes[space[0]]
+    step = _VALUES_IN_SLAB * length // values.size
+    for first in range(0, length, max(step, 1)):
+        yield from _slabs(values.isel({space[0]: slice(first, first + step) if step else first}), time)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class _Cells:
+    """The cells as numbered stations, made as they are needed."""
+
+    values: xr.Variable
+    time: Hashable
+    index: pd.Index
+    units: str | None
+
+    def __len__(self) -> int:
+        return math.prod(size for dim, size in self.values.sizes.items() if dim != self.time)
+
+    def __iter__(self) -> Iterator[tuple[int, Station]]:
+        return enumerate(self._stations())
+
+    def _stations(self) -> Iterator[Station]:
+        step = max(_VALUES_CHECKED_AT_ONCE // max(len(self.index), 1), 1)
+        for slab in _slabs(self.values, self.time) if len(self) else ():
+            for first in range(0, len(slab), step):
+                frame = pd.DataFrame(np.ascontiguousarray(slab[first : first + step]).T, self.index, copy=False)
+                frame.attrs["units"] = self.units
+                yield from (station for _, station in as_records(frame))
+
+
 def _variables(plan: Plan, index: pd.Index) -> list[str]:
-    """The names of the results, which a lazy Dataset needs before anything is fitted."""
-    everywhere = np.ones(len(index), dtype=bool)
-    record = as_record(pd.Series(everywhere * 1.0, index))
+    """The names of the results, which a lazy Dataset needs before anything is fitted. Bad options show here too."""
+    record = as_record(pd.Series(np.random.default_rng(0).exponential(size=len(index)), index))
     design = design_for(record, plan.settings[0], plan.covariates, ~np.isnan(record.values))
-    widths, columns = ((1, 1, 1), {}) if design is None else (design.widths, design.columns)
+    check_options_apply(dataclasses.replace(plan, by="quantile", levels=[0.5]), [record])
+    widths, names = ((1, 1, 1), {}) if design is None else (design.widths, design.columns)
     labels = [
-        label for s in plan.settings for label in ParameterMap(choose_family(s.model, s.latent, widths), columns).labels
+        label for s in plan.settings for label in ParameterMap(choose_family(s.model, s.latent, widths), names).labels
     ]
-    names = (*LEADING, *estimate_columns(labels), *TRAILING)
-    return [name for name in names if name not in ("model", "latent", "quantile", plan.by)]
+    return [name for name in columns(plan, labels) if name not in (*plan.dimensions, "quantile")]
 
 
-def _fit_block(
-    plan: Plan, index: pd.Index, names: list[str], how: Execution, values: np.ndarray
-) -> tuple[np.ndarray, ...]:
-    series = values.reshape(-1, values.shape[-1])
-    stations = as_records(pd.DataFrame(series.T, index, copy=False)) if len(series) else []
-    rows = [row for station in run(plan, stations, how) for row in station]
-    shape = (*values.shape[:-1], len(plan.levels), len(plan.models), len(plan.latents))
+def _fit_cells(plan: Plan, names: list[str], how: Execution, cells: _Cells) -> tuple[np.ndarray, ...]:
+    rows = [row for station in run(plan, cells, how) for row in station]
+    space = [size for dim, size in cells.values.sizes.items() if dim != cells.time]
+    shape = (*space, *map(len, plan.dimensions.values()))
     return tuple(
         np.array([row.get(name, np.nan) for row in rows], _TYPES.get(name, float)).reshape(shape) for name in names
     )
+
+
+def _fit_chunk(plan: Plan, names: list[str], index: pd.Index, units: str | None, values: np.ndarray) -> Any:
+    cells = _Cells(xr.Variable(range(values.ndim), values), values.ndim - 1, index, units)
+    return _fit_cells(plan, names, Execution(progress=False, threads=1), cells)
 
 
 def sweep_array(
     array: xr.DataArray, plan: Plan, time: Hashable | None, how: Execution, single: list[str]
 ) -> xr.Dataset:
     """`single` names the dimensions, of model and latent, that were given as one value and become scalars."""
-    time = _time_dimension(array, time)
+    time, units = _time_dimension(array, time), units_of(array, array.name)
     index = array.indexes[time] if time in array.indexes else pd.RangeIndex(array.sizes[time])
-    coordinates: dict[str, Any] = {plan.by: plan.levels, "model": plan.models, "latent": plan.latents}
     names = _variables(plan, index)
     # Climate ensembles have a dimension called model, so ours gives way.
     taken = {*array.dims, *array.coords}
-    own = {name: f"fit_{name}" if name in taken else name for name in (*coordinates, *names)}
-    lazy, client = array.chunks is not None, how.client
-    if lazy:
-        if how.checkpoint is not None:
-            raise JtrawlError(
-                "A chunked DataArray stays lazy and has no checkpoint. Call .compute() on it first, or leave that out."
-            )
-        array, how = array.chunk({time: -1}), dataclasses.replace(how, client=None, progress=False, threads=1)
-    results = xr.apply_ufunc(
-        functools.partial(_fit_block, plan, index, names, how),
-        array,
-        input_core_dims=[[time]],
-        output_core_dims=[[own[name] for name in coordinates]] * len(names),
-        output_dtypes=[_TYPES.get(name, float) for name in names],
-        dask="parallelized",
-        dask_gufunc_kwargs={"output_sizes": {own[name]: len(values) for name, values in coordinates.items()}},
-        keep_attrs=False,
-    )
+    own = {name: f"fit_{name}" if name in taken else name for name in (*plan.dimensions, *names)}
+    added = {own[name]: values for name, values in plan.dimensions.items()}
+    if array.chunks is None:
+        dims = [*(dim for dim in array.dims if dim != time), *added]
+        fitted = _fit_cells(plan, names, how, _Cells(array.variable, time, index, units))
+        results = [xr.Variable(dims, values) for values in fitted]
+    elif how.checkpoint is not None:
+        raise JtrawlError(
+            "A chunked DataArray stays lazy and has no checkpoint. Open it without chunks, and it is read slab by "
+            "slab; or leave the checkpoint out."
+        )
+    else:
+        results = xr.apply_ufunc(
+            functools.partial(_fit_chunk, plan, names, index, units),
+            array.variable.chunk({time: -1}),
+            input_core_dims=[[time]],
+            output_core_dims=[list(added)] * len(names),
+            output_dtypes=[_TYPES.get(name, float) for name in names],
+            dask="parallelized",
+            dask_gufunc_kwargs={"output_sizes": {name: len(values) for name, values in added.items()}},
+            keep_attrs=False,
+        )
     dataset = xr.Dataset({own[name]: result for name, result in zip(names, results, strict=True)})
-    dataset = dataset.assign_coords({name: c for name, c in array.coords.items() if time not in c.dims})
-    dataset = dataset.assign_coords({own[name]: values for name, values in coordinates.items()})
-    dataset = dataset.squeeze([own[name] for name in single])
-    return client.persist(dataset) if lazy and hasattr(client, "persist") else dataset  # type: ignore[no-any-return]
+    dataset = dataset.assign_coords({name: c for name, c in array.coords.items() if time not in c.dims} | added)
+    describe(dataset, own, array, plan)
+    dataset = dataset.squeeze([own[name] for name in single if name in plan.dimensions])
+    return how.client.persist(dataset) if array.chunks and hasattr(how.client, "persist") else dataset  # type: ignore[no-any-return]

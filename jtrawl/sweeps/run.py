@@ -3,50 +3,77 @@
 import contextlib
 import dataclasses
 import functools
+import itertools
 import os
-from collections.abc import Hashable, Sequence
-from typing import Any
+import sys
+from collections.abc import Hashable, Iterator
+from typing import Any, Protocol
 
-import jax
-
-from jtrawl.fitting.maximum import BATCH
+from jtrawl.arguments import whole_number
 from jtrawl.numerics.parallel import in_threads
-from jtrawl.progress import Progress
-from jtrawl.sweeps.checkpoint import Checkpoint
+from jtrawl.numerics.progress import Progress
+from jtrawl.option_groups import option
+from jtrawl.sweeps.checkpoint import open_checkpoint
+from jtrawl.sweeps.cluster import on_cluster
 from jtrawl.sweeps.plan import Plan
-from jtrawl.sweeps.rows import Row, Station, fit_stations
+from jtrawl.sweeps.rows import Row, Station
+from jtrawl.sweeps.units import fit_stations, stations_per_unit
 
-# Batches in a unit of work: enough to be worth a task, and few enough that little is lost with it.
-_BATCHES_PER_UNIT = 2
+
+class Stations(Protocol):
+    """Named stations that can be gone through more than once, and need not all be in memory."""
+
+    def __len__(self) -> int: ...
+    def __iter__(self) -> Iterator[tuple[Hashable, Station]]: ...
 
 
 @dataclasses.dataclass(frozen=True)
 class Execution:
-    client: Any = None
-    checkpoint: str | os.PathLike[str] | None = None
-    progress: bool | None = None
-    threads: int | None = None
+    client: Any = option(None, "A `distributed.Client`, or a scheduler's address, to run on.")
+    checkpoint: str | os.PathLike[str] | None = option(
+        None, "A file in which finished stations are kept. The same call resumes from it."
+    )
+    progress: bool | None = option(
+        None, "Whether to report on standard error; by default only if the sweep takes a while."
+    )
+    threads: int | None = option(None, "How many threads to use; by default enough for every core.")
+
+    def __post_init__(self) -> None:
+        if self.threads is not None:
+            whole_number("threads", self.threads, 1)
 
 
-def run(plan: Plan, stations: Sequence[tuple[Hashable, Station]], how: Execution) -> list[list[Row]]:
-    checkpoint = None if how.checkpoint is None else Checkpoint(how.checkpoint, plan, stations)
-    done = {} if checkpoint is None else dict(checkpoint.done)
-    todo = [place for place in range(len(stations)) if place not in done]
-    size = -(-_BATCHES_PER_UNIT * BATCH * jax.local_device_count() // len(plan.levels))
-    groups = [todo[first : first + size] for first in range(0, len(todo), size)]
-    units = [[stations[place][1] for place in group] for group in groups]
+def _finishing(plan: Plan, todo: Iterator[tuple[int, Station]], how: Execution) -> Iterator[dict[int, list[Row]]]:
+    """The rows of some stations at a time, by their place."""
+    size, places = stations_per_unit(plan), []
+
+    def units() -> Iterator[tuple[Station, ...]]:
+        while unit := dict(itertools.islice(todo, size)):
+            places.append(list(unit))
+            yield tuple(unit.values())
+
     source: Any
     if how.client is None:
-        source = in_threads(functools.partial(fit_stations, plan), units, how.threads)
-        results = enumerate(source)
+        source = in_threads(functools.partial(fit_stations, plan), units(), how.threads)
     else:
-        from jtrawl.sweeps.cluster import on_cluster
+        source = on_cluster(how.client, plan, units())
+    with contextlib.closing(source):
+        for unit, rows in enumerate(source) if how.client is None else source:
+            yield dict(zip(places[unit], rows, strict=True))
 
-        results = source = on_cluster(how.client, plan, units)  # type: ignore[assignment]
-    progress = Progress(len(stations) * plan.fits_per_station, len(done) * plan.fits_per_station, how.progress)
-    with contextlib.closing(source), contextlib.closing(progress):
-        for unit, rows in results:
-            finished = dict(zip(groups[unit], rows, strict=True))
+
+def run(plan: Plan, stations: Stations, how: Execution) -> list[list[Row]]:
+    with contextlib.ExitStack() as stack:
+        checkpoint = None
+        if how.checkpoint is not None:
+            checkpoint = stack.enter_context(open_checkpoint(how.checkpoint, plan, stations))
+        done = {} if checkpoint is None else dict(checkpoint.done)
+        total, resumed = len(stations) * plan.fits_per_station, len(done) * plan.fits_per_station
+        if resumed and how.progress is not False:
+            print(f"Resuming: {resumed:,} of {total:,} fits are in the checkpoint.", file=sys.stderr)
+        progress = stack.enter_context(Progress("Fits", total, done=resumed, show=how.progress, log=True))
+        todo = ((place, station) for place, (_, station) in enumerate(stations) if place not in done)
+        for finished in stack.enter_context(contextlib.closing(_finishing(plan, todo, how))):  # type: ignore[type-var]
             if checkpoint is not None:
                 checkpoint.add(finished)
             done |= finished

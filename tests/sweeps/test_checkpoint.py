@@ -1,8 +1,10 @@
+import json
 import shutil
 import signal
 import subprocess
 import sys
 import time
+import zlib
 from pathlib import Path
 
 import numpy as np
@@ -10,8 +12,11 @@ import pandas as pd
 import pytest
 
 import jtrawl as jt
+from jtrawl.numerics import compiled
+from jtrawl.sweeps import run
 from tests.samples import network
 
+FIXTURES = Path(__file__).parents[1] / "fixtures"
 QUANTILES = np.linspace(0.85, 0.95, 16).round(3).tolist()
 # A test run in the background would otherwise pass on its deafness to SIGINT.
 COMMAND = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler); import jtrawl.__main__"
@@ -20,8 +25,6 @@ COMMAND = "import signal; signal.signal(signal.SIGINT, signal.default_int_handle
 @pytest.fixture
 def counted(monkeypatch):
     """The stations that are really fitted."""
-    from jtrawl.sweeps import run
-
     seen, fit_stations = [], run.fit_stations
     monkeypatch.setattr(run, "fit_stations", lambda plan, unit: seen.extend(unit) or fit_stations(plan, unit))
     return seen
@@ -48,6 +51,9 @@ def test_other_data_settings_and_files_are_refused_and_kept(tmp_path):
         (stations[["s1", "s0"]], {}, "other data"),
         (stations, {"max_lag": 3}, r"other settings \(max_lag\)"),
         (stations, {"quantiles": [0.91]}, "other settings"),
+        (stations, {"prior": {"xi": (0, 0.1)}}, r"other settings \(prior\)"),
+        (stations, {"return_periods": [10]}, r"other settings \(return_periods\)"),
+        (stations, {"auto": True}, "other settings.*auto"),
     ):
         with pytest.raises(jt.JtrawlError, match=cause):
             jt.sweep(data, **{"quantiles": [0.9]} | options, checkpoint=path)
@@ -58,12 +64,62 @@ def test_other_data_settings_and_files_are_refused_and_kept(tmp_path):
     assert path.read_text() == "my,own\nresults,here\n"
 
 
-def test_version_1_still_resumes(tmp_path, counted):
-    fixtures = Path(__file__).parents[1] / "fixtures"
-    stations = jt.read_stations(fixtures / "stations.csv")
-    resumed = jt.sweep(stations, [0.8, 0.9], checkpoint=shutil.copy(fixtures / "sweep-v1.checkpoint", tmp_path))
+@pytest.mark.parametrize("version", [1, 2])
+def test_every_version_resumes_and_is_then_the_newest(tmp_path, counted, version):
+    stations, path = jt.read_stations(FIXTURES / "stations.csv"), tmp_path / "run"
+    shutil.copy(FIXTURES / f"sweep-v{version}.checkpoint", path)
+    options = {"return_periods": [10], "per_year": 100} if version == 2 else {}
+    resumed = jt.sweep(stations, [0.8, 0.9], checkpoint=path, **options)
     assert len(counted) == 1
-    pd.testing.assert_frame_equal(resumed, jt.sweep(stations, [0.8, 0.9]), rtol=1e-5)
+    assert json.loads(path.read_text().partition("\n")[0])["version"] == 2
+    pd.testing.assert_frame_equal(jt.sweep(stations, [0.8, 0.9], checkpoint=path, **options), resumed)
+    assert len(counted) == 1
+    fresh = jt.sweep(stations, [0.8, 0.9], **options)
+    pd.testing.assert_frame_equal(resumed.drop(columns="reason"), fresh.drop(columns="reason"), rtol=1e-5)
+
+
+def test_a_version_1_row_from_another_station_is_fitted_again(tmp_path, counted):
+    header, _, line = (FIXTURES / "sweep-v1.checkpoint").read_bytes().splitlines()
+    text = line.partition(b" ")[2].replace(b"[0, ", b"[1, ", 1)
+    (tmp_path / "run").write_bytes(b"%s\n%08x %s" % (header, zlib.crc32(text), text))
+    jt.sweep(jt.read_stations(FIXTURES / "stations.csv"), [0.8, 0.9], checkpoint=tmp_path / "run")
+    assert len(counted) == 2
+
+
+def test_a_checkpoint_in_use_is_refused(tmp_path, monkeypatch):
+    path, fit_stations, refusals = tmp_path / "run", run.fit_stations, []
+
+    def while_another_starts(plan, unit):
+        with pytest.raises(jt.JtrawlError, match="Another sweep is using") as refusal:
+            jt.sweep(network(3), [0.9], checkpoint=path)
+        refusals.append(refusal)
+        return fit_stations(plan, unit)
+
+    monkeypatch.setattr(run, "fit_stations", while_another_starts)
+    assert len(jt.sweep(network(2), [0.9], checkpoint=path)) == 2
+    assert (len(refusals), list(tmp_path.iterdir())) == (1, [path])
+
+
+def test_rows_of_another_run_are_passed_over(tmp_path, counted):
+    """As when two sweeps share a checkpoint on a file system that has no locks."""
+    ours, theirs = tmp_path / "ours", tmp_path / "theirs"
+    expected = jt.sweep(network(2), [0.9], checkpoint=ours)
+    jt.sweep(2 * network(2), [0.9], checkpoint=theirs)
+    ours.write_bytes(b"\n".join([*ours.read_bytes().splitlines()[:-1], *theirs.read_bytes().splitlines()[1:]]))
+    counted.clear()
+    pd.testing.assert_frame_equal(jt.sweep(network(2), [0.9], checkpoint=ours), expected)
+    assert len(counted) == 1
+
+
+@pytest.mark.parametrize("options", [{}, {"estimator": "two-stage"}, {"auto": True}])
+def test_a_failure_of_ours_is_no_status(tmp_path, monkeypatch, counted, options):
+    def fail(*_, **__):
+        raise jt.JtrawlError("There is not enough memory.")
+
+    monkeypatch.setattr(compiled, "fetch", fail)
+    with pytest.raises(jt.JtrawlError, match="memory"):
+        jt.sweep(network(2), [0.9], checkpoint=tmp_path / "run", **options)
+    assert len((tmp_path / "run").read_text().splitlines()) == 1
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs Unix signals")

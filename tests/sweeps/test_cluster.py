@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import jtrawl as jt
-from jtrawl.progress import Progress
+from jtrawl.numerics.progress import Progress
 from tests.samples import network
 
 distributed = pytest.importorskip("distributed")
@@ -18,11 +18,8 @@ QUANTILES = np.linspace(0.85, 0.95, 16).round(3).tolist()
 @pytest.fixture(scope="module")
 def client():
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
-    preload = "from jtrawl.cli.cache import use_cache\nuse_cache()"
     with (
-        distributed.LocalCluster(
-            n_workers=2, threads_per_worker=1, processes=True, preload=[preload], **options
-        ) as cluster,
+        distributed.LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **options) as cluster,
         distributed.Client(cluster, set_as_default=False) as live,
     ):
         yield live
@@ -57,3 +54,19 @@ def test_a_chunked_array_computes_on_the_workers(client):
     array = network(4).rename_axis(index="time", columns="site").stack().to_xarray()
     result = jt.sweep(array.chunk({"site": 2}), [0.9]).compute(scheduler=client)
     np.testing.assert_allclose(result["xi"].squeeze(), jt.sweep(network(4), [0.9])["xi"])
+
+
+def test_a_trawl_that_workers_cannot_import(client):
+    class NotebookTrawl(jt.Trawl):
+        kind = "notebook"
+        rate: float = jt.parameter(jt.Above(0))
+
+        def log_autocorrelation(self, lag):
+            return -self.rate * lag * NotebookTrawl.one()
+
+        @staticmethod
+        def one():
+            return 1.0
+
+    table = jt.sweep(network(2), [0.9], latent="notebook", client=client)
+    np.testing.assert_allclose(table["rate"], jt.sweep(network(2), [0.9])["rho"], rtol=1e-4)

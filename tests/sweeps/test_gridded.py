@@ -34,9 +34,13 @@ def test_a_chunked_field_stays_lazy(field):
         raise AssertionError("computed too early")
 
     with dask.config.set(scheduler=refuse):
-        lazy = jt.sweep(field.chunk({"x": 2, "time": 1000}), thresholds=[8, 10], model=["transformed"])
+        lazy = jt.sweep(
+            field.chunk({"x": 2, "time": 1000}), thresholds=[8, 10], model=["transformed"], return_periods=10
+        )
     assert lazy["xi"].chunks is not None
-    xr.testing.assert_identical(lazy.compute(), jt.sweep(field, thresholds=[8, 10], model=["transformed"]))
+    xr.testing.assert_identical(
+        lazy.compute(), jt.sweep(field, thresholds=[8, 10], model=["transformed"], return_periods=10)
+    )
 
 
 def test_names_and_shapes_of_climate_data(field):
@@ -44,3 +48,24 @@ def test_names_and_shapes_of_climate_data(field):
     assert jt.sweep(field.isel(x=0, y=0), [0.9])["xi"].sizes == {"quantile": 1}
     with pytest.raises(jt.DataError, match="Name it with time="):
         jt.sweep(xr.DataArray(np.ones((3, 4))), [0.9])
+
+
+def test_slabs_of_any_size_give_the_same_cells(field, monkeypatch):
+    expected = jt.sweep(field, [0.9])
+    for values in (1, 2 * field.sizes["time"], 3 * field.sizes["time"]):
+        monkeypatch.setattr("jtrawl.sweeps.gridded._VALUES_IN_SLAB", values)
+        xr.testing.assert_identical(jt.sweep(field, [0.9]), expected)
+
+
+def test_a_mistake_in_the_call_shows_before_a_lazy_field_is_computed(field):
+    with pytest.raises(jt.JtrawlError, match="per_year"):
+        jt.sweep(field.drop_vars("time").chunk(), thresholds=[8], return_periods=10)
+
+
+@pytest.mark.portable
+def test_levels_have_units_and_a_map(field):
+    result = jt.sweep(field.rename("rain").assign_attrs(units="mm"), [0.9], return_periods=[100])
+    assert [result[name].attrs["units"] for name in ("level_100_upper", "sigma_se", "xi")] == ["mm", "mm", "1"]
+    ax = jt.plot.level_map(result.transpose("x", ...), 100)
+    np.testing.assert_allclose(ax.collections[0].get_array().filled(np.nan), result["level_100"].squeeze())
+    assert ax.figure.axes[1].get_ylabel() == "100-year level (mm)"

@@ -30,7 +30,7 @@ def test_each_row_equals_the_single_fit():
     assert list(zip(table["station"], table["quantile"], table["model"], strict=True)) == list(order)
     for _, row in table.iterrows():
         fit = jt.fit(stations[row["station"]], quantile=row["quantile"], model=row["model"])
-        assert row["threshold"] == fit.threshold
+        assert row["threshold"] == pytest.approx(fit.threshold, rel=1e-12)
         assert_row_is_the_fit(row, fit)
 
 
@@ -85,6 +85,11 @@ def test_formulas(seasonal_fit):
         ({"quantiles": [0.9], "latent": ["exponential", "nope"]}, "Unknown latent"),
         ({"quantiles": [0.9], "fixed": {"alpha": 2}}, "unknown parameter"),
         ({"quantiles": [0.9], "formulas": {"sigma": "wind"}}, "need the covariate"),
+        ({"quantiles": [0.9], "prior": {"nope": (0, 1)}}, "nope"),
+        ({"quantiles": [0.9], "latent": "power", "max_lag": 1}, "cannot identify"),
+        ({"quantiles": [0.9], "return_periods": [1]}, "above 1"),
+        ({"quantiles": [0.9], "return_periods": [10, 10.0]}, "twice"),
+        ({"quantiles": [0.9], "per_year": 365}, "Add return_periods"),
         ({"quantiles": [0.9], "client": 3}, "distributed.Client"),
     ],
 )
@@ -96,7 +101,7 @@ def test_bad_options_stop_the_sweep_at_once(options, cause):
 def test_progress_goes_to_standard_error(capsys):
     jt.sweep(network(2), [0.9], progress=True)
     captured = capsys.readouterr()
-    assert (captured.out, "2 of 2 fits" in captured.err) == ("", True)
+    assert (captured.out, "Fits: 2 of 2" in captured.err) == ("", True)
 
 
 def test_several_devices_share_a_batch(tmp_path):
@@ -105,7 +110,7 @@ def test_several_devices_share_a_batch(tmp_path):
 import jax, pandas, jtrawl
 from jtrawl.numerics import compiled
 jtrawl.sweep(pandas.read_pickle("in.pkl"), [0.9, 0.95, 0.97]).to_pickle("out.pkl")
-shardings = [s for program in compiled._programs.values() for s in jax.tree.leaves(program.output_shardings)]
+shardings = [s for program in compiled._programs.values() for s in jax.tree.leaves(program.result().output_shardings)]
 assert shardings and all(len(s.device_set) == 3 and not s.is_fully_replicated for s in shardings)
 """
     subprocess.run(
@@ -119,3 +124,21 @@ assert shardings and all(len(s.device_set) == 3 and not s.is_fully_replicated fo
 def test_formulas_that_suit_no_station_stop_the_sweep():
     with pytest.raises(jt.DataError, match="come from dates"):
         jt.sweep(network(2).to_numpy(), [0.9], formulas={"kappa": "season(1)"})
+
+
+def test_auto_makes_the_choices_of_autofit(rain):
+    table = jt.sweep({"rain": rain, "dry": 0 * rain}, auto=True, return_periods=100).set_index("station")
+    fit, row = jt.autofit(rain), table.loc["rain"]
+    assert_row_is_the_fit(row, fit)
+    assert (row["model"], row["max_lag"]) == (fit.settings.model, fit.max_lag)
+    assert fit.choices["threshold"] in row["choices"]
+    assert row["level_100"] == pytest.approx(jt.return_level(fit, 100, method="wald").loc[100, "level"])
+    assert table.loc["dry", "status"] == "too_few_exceedances"
+
+
+def test_an_accelerator_gives_the_same_table(monkeypatch):
+    stations = network(3).assign(short=lambda table: table["s0"][:30])
+    expected = jt.sweep(stations, [0.9])
+    monkeypatch.setattr("jtrawl.sweeps.units.has_accelerator", lambda: True)
+    monkeypatch.setattr("jtrawl.sweeps.units.estimate_many", None)
+    pd.testing.assert_frame_equal(jt.sweep(stations, [0.9]), expected, rtol=1e-4)
