@@ -33,15 +33,19 @@ def _converted(value: Any, kind: Any, key: str) -> Any:
 
 
 def from_table(cls: type, table: dict[str, Any], prefix: str = "") -> Any:
-    fields = {field.name: field for field in dataclasses.fields(cls)}
-    for key in table.keys() - fields.keys():
-        guess = difflib.get_close_matches(key, fields, 1)
-        hint = f"Did you mean {guess[0]}?" if guess else f"The keys there are {', '.join(fields)}."
+    """The keys are the fields of `cls`, and any that it lists as `SHARED`, which go into its field `options`."""
+    fields = {field.name: field for field in dataclasses.fields(cls) if field.name != "options"}
+    shared = [name for name in getattr(cls, "SHARED", ()) if name not in fields]
+    for key in table.keys() - {*fields, *shared}:
+        guess = difflib.get_close_matches(key, [*fields, *shared], 1)
+        hint = f"Did you mean {guess[0]}?" if guess else f"The keys there are {', '.join([*fields, *shared])}."
         raise JtrawlError(f"Unknown key {prefix}{key}. {hint}")
     for name, field in fields.items():
         if name not in table and field.default is field.default_factory is dataclasses.MISSING:
             raise JtrawlError(f"The key {prefix}{name} is missing. Add it.")
-    return cls(**{key: _converted(value, fields[key].type, prefix + key) for key, value in table.items()})
+    own = {key: _converted(value, fields[key].type, prefix + key) for key, value in table.items() if key in fields}
+    options = {key: None if value == "none" else value for key, value in table.items() if key in shared}  # as in flags
+    return cls(**own, **({"options": options} if options else {}))
 
 
 def read_config(path: Path) -> tuple[Any, dict[str, Any]]:

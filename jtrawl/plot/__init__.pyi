@@ -7,6 +7,7 @@ from .fits import pp as pp
 from .fits import qq as qq
 from .fits import return_levels as return_levels
 from .fits import seasonal as seasonal
+from .maps import level_map as level_map
 from .networks import stability as stability
 from .networks import stations as stations
 from .panel import diagnostics as diagnostics

@@ -60,11 +60,12 @@ def stations(
     x: str = "lon",
     y: str = "lat",
     highlight: str | None = None,
+    label: str | None = None,
 ) -> Axes:
     """A column of a sweep on the stations' coordinates. The table must have one row for each station.
 
     `coordinates` has the columns `x` and `y`, and the stations in its index or in a column "station". `highlight`
-    names a column of the table that is true for the stations to ring.
+    names a column of the table that is true for the stations to ring, and `label` replaces the colour bar's.
     """
     if _checked(table, parameter)["station"].duplicated().any():
         raise JtrawlError("A map needs one row a station. Select one first, as in table[table['quantile'] == 0.95].")
@@ -92,8 +93,8 @@ def stations(
         ax.scatter(places[x][~known], places[y][~known], marker="x", color="grey", s=20, label="No estimate")
     if highlight is not None:
         ringed = places[table[one_of("highlight", highlight, list(table))].to_numpy(bool)]
-        label = f"{style.literal(highlight).capitalize()} ({len(ringed)})"
-        ax.scatter(ringed[x], ringed[y], s=90, facecolors="none", edgecolors=style.DATA, linewidths=0.9, label=label)
+        legend = f"{style.literal(highlight).capitalize()} ({len(ringed)})"
+        ax.scatter(ringed[x], ringed[y], s=90, facecolors="none", edgecolors=style.DATA, linewidths=0.9, label=legend)
     if highlight is not None or not known.all():
         style.legend(ax, loc="upper left")
     degrees = y.lower().startswith("lat")
@@ -102,5 +103,5 @@ def stations(
         ylabel=style.literal(y),
         aspect=1 / np.cos(np.radians(places[y].mean())) if degrees else 1,
     )
-    ax.figure.colorbar(dots, ax=ax, label=style.label_of(parameter), shrink=0.7)
+    ax.figure.colorbar(dots, ax=ax, label=label or style.label_of(parameter), shrink=0.7)
     return ax

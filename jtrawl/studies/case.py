@@ -2,7 +2,7 @@
 
 import dataclasses
 import itertools
-from typing import Any
+from typing import Any, ClassVar
 
 import jax
 import numpy as np
@@ -16,11 +16,12 @@ from jtrawl.files.write import safe_filename
 from jtrawl.fitting.exceedances import Threshold, exceedances
 from jtrawl.fitting.fit import fit
 from jtrawl.fitting.result import Fit
+from jtrawl.fitting.settings import Settings
 from jtrawl.plot import fits as figures
 from jtrawl.plot import style
 from jtrawl.plot.panel import diagnostics
 from jtrawl.series.record import Record
-from jtrawl.studies.context import Context, Data, blank_figure
+from jtrawl.studies.context import Context, Data, blank_figure, option_names
 from jtrawl.uncertainty.bootstrap import simulate_model
 from jtrawl.uncertainty.comparison import compare
 
@@ -30,23 +31,29 @@ class CaseStudy:
     data: Data
     threshold: float | None = None
     quantile: float | None = None
-    model: str = "transformed"
     latents: list[str] = dataclasses.field(default_factory=lambda: ["exponential"])
-    max_lag: int = 4
-    tail: str = "upper"
     formulas: dict[str, str] = dataclasses.field(default_factory=dict)
     published: dict[str, dict[str, float]] = dataclasses.field(default_factory=dict)
     run_length: int = 3
     simulation_steps: int = 1_000_000
     seed: int = 0
+    options: dict[str, Any] = dataclasses.field(default_factory=dict)
+
+    SHARED: ClassVar = option_names(Settings, without=("latent", "optimizer", "replicates"))
+
+    def __post_init__(self) -> None:
+        Settings(**self.options)
 
     def run(self, context: Context) -> None:
         whole_number("simulation_steps", self.simulation_steps, 1000)
         if not self.latents or self.published.keys() - set(self.latents):
             raise JtrawlError("latents must name at least one latent process, and every one that is under published.")
         series, covariates = context.files.series(self.data), context.files.covariates(self.data, self.formulas)
-        names = ("quantile", "model", "max_lag", "tail", "formulas")
-        options: dict[str, Any] = {name: getattr(self, name) for name in names} | {"covariates": covariates}
+        options: dict[str, Any] = self.options | {
+            "quantile": self.quantile,
+            "formulas": self.formulas,
+            "covariates": covariates,
+        }
         fits = {latent: fit(series, self.threshold, latent=latent, **options) for latent in self.latents}
         first = fits[self.latents[0]]
         context.table("estimates", self._estimates(fits))

@@ -5,7 +5,7 @@ import datetime
 import hashlib
 import json
 import platform
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Protocol
@@ -32,6 +32,11 @@ class Files(Protocol):
     def series(self, data: Data) -> pd.Series: ...
     def stations(self, data: Data) -> pd.DataFrame: ...
     def covariates(self, data: Data, formulas: dict[str, str]) -> pd.DataFrame | None: ...
+
+
+def option_names(*groups: Any, without: Collection[str] = ()) -> tuple[str, ...]:
+    """For a study's `SHARED`: the library's own options, which are then keys of its config."""
+    return tuple(field.name for group in groups for field in dataclasses.fields(group) if field.name not in without)
 
 
 def blank_figure(width: float, height: float) -> Figure:

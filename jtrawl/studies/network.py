@@ -1,18 +1,25 @@
-"""Studies of a station network: a threshold sweep, and trends with false-discovery control."""
+"""Studies of a station network: a sweep, pooled return levels, and trends with false-discovery control."""
 
 import dataclasses
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
-from jtrawl.arguments import probability
+from jtrawl.analysis.periods import RiskOptions
+from jtrawl.arguments import number_list, probability
 from jtrawl.errors import DataError, JtrawlError
-from jtrawl.files.read import read_coordinates
+from jtrawl.files.read import read_coordinates, read_places
+from jtrawl.fitting.settings import Settings
+from jtrawl.networks.fit import NOT_FOR_NETWORKS, fit_network
+from jtrawl.option_groups import picked
 from jtrawl.plot import networks
-from jtrawl.studies.context import Context, Data, blank_figure
-from jtrawl.sweeps.sweep import sweep
+from jtrawl.plot.maps import level_map
+from jtrawl.plot.network_report import network_report
+from jtrawl.studies.context import Context, Data, blank_figure, option_names
+from jtrawl.sweeps.levels import LevelOptions
+from jtrawl.sweeps.sweep import NOT_FOR_SWEEPS, sweep
 
 
 @dataclasses.dataclass(frozen=True)
@@ -25,6 +32,11 @@ class Coordinates:
 
     def read(self, context: Context) -> pd.DataFrame:
         return read_coordinates(context.files.path(self.path), self.station, self.x, self.y, self.decimal)
+
+    def read_all(self, context: Context) -> pd.DataFrame:
+        """With every column of numbers, and with x and y called lon and lat."""
+        places = read_places(context.files.path(self.path), self.station, self.decimal)
+        return places.rename(columns={self.x: "lon", self.y: "lat"})
 
 
 def _resumable_sweep(context: Context, stations: pd.DataFrame, name: str, **options: Any) -> pd.DataFrame:
@@ -40,38 +52,86 @@ class SweepStudy:
     data: Data
     quantiles: list[float] | None = None
     thresholds: list[float] | None = None
-    models: list[str] = dataclasses.field(default_factory=lambda: ["transformed"])
-    latents: list[str] = dataclasses.field(default_factory=lambda: ["exponential"])
-    max_lag: int = 4
-    tail: str = "upper"
-    formulas: dict[str, str] = dataclasses.field(default_factory=dict)
+    auto: bool = False
+    models: list[str] | None = None
+    latents: list[str] | None = None
     coordinates: Coordinates | None = None
     seed: int = 0
+    options: dict[str, Any] = dataclasses.field(default_factory=dict)
+
+    SHARED: ClassVar = option_names(Settings, LevelOptions, without=("model", "latent", *NOT_FOR_SWEEPS))
+
+    def __post_init__(self) -> None:
+        for group in (Settings, LevelOptions):
+            picked(group, self.options)
 
     def run(self, context: Context) -> None:
-        places = self.coordinates and self.coordinates.read(context)
-        options = {name: getattr(self, name) for name in ("quantiles", "thresholds", "max_lag", "tail", "formulas")}
-        options |= {
-            "model": self.models,
-            "latent": self.latents,
-            "covariates": context.files.covariates(self.data, self.formulas),
-        }
-        table = _resumable_sweep(context, context.files.stations(self.data), "sweep", **options)
+        places = None if self.coordinates is None else self.coordinates.read(context)
+        own = {"quantiles": self.quantiles, "thresholds": self.thresholds, "model": self.models, "latent": self.latents}
+        options: dict[str, Any] = self.options | {name: value for name, value in own.items() if value is not None}
+        options["covariates"] = context.files.covariates(self.data, options.get("formulas", {}))
+        table = _resumable_sweep(context, context.files.stations(self.data), "sweep", auto=self.auto, **options)
         shown = [name for name in ("xi", "sigma", "rho") if name in table]
-        figure = blank_figure(4.5 * len(shown), 7)
-        for (network, single), name in zip(figure.subplots(2, len(shown)).T, shown, strict=True):
-            networks.stability(table, network, parameter=name)
-            networks.stability(table, single, parameter=name, station=table["station"].iloc[0])
-        context.figure("stability", figure)
-        if self.coordinates is not None:
-            by, levels = ("quantile", self.quantiles) if self.quantiles else ("threshold", self.thresholds or [])
-            middle = levels[len(levels) // 2]
-            chosen = table[table[by] == middle].drop_duplicates("station")
-            figure = blank_figure(4.5 * len(shown), 5)
-            for ax, name in zip(figure.subplots(1, len(shown)), shown, strict=True):
-                networks.stations(chosen, places, ax, parameter=name, x=self.coordinates.x, y=self.coordinates.y)
-            figure.suptitle(f"Estimates at the {by} {middle:g}")
-            context.figure("stations", figure)
+        by, levels = ("quantile", self.quantiles) if self.quantiles else ("threshold", self.thresholds)
+        if levels:
+            figure = blank_figure(4.5 * len(shown), 7)
+            for (network, single), name in zip(figure.subplots(2, len(shown)).T, shown, strict=True):
+                networks.stability(table, network, parameter=name)
+                networks.stability(table, single, parameter=name, station=table["station"].iloc[0])
+            context.figure("stability", figure)
+        if places is None:
+            return
+        title = "automatic thresholds"
+        if levels:  # a rounded record's threshold has moved, so the rows are picked by their place
+            middle, each = len(levels) // 2, len(table) // table["station"].nunique() // len(levels)
+            table, title = table[table.groupby("station").cumcount() == middle * each], f"the {by} {levels[middle]:g}"
+        table = table.drop_duplicates("station")
+        figure = blank_figure(4.5 * len(shown), 5)
+        for ax, name in zip(figure.subplots(1, len(shown)), shown, strict=True):
+            networks.stations(table, places, ax, parameter=name, x=places.columns[0], y=places.columns[1])
+        figure.suptitle(f"Estimates at {title}")
+        context.figure("stations", figure)
+        if "return_periods" in options:
+            _level_maps(context, table, options["return_periods"], places)
+
+
+def _level_maps(context: Context, source: Any, periods: Any, places: pd.DataFrame | None = None) -> None:
+    wanted = number_list("return_periods", periods)[-3:]
+    figure = blank_figure(4.5 * len(wanted), 5)
+    for ax, period in zip(figure.subplots(1, len(wanted), squeeze=False)[0], wanted, strict=True):
+        level_map(source, period, ax, coordinates=places)
+    context.figure("levels", figure)
+
+
+@dataclasses.dataclass(frozen=True)
+class NetworkStudy:
+    data: Data
+    coordinates: Coordinates
+    return_periods: list[float] = dataclasses.field(default_factory=lambda: [2, 10, 100])
+    quantile: float | None = None
+    attributes: list[str] | None = None
+    per_year: Any = "observed"
+    predictive: bool = False
+    recurrence: bool = False
+    seed: int = 0
+    options: dict[str, Any] = dataclasses.field(default_factory=dict)
+
+    SHARED: ClassVar = option_names(Settings, without=NOT_FOR_NETWORKS)
+
+    def __post_init__(self) -> None:
+        Settings(**self.options)
+        RiskOptions(recurrence=self.recurrence).checked(self.return_periods)
+
+    def run(self, context: Context) -> None:
+        own = {name: getattr(self, name) for name in ("quantile", "attributes", "per_year")}
+        places = self.coordinates.read_all(context)
+        network = fit_network(context.files.stations(self.data), places, **own, **self.options)
+        risk = {"predictive": self.predictive, "recurrence": self.recurrence}
+        table = network.table(self.return_periods, **risk)
+        context.table("levels", table)
+        network.save(context.output("network.npz"))
+        network_report(network, context.output("report.html"), periods=self.return_periods, **risk)
+        _level_maps(context, table.reset_index(), self.return_periods, network.places)
 
 
 def trend_tests(fits: pd.DataFrame, coefficient: str, sign: int, rate: float, method: str) -> pd.DataFrame:

@@ -1,0 +1,63 @@
+"""What users get from pooling: its tables, and the ways to show and keep them."""
+
+import os
+import textwrap
+from typing import Any
+
+import pandas as pd
+
+from jtrawl.analysis.risk import return_level
+from jtrawl.networks import storage
+from jtrawl.networks.pooled import Pooled
+from jtrawl.notices import count
+from jtrawl.sweeps.levels import SUFFIXES, level_column
+
+_MOST_NAMED = 8
+
+
+def _wrapped(text: str) -> str:
+    return textwrap.fill(text, 88, subsequent_indent="  ")
+
+
+class Network(Pooled):
+    """Stations with pooled tails. `jt.return_level` gives its levels, and `.at` moves it to places with no gauge."""
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the network, without its series, atomically. `jtrawl.load_network` reads it back."""
+        storage.save(self, path)
+
+    def table(self, periods: Any, **options: Any) -> pd.DataFrame:
+        """`stations` with the columns `level_100`, `level_100_lower` and so on. The options are `return_level`'s."""
+        found, table = return_level(self, periods, **options), self.stations
+        first = table.columns.get_loc("location")
+        wanted = found.index.get_level_values("period")[: len(found) // len(table)]
+        names = [level_column(period) + suffix for period in wanted for suffix in SUFFIXES]
+        levels = pd.DataFrame(found.to_numpy().reshape(len(table), -1), table.index, names)
+        table = pd.concat([table.iloc[:, :first], levels, table.iloc[:, first:]], axis=1)
+        table.attrs = found.attrs
+        return table
+
+    def summary(self) -> str:
+        """The text that `print` shows, without the warnings."""
+        table, gauges = self.stations, len(self.geography.gauges)
+        side = "above" if self.sign > 0 else "below"
+        lines = [f"Network of {count(gauges, 'gauge')}, {side} each one's {self.quantile:.4g} quantile"]
+        if ungauged := int((self.gauge < 0).sum()):
+            lines.append(f"{count(ungauged, 'place')} with no record of its own to pool")
+        spans = table[["location", "sigma", "xi", "extremal_index"]].quantile([0, 0.5, 1]).T
+        lines += ["", spans.set_axis(["least", "median", "most"], axis=1).to_string(float_format="{:.3g}".format)]
+        lines += ["", "Standard deviations between stations, and of one record's error:"]
+        lines += [self.sharing.to_string(float_format="{:.3f}".format, na_rep="")]
+        if "disagrees" in table:
+            odd = [f"{name} ({what})" for name, what in table.loc[table["disagrees"], "disagrees_in"].items()]
+            more = f" and {len(odd) - _MOST_NAMED} more" if len(odd) > _MOST_NAMED else ""
+            lines += ["", _wrapped(f"Disagree with their neighbours: {', '.join(odd[:_MOST_NAMED]) or 'none'}{more}")]
+        return "\n".join(lines)
+
+    def __repr__(self) -> str:
+        return "\n".join([self.summary(), *(_wrapped(f"Warning: {message}") for message in self.warnings)])
+
+
+def load_network(path: str | os.PathLike[str]) -> Network:
+    """Read a network that `Network.save` or `jtrawl network --save` wrote."""
+    return Network(**storage.read(path))

@@ -1,0 +1,143 @@
+"""Where the stations are and what they are like, and how alike that makes two places."""
+
+import dataclasses
+from collections.abc import Hashable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float
+from scipy import stats
+from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
+
+from jtrawl.errors import DataError
+from jtrawl.notices import count
+from jtrawl.series.foreign import from_foreign
+
+_EARTH_RADIUS_KM = 6371.0
+_NAMES = {"lat": "lat", "latitude": "lat", "lon": "lon", "long": "lon", "longitude": "lon", "station": "station"}
+_RANGES = 4
+# An attribute that is positive and more skewed than this, as catchment areas are, enters by its logarithm.
+_SKEWED = 2.0
+
+
+def _standard_names(coordinates: Any) -> pd.DataFrame:
+    coordinates = from_foreign(coordinates)
+    if not isinstance(coordinates, pd.DataFrame):
+        raise DataError(
+            f"The coordinates must be a DataFrame by station with the columns lat and lon, not a "
+            f"{type(coordinates).__name__}."
+        )
+    table = coordinates.rename(columns=lambda name: _NAMES.get(str(name).strip().lower(), str(name)))
+    if not table.columns.is_unique or not {"lat", "lon"} <= set(table):
+        raise DataError(
+            f"The coordinates need one column lat and one column lon, in degrees, but have {list(coordinates)}. "
+            "Rename them."
+        )
+    return table.set_index("station") if "station" in table else table
+
+
+def _rows_of(table: pd.DataFrame, names: Sequence[Hashable]) -> pd.DataFrame:
+    """Names are matched as text, because a file's header makes text of numbered stations."""
+    wanted, table = pd.Index([str(name) for name in names]), table.set_axis(table.index.map(str))
+    table = table[table.index.isin(wanted)]
+    if len(repeated := table.index[table.index.duplicated()]):
+        raise DataError(f"The coordinates have several rows for the station {repeated[0]!r}. Keep one.")
+    if len(lost := wanted.difference(table.index, sort=False)):
+        raise DataError(
+            f"The coordinates lack {count(len(lost), 'station')}, such as {lost[0]!r}. Give the stations' names as the "
+            "index or in a column 'station', and add those rows or drop those stations."
+        )
+    return table.loc[wanted].set_axis(pd.Index(names, tupleize_cols=False))
+
+
+def checked_places(
+    coordinates: Any, attributes: Sequence[str] | None, names: Sequence[Hashable] | None = None
+) -> pd.DataFrame:
+    """The columns lat, lon and the attributes (by default all that hold numbers), with a row for each of `names`."""
+    table = _standard_names(coordinates)
+    table = table if names is None else _rows_of(table, names)
+    if attributes is None:
+        attributes = [name for name in table.select_dtypes("number") if table[name].nunique() > 1]
+    columns = list(dict.fromkeys(["lat", "lon", *attributes]))
+    if absent := [name for name in columns if name not in table]:
+        raise DataError(
+            f"The coordinates have no column {absent[0]!r}, which is an attribute of this network. Add it, with NaN "
+            "where it is not known."
+        )
+    try:
+        table = table[columns].astype(float)
+    except (TypeError, ValueError) as error:
+        raise DataError(f"The columns {columns} must hold numbers ({error}). Code a category as 0 and 1.") from None
+    wrong = ~(table["lat"].abs() <= 90) | ~(table["lon"].abs() <= 360) | np.isinf(table).any(axis=1)
+    if wrong.any():
+        raise DataError(
+            f"The place {wrong.idxmax()!r} is at {table[wrong].iloc[0].to_dict()}. Give lat from -90 to 90 and lon "
+            "from -360 to 360, in degrees, and finite attributes."
+        )
+    return table.rename_axis("station")
+
+
+class Layout(NamedTuple):
+    """Places as a field sees them."""
+
+    points: Float[np.ndarray, "n 3"]  # in km from the Earth's centre
+    features: Float[np.ndarray, "n k"]  # standardised; NaN where unknown
+
+    def take(self, rows: np.ndarray) -> "Layout":
+        return Layout(self.points[rows], self.features[rows])
+
+    def with_feature(self, values: Float[np.ndarray, " n"]) -> "Layout":
+        return Layout(self.points, np.column_stack([self.features, values]))
+
+
+def _points(places: pd.DataFrame) -> Float[np.ndarray, "n 3"]:
+    lat, lon = np.radians(places[["lat", "lon"]].to_numpy().T)
+    return _EARTH_RADIUS_KM * np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Geography:
+    """The scales that the gauges set, on which any other place is then measured."""
+
+    gauges: pd.DataFrame
+
+    @property
+    def attributes(self) -> list[str]:
+        return list(self.gauges.columns[2:])
+
+    def distance_to_nearest(self, places: pd.DataFrame) -> Float[np.ndarray, " n"]:
+        """In km. Distances are along chords, which keep every kernel valid on the sphere."""
+        return KDTree(_points(self.gauges)).query(_points(places))[0]  # type: ignore[no-any-return]
+
+    @property
+    def ranges(self) -> Float[np.ndarray, " ranges"]:
+        """Distances in equal ratios from the usual spacing of the gauges to the width of the network."""
+        apart = cdist(*[_points(self.gauges)] * 2)
+        if not (apart > 0).any():
+            return np.ones(_RANGES)
+        spacing = np.median(np.where(apart > 0, apart, np.inf).min(axis=1))
+        return np.geomspace(spacing, apart.max(), _RANGES)
+
+    def _feature(self, name: str, values: pd.Series) -> Float[np.ndarray, " n"]:
+        known = self.gauges[name].dropna()
+        if known.nunique() < 2:
+            return np.zeros(len(values))
+        if known.min() > 0 and stats.skew(known) > _SKEWED:
+            if (values <= 0).any():
+                raise DataError(f"{name} enters by its logarithm, and must be positive at {values.idxmin()!r} too.")
+            known, values = np.log(known), np.log(values)
+        return ((values - known.mean()) / known.std()).to_numpy()
+
+    def layout(self, places: pd.DataFrame) -> Layout:
+        features = [self._feature(name, places[name]) for name in self.attributes]
+        return Layout(_points(places), np.reshape(features, (len(features), len(places))).T)
+
+
+def nearness(
+    first: Float[np.ndarray, "n 3"], second: Float[np.ndarray, "m 3"], ranges: Float[np.ndarray, " ranges"]
+) -> Float[np.ndarray, "ranges n m"]:
+    """The Matérn correlation of smoothness 3/2, at each range."""
+    scaled = np.sqrt(3) * cdist(first, second) / ranges[:, None, None]
+    return (1 + scaled) * np.exp(-scaled)

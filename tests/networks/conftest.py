@@ -1,0 +1,8 @@
+import pytest
+
+from tests.networks.samples import pooled, stormy
+
+
+@pytest.fixture(scope="session")
+def network():
+    return pooled(*stormy())
