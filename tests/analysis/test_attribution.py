@@ -26,9 +26,10 @@ def test_two_fits_are_independent_and_a_shift_is_the_change_in_intensity(rain, r
     estimate, lower, upper = table.loc["intensity_change"]
     assert estimate == pytest.approx(3, rel=1e-5)
     assert lower < 0 < 6 < upper
-    assert (lower + upper) / 2 == pytest.approx(3, abs=(upper - lower) / 8)  # the two records are equally uncertain
-    # Paired with its own draws, the same fit would differ from itself by nothing.
-    assert jt.probability_ratio(rain_fit, 35, reference=jt.fit(rain, 10)).loc["ratio", "upper"] > 1.5
+    # Two fits to equal records are equally uncertain, so a ratio is as likely as its inverse.
+    _, lower, upper = jt.probability_ratio(rain_fit, 35, reference=jt.fit(rain, 10)).loc["ratio"]
+    assert upper > 1.5
+    assert np.log(upper) == pytest.approx(-np.log(lower), rel=0.15)
 
 
 def test_an_event_that_could_not_happen_has_an_unbounded_ratio():
