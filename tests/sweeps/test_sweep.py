@@ -142,3 +142,11 @@ def test_an_accelerator_gives_the_same_table(monkeypatch):
     monkeypatch.setattr("jtrawl.sweeps.units.has_accelerator", lambda: True)
     monkeypatch.setattr("jtrawl.sweeps.units.estimate_many", None)
     pd.testing.assert_frame_equal(jt.sweep(stations, [0.9]), expected, rtol=1e-4)
+
+
+def test_awkward_records_are_named_in_the_reason(rain):
+    coded = rain.mask(rain.index == rain.index[9], -9999)
+    stations = {"plain": rain, "absent": rain[rain > 3], "piled on 25": rain.clip(upper=25), "-9999": coded}
+    reasons = jt.sweep(stations, thresholds=[10]).set_index("station")["reason"]
+    assert not reasons.pop("plain")
+    assert [cause for cause, reason in reasons.items() if cause not in reason] == []
