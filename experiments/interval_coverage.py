@@ -1,6 +1,6 @@
 """Coverage and width of every interval method, by simulation.
 
-python experiments/interval_coverage.py [--designs ozone,rainfall,gaussian,seasonal] [--replicates 500] [--n-boot 79]
+python experiments/interval_coverage.py [--designs ozone,rainfall,…] [--replicates 500] [--n-boot 79]
 """
 
 import argparse
@@ -17,6 +17,7 @@ import pandas as pd
 from scipy import signal, stats
 
 import jtrawl as jt
+from jtrawl.uncertainty.bootstrap import simulate_model
 
 PER_YEAR, PERIOD, LEVEL = 365.25, 100, "100-year level"
 METHODS = ("wald", "profile", "bootstrap", "block")
@@ -44,6 +45,31 @@ def ozone() -> Design:
 def rainfall() -> Design:
     margin = {"alpha": 6.33, "beta": 20.12, "kappa": 12.18}
     return from_model(jt.OriginalModel(**margin, latent=jt.ExponentialTrawl(0.27)), 23_376, margin | {"rho": 0.27})
+
+
+def general(alpha: float, latent: Any, n: int, **options: Any) -> Design:
+    margin = {"xi": 0.1, "sigma": 2.0, "kappa": 24.0, "alpha": alpha}
+    model = jt.GeneralModel(**margin, latent=latent)
+    truth = margin | {name: float(value) for name, value in vars(latent).items()}
+    return Design(
+        lambda k: simulate_model(model, n, 10_000 + k),
+        truth | {LEVEL: float(model.maximum_quantile(1 - 1 / PERIOD, PER_YEAR))},
+        {"model": "general", "latent": latent.kind} | options,
+        methods=("wald", "bootstrap"),
+    )
+
+
+def small_alpha() -> Design:
+    return general(0.3, jt.ExponentialTrawl(0.1), 11_000, max_lag="auto")
+
+
+def large_alpha() -> Design:
+    return general(5.0, jt.ExponentialTrawl(0.1), 22_000, lags=[1, 2, 4, 8])
+
+
+def long_memory() -> Design:
+    """The autocorrelation falls as the root of the lag, so the estimator need not be asymptotically normal."""
+    return general(1.0, jt.PowerTrawl(2.0, 1.5), 11_000, lags=[1, 2, 4, 8, 16, 32])
 
 
 def gaussian() -> Design:
@@ -102,7 +128,10 @@ def replicate(design: Design, k: int, n_boot: int) -> list[dict[str, Any]]:
 
 
 def main() -> None:
-    designs = {design.__name__: design for design in (ozone, rainfall, gaussian, seasonal)}
+    designs = {
+        design.__name__: design
+        for design in (ozone, rainfall, gaussian, seasonal, small_alpha, large_alpha, long_memory)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--designs", default=",".join(designs))
     parser.add_argument("--replicates", type=int, default=500)

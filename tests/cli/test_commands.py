@@ -69,7 +69,10 @@ def test_formulas_take_covariates_from_the_file_or_another(jtrawl, seasonal_fit)
     ("arguments", "cause"),
     [
         ("fit absent.csv --threshold 1", "absent.csv"),
-        ("fit rain.csv", "exactly one of --threshold and --quantile"),
+        ("fit rain.csv --threshold 10 --quantile 0.9", "not both"),
+        ("fit rain.csv --threshold 10 --max-lag soon", "max_lag must be"),
+        ("fit rain.csv --threshold 10 --prior xi=0", "standard deviation"),
+        ("fit rain.csv --threshold 10 --return-periods 1 --json", "--recurrence"),
         ("fit rain.csv --threshold 1000", "No exceedances"),
         ("fit rain.csv --threshold 10 --column snow", "snow"),
         ("fit rain.csv --threshold 10 --latent nope", "Unknown latent"),
@@ -116,14 +119,20 @@ def test_simulate_from_parameters_and_from_a_fit(jtrawl, rain_fit):
 
 
 def test_report(jtrawl):
-    assert jtrawl("report", "rain.csv", "--compare", "warren", "--method", "wald").code == 0
+    code, out, _ = jtrawl("report", "rain.csv", "--model", "transformed", "--compare", "warren", "--method", "wald")
+    assert (code, "annual extremes" in out) == (0, True)
+    assert "Chosen by autofit" in Path("report.html").read_text(encoding="utf-8")
     assert "transformed warren" in Path("report.html").read_text(encoding="utf-8")
 
 
 def test_demo(jtrawl, english_rain):
     code, out, _ = jtrawl("demo")
     assert code == 0
-    assert "570 of 17,531 values above 20" in out
+    assert "Chosen by autofit" in out
+    period, level, lower, upper = map(float, out.splitlines()[-1].split())
+    assert period == 100
+    assert 80 < level < 115
+    assert lower < 106 < upper  # Coles (2001) finds 106 mm
 
 
 def test_return_levels_of_the_observed_season(jtrawl, rain):
@@ -132,3 +141,19 @@ def test_return_levels_of_the_observed_season(jtrawl, rain):
     assert "--per-year observed" in jtrawl(*command).err
     assert jtrawl(*command, "--per-year", "observed") == jtrawl(*command, "--per-year", 92)
     assert "not 'summer'" in jtrawl(*command, "--per-year", "summer").err
+
+
+def test_without_a_threshold_the_fit_is_chosen(jtrawl, rain):
+    flags = ["--return-periods", "1,10", "--recurrence", "--method", "wald", "--prior", "none", "--json"]
+    result, expected = json.loads(jtrawl("fit", "rain.csv", *flags).out), jt.autofit(rain, prior=None)
+    assert result["params"] == pytest.approx(expected.params)
+    assert (result["choices"], result["prior"]) == (expected.choices, {})
+    assert result["threshold"] < result["return_levels"][0]["level"] < result["return_levels"][1]["level"]
+
+
+def test_the_flags_of_the_likelihood_reach_it(jtrawl, rain):
+    flags = ["--model", "general", "--lags", "1,2,4,8", "--resolution", "auto", "--prior", "xi=0,0.15", "--json"]
+    expected = jt.fit(rain, 10, model="general", lags=[1, 2, 4, 8], resolution=0.01, prior={"xi": (0, 0.15)})
+    assert json.loads(jtrawl("fit", "rain.csv", "--threshold", 10, *flags).out)["params"] == pytest.approx(
+        expected.params
+    )

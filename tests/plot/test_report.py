@@ -40,3 +40,12 @@ def test_a_failed_fit_still_gets_a_page_that_says_why(tmp_path):
     text = Page(tmp_path / "r.html").text
     assert fit.warnings[0] in text
     assert "There are no return levels. The series has no dates" in text
+
+
+def test_the_page_opens_with_the_verdict_and_shows_a_gev(tmp_path):
+    with pytest.warns(jt.JtrawlWarning):
+        fit = jt.fit(clustered(365 * 40, memory=0.95), quantile=0.95)
+    verdict = jt.report(fit, tmp_path / "r.html", method="wald")
+    text = Page(tmp_path / "r.html").text
+    assert verdict.startswith("Do not rely")
+    assert text.index("Do not rely") < text.index("cluster more than this model can") < text.index("GEV")
