@@ -49,6 +49,9 @@ from .latent.trawl import Trawl as Trawl
 from .models.variants import GeneralModel as GeneralModel
 from .models.variants import OriginalModel as OriginalModel
 from .models.variants import TransformedModel as TransformedModel
+from .networks.fit import fit_network as fit_network
+from .networks.network import Network as Network
+from .networks.network import load_network as load_network
 from .plot.report import report as report
 from .pure.fit_arrays import ArrayFit as ArrayFit
 from .pure.fit_arrays import fit_arrays as fit_arrays

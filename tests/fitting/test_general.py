@@ -82,7 +82,7 @@ def test_the_ladder_reaches_as_far_as_the_clusters():
 
 def test_a_season_does_not_lengthen_the_ladder():
     series = clustered(365 * 40, memory=0.3)
-    seasonal = series * np.exp(np.cos(2 * np.pi * series.index.dayofyear / 365.25))
+    seasonal = series * np.exp(np.cos(2 * np.pi * series.index.day_of_year / 365.25))
     assert jt.fit(seasonal, quantile=0.97, max_lag="auto").max_lag <= 6
 
 

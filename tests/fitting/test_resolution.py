@@ -62,7 +62,7 @@ def test_the_loglik_is_the_sum_over_rectangles(coarse, x64):
 
 def test_rounding_is_warned_of_and_its_bias_is_removed():
     shapes = []
-    for seed in range(12):
+    for seed in range(24):
         series = (clustered(365 * 30, seed, memory=0.6) / 3.3).round()
         with pytest.warns(jt.JtrawlWarning, match="rounded to steps of 1,.*resolution='auto'"):
             shapes.append([jt.fit(series, quantile=0.95, resolution=step).params["xi"] for step in (None, "auto")])

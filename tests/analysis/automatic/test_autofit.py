@@ -32,7 +32,7 @@ def test_nearly_independent_values_get_the_simple_model_and_their_true_levels(sh
 
 def test_smooth_series_get_their_true_levels():
     design = DESIGNS["smooth"]
-    np.testing.assert_allclose(design.truth(), [7.06, 9.16, 11.46], rtol=0.005)  # from simulated years
+    np.testing.assert_allclose(design.truth(), [7.084, 9.199, 11.722], rtol=0.005)  # from 40,000 simulated years
     fits = [jt.autofit(design.draw(seed)) for seed in range(9)]
     assert {fit.settings.model for fit in fits} == {"general"}
     np.testing.assert_allclose(np.median([levels(fit) for fit in fits], axis=0), design.truth(), rtol=0.05)
@@ -96,7 +96,7 @@ def test_the_prior_gives_way_to_an_unusual_shape():
 
 def test_a_strong_season_is_fitted():
     series = clustered(365 * 25, memory=0.5)
-    fit = jt.autofit(series + 12 * np.cos(2 * np.pi * series.index.dayofyear / 365.25), model="transformed")
+    fit = jt.autofit(series + 12 * np.cos(2 * np.pi * series.index.day_of_year / 365.25), model="transformed")
     assert fit.settings.formulas == {"kappa": "season(1, 52)"}
     assert fit.params["log_kappa.cos1"] < -1
 

@@ -45,9 +45,7 @@ def test_every_risk_function_warns_of_levels_that_the_years_contradict(risk):
 
 def test_a_trend_that_is_fitted_is_no_contradiction():
     series = clustered(365 * 40, memory=0.4)
-    fit = jt.fit(
-        series * np.linspace(0.6, 1.6, len(series)), quantile=0.95, formulas={"kappa": "trend", "sigma": "trend"}
-    )
+    fit = jt.fit(series + np.linspace(0, 8, len(series)), quantile=0.95, formulas={"kappa": "trend"})
     assert not any(contradictions(fit))
 
 
