@@ -2,9 +2,11 @@
 
 python experiments/benchmark_simulation.py speed [--peer-python PYTHON]
 python experiments/benchmark_simulation.py maxima [--years 10000]
+python experiments/benchmark_simulation.py general [--years 10000]
 """
 
 import argparse
+import itertools
 import resource
 import subprocess
 import sys
@@ -18,7 +20,8 @@ from jtrawl.latent.base import LatentProcess
 from jtrawl.latent.chains import GaverLewis, Warren
 from jtrawl.latent.families import ExponentialTrawl, PowerTrawl
 from jtrawl.models.base import Model
-from jtrawl.models.variants import OriginalModel, TransformedModel
+from jtrawl.models.variants import GeneralModel, OriginalModel, TransformedModel
+from jtrawl.uncertainty.simulator import Simulator
 
 MILLION = 1_000_000
 PEER_STEPS = 2000, 4000, 8000
@@ -122,9 +125,26 @@ def maxima(years: int) -> None:
         print(label(model), n, f"{model.maximum_clumping(excesses[0], n):.1f}", *cells, sep=" | ", flush=True)
 
 
+def general(years: int) -> None:
+    """Counted maxima of the general model, at a threshold passed some 20 to 40 times a year."""
+    print("alpha | rho | n | clumping / n | passes of the 2, 10 and 100-year level over those due (standard error)")
+    probabilities, blocks = 1 - 1 / np.array([2, 10, 100]), [(0.2, 365), (0.03, 365), (0.01, 365), (0.01, 8766)]
+    for alpha, (rho, n) in itertools.product((0.05, 0.3, 1, 5, 100), blocks):
+        model = GeneralModel(0.0, 1.0, 19.0 if n == 365 else 199.0, alpha, ExponentialTrawl(rho))
+        excesses, at_once, shares = np.asarray(model.maximum_quantile(probabilities, n)), 400_000 // n, []
+        simulator = Simulator(model, at_once * n, None)
+        for index in range(max((years if n == 365 else years // 8) // at_once, 2)):
+            highest = simulator.excesses(0, index).reshape(at_once, n).max(axis=1)
+            shares.append((highest[:, None] > excesses).mean(axis=0))
+        share, error = np.mean(shares, axis=0), np.std(shares, axis=0, ddof=1) / np.sqrt(len(shares))
+        ratios, errors = np.array([-np.log1p(-share), error / (1 - share)]) / -np.log(probabilities)
+        cells = [f"{r:.2f} ({e:.2f})" if x else "below" for r, e, x in zip(ratios, errors, excesses, strict=True)]
+        print(alpha, rho, n, f"{model.maximum_clumping(excesses[0], n) / n:.3f}", *cells, sep=" | ", flush=True)
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("part", choices=["speed", "maxima"], nargs="?", default="speed")
+    parser.add_argument("part", choices=["speed", "maxima", "general"], nargs="?", default="speed")
     parser.add_argument("--peer-python", default=sys.executable, help="a Python that has ambit-stochastics")
     parser.add_argument("--years", type=int, default=10_000, help="the least number of blocks to simulate")
     arguments = parser.parse_args()
@@ -132,4 +152,4 @@ if __name__ == "__main__":
     if arguments.part == "speed":
         speed(arguments.peer_python)
     else:
-        maxima(arguments.years)
+        {"maxima": maxima, "general": general}[arguments.part](arguments.years)

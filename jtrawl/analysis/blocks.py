@@ -1,7 +1,8 @@
 """The maximum over a year or a design life, as differentiable functions of a fit's unconstrained parameters."""
 
 import functools
-from collections.abc import Callable
+import weakref
+from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple
 
 import jax
@@ -15,6 +16,8 @@ from jtrawl.analysis.year import PerYear, in_season, steps_per_year, warn_if_par
 from jtrawl.errors import JtrawlError
 from jtrawl.fitting.result import Fit, require_fit
 from jtrawl.likelihood.family import Family
+from jtrawl.likelihood.listed_pairs import distinct
+from jtrawl.likelihood.pair_table import bucket
 from jtrawl.models.levels import log_complement
 from jtrawl.models.margin import Margin
 from jtrawl.numerics import compiled
@@ -24,6 +27,7 @@ _TOLERANCE = 1e-7
 _NEWTON_STEPS, _MOST_STEPS = 12, 100
 # Steady blocks are worked out this many side by side: a single one would be mostly XLA's cost per operation.
 _WIDTH, _ROWS_A_CALL = 4, 128
+_STEPS_WORTH_OPTIMISING = 2000
 
 
 class Block(NamedTuple):
@@ -32,6 +36,7 @@ class Block(NamedTuple):
     n: Float[Any, ""]
     rows: Float[Any, "*n margin_size"] | None
     offsets: Any  # of each step's threshold from that one; None if the steps are all alike
+    repeats: Any = None  # see `_without_repeats`
 
 
 def _changing_steps(
@@ -79,12 +84,20 @@ def log_count(family: Family, block: Block, excess: Array, free: Array) -> Array
     """The log of the expected number of steps beyond an excess."""
     margin, own = family.model_at(free, block.rows).margin, excess - block.offsets
     inside = margin.supports(own)
-    return jax.nn.logsumexp(margin.log_probability - margin.hazard(jnp.where(inside, own, 0)), where=inside)
+    return jax.nn.logsumexp(
+        margin.log_probability - margin.hazard(jnp.where(inside, own, 0)), b=block.repeats, where=inside
+    )
 
 
 @compiled.brief
-def clumping(family: Family, block: Block, excess: Array, free: Array) -> Array:
+def _clumping(family: Family, block: Block, excess: Array, free: Array) -> Array:
     return family.model_at(free, block.rows).maximum_clumping(excess, block.n, threshold=block.offsets)
+
+
+def is_rough(fit: Fit, block: Block, excess: float) -> bool:
+    """Whether a cluster at this level can fill so much of the block that the law of its maximum is off by a tenth."""
+    clumping = compiled.fetch(_clumping, (fit.family,), block, np.array(excess), fit.estimate.free)
+    return bool(clumping > max(10, 0.08 * block.n))
 
 
 class Quantity(NamedTuple):
@@ -151,13 +164,49 @@ def _of_rows(
     return lax.fori_loop(0, plan[0], fill, jnp.zeros_like(rows))
 
 
-def _shape_of_call(family: Family, block: Block) -> tuple[int, int, int]:
-    return (_ROWS_A_CALL // _WIDTH, _WIDTH, family.size + 1) if block.offsets is None else (16, 1, family.size + 1)
+@compiled.brief
+def _of_few_rows(*arguments: Any) -> Array:
+    return _of_rows(*arguments)
+
+
+def _program(curve: Callable[..., Array], family: Family, block: Block) -> tuple[Any, tuple[int, int, int]]:
+    """The function to run, and the shape of its rows."""
+    if block.offsets is None or curve is log_count:
+        return _of_rows, (_ROWS_A_CALL // _WIDTH, _WIDTH, family.size + 1)
+    # Clustering over a changing block is worked out for the estimate alone.
+    return _of_few_rows if len(block.offsets) <= _STEPS_WORTH_OPTIMISING else _of_rows, (1, 1, family.size + 1)
 
 
 def prepare(family: Family, block: Block) -> None:
     """Begin to compile `log_level` and `log_rate`, while something else is worked out."""
-    compiled.prepare(_of_rows, (_log_rate, family), block, np.zeros(_shape_of_call(family, block)), np.zeros(2, int))
+    function, shape = _program(_log_rate, family, block)
+    compiled.prepare(function, (_log_rate, family), block, np.zeros(shape), np.zeros(2, int))
+
+
+def _without_repeats(block: Block) -> Block:
+    """Each different step once, for sums that do not mind their order."""
+    code, example = distinct(block.offsets, *([] if block.rows is None else block.rows.T))
+    size = bucket(len(example), 64)
+    if size >= len(code):
+        return block
+    kept = np.resize(example, size)
+    rows = None if block.rows is None else block.rows[kept]
+    return Block(block.n, rows, block.offsets[kept], np.bincount(code, minlength=size).astype(float))
+
+
+def _answers(quantity: Quantity, family: Family, block: Block, rows: np.ndarray) -> np.ndarray:
+    block = _without_repeats(block) if quantity.curve is log_count else block
+    (function, shape), answers = _program(quantity.curve, family, block), np.empty_like(rows)
+    for first in range(0, len(rows), shape[0] * shape[1]):
+        part = rows[first : first + shape[0] * shape[1]]
+        plan = np.array([-(-len(part) // shape[1]), quantity.inverted])
+        found = compiled.fetch(function, (quantity.curve, family), block, np.resize(part, shape), plan)
+        answers[first : first + len(part)] = found.reshape(-1, shape[2])[: len(part)]
+    return answers
+
+
+# A table asks several times for the same levels at the estimate, and over a changing block each is costly.
+_last_answers: weakref.WeakKeyDictionary[Fit, dict[Hashable, np.ndarray]] = weakref.WeakKeyDictionary()
 
 
 def each(
@@ -168,15 +217,15 @@ def each(
     free: Float[np.ndarray, "*many size"],
 ) -> tuple[Float[np.ndarray, "*many k"], Float[np.ndarray, "*many k size"]]:
     """The quantity and its gradient at each argument, for one vector of parameters or for many."""
-    shape = groups, width, columns = _shape_of_call(fit.family, block)
-    rows = np.empty((*free.shape[:-1], len(arguments), columns))
+    rows = np.empty((*free.shape[:-1], len(arguments), fit.family.size + 1))
     with np.errstate(divide="ignore"):
         rows[..., 0] = np.log(-np.log(arguments)) if quantity.from_probability else arguments
     rows[..., 1:] = free[..., None, :]
-    flat, answers = rows.reshape(-1, columns), np.empty_like(rows)
-    for first in range(0, len(flat), groups * width):
-        part = flat[first : first + groups * width]
-        plan = np.array([-(-len(part) // width), quantity.inverted])
-        found = compiled.fetch(_of_rows, (quantity.curve, fit.family), block, np.resize(part, shape), plan)
-        answers.reshape(-1, columns)[first : first + len(part)] = found.reshape(-1, columns)[: len(part)]
-    return answers[..., 0], answers[..., 1:]
+    if free.ndim > 1:
+        answers = _answers(quantity, fit.family, block, rows.reshape(-1, rows.shape[-1])).reshape(rows.shape)
+        return answers[..., 0], answers[..., 1:]
+    known = _last_answers.get(fit, {})
+    key = quantity, *(None if part is None else np.asarray(part).tobytes() for part in (rows, *block))
+    answers = known[key] if key in known else _answers(quantity, fit.family, block, rows)
+    _last_answers[fit] = dict(list(known.items())[-2:]) | {key: answers}
+    return answers[:, 0].copy(), answers[:, 1:].copy()

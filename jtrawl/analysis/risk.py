@@ -11,8 +11,8 @@ import pandas as pd
 from jtrawl.analysis.blocks import (
     Block,
     block_for,
-    clumping,
     each,
+    is_rough,
     log_count,
     log_level,
     log_level_by_count,
@@ -34,7 +34,6 @@ from jtrawl.option_groups import picked, takes
 from jtrawl.series.screening.bounds import describe_impossible
 from jtrawl.uncertainty.intervals import IntervalOptions, Intervals, intervals
 
-_ROUGH_CLUMPING = 10
 # Return periods are read off the return level's limits at this many periods, out to the longest.
 _PERIODS_FOR_INVERSION, _LONGEST_PERIOD = 14, 1e7
 
@@ -61,7 +60,7 @@ def _median_excess(fit: Fit, block: Block) -> float:
 
 
 def warn_if_rough(fit: Fit, block: Block, excess: float) -> None:
-    if compiled.fetch(clumping, (fit.family,), block, np.array(excess), fit.estimate.free) > _ROUGH_CLUMPING:
+    if is_rough(fit, block, excess):
         warn(
             "Exceedances come in very long clusters, for which the law of the maximum is only a rough "
             "approximation. Aggregate to a longer step, or check against maxima from jt.simulate."

@@ -51,10 +51,9 @@ def curvature_of(pairing: Pairing, maximum: Maximum) -> Curvature:
 
 
 def _least_xi(pairing: Pairing, maximum: Maximum) -> float:
-    rows = pairing.sample.rows
-    if rows is None:
+    if pairing.family.widths[0] == 1:
         return float(maximum.reported[-4])
-    return float(np.min(pairing.family.predictors(maximum.free, rows[pairing.sample.observed])[0]))
+    return float(np.min(pairing.family.predictors(maximum.free, pairing.sample.rows)[0][pairing.sample.observed]))
 
 
 def judge(pairing: Pairing, maximum: Maximum, curvature: Curvature) -> Verdict:

@@ -9,7 +9,7 @@ that have had no early arrival so far. Of the endless small jumps, only those th
 import functools
 import math
 from collections.abc import Iterator
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from jaxtyping import Float, Int
@@ -180,26 +180,33 @@ def _earliest_from_all_jumps(
     return earliest
 
 
-def log_expm1(x: float) -> float:
-    return x + math.log(max(-math.expm1(-x), 1e-300))
+def log_expm1(x: Any) -> Any:
+    return x + np.log(np.maximum(-np.expm1(-x), 1e-300))
 
 
-def arrivals_after(rng: np.random.Generator, mass: Times, log_scale: float, log_floor: float) -> tuple[Indices, Times]:
+def arrivals_after(rng: np.random.Generator, mass: Times, log_scale: float, log_floor: Any) -> tuple[Indices, Times]:
     """Where mass·exp(log_scale) sends no arrival before the floor, and the logarithm of its first arrival there."""
     waits = rng.standard_exponential(len(mass))
     with np.errstate(divide="ignore", over="ignore"):
-        late = (waits > mass * math.exp(min(log_floor + log_scale, 709))).nonzero()[0]
+        late = (waits > mass * np.exp(np.minimum(log_floor + log_scale, 709))).nonzero()[0]
         return late, np.log(waits.take(late)) - np.log(mass.take(late)) - log_scale
 
 
+def picked(values: np.ndarray, places: Any) -> np.ndarray:
+    """Of one number for all times, or of one for each."""
+    return values[places] if values.ndim else values
+
+
 def trawl_hazards(
-    rng: np.random.Generator, boxes: Boxes, alpha: float, least: float, n: int, paths: int, times: Times | None
+    rng: np.random.Generator, boxes: Boxes, alpha: float, floors: np.ndarray, n: int, paths: int, times: Times | None
 ) -> tuple[Indices, Times]:
-    """Where the standard exponential α·log(1 + E/Λ) passes `least`, and its values there.
+    """Where the standard exponential α·log(1 + E/Λ) passes its floor, and its values there.
 
     The positions number `paths` independent paths of n sorted times throughout. `times` is None on a grid.
+    `floors` holds one number, or one for each time.
     """
-    axis, log_floor = _Axis(n, paths, times), log_expm1(least / alpha)
+    axis, least = _Axis(n, paths, times), float(floors.min())
+    log_floor = np.tile(log_expm1(floors / alpha), paths) if floors.ndim else log_expm1(floors / alpha)
     # The widths, and when to stop, only set the cost. α·width is the number of a shell's jumps that cover a time.
     width = min((least + min(1.3 * alpha**0.75, 4000 if times is None else 60)) / alpha, _WIDEST_SHELL)
     if times is None:
@@ -220,8 +227,8 @@ def trawl_hazards(
             break
         width = min(math.log(surplus) + 1 / alpha, 7 / alpha, _WIDEST_SHELL)
         mass = _QUANTUM * _shell_at(rng, boxes, candidates, alpha, width)
-        late, from_shell = arrivals_after(rng, mass, log_scale, log_floor)
+        late, from_shell = arrivals_after(rng, mass, log_scale, picked(log_floor, numbers))
         numbers, log_arrivals = numbers.take(late), np.minimum(log_arrivals.take(late), from_shell)
         log_scale -= width
-    late = log_arrivals > log_floor
+    late = log_arrivals > picked(log_floor, numbers)
     return numbers[late], alpha * np.logaddexp(log_arrivals[late], 0)

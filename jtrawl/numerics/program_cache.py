@@ -13,6 +13,7 @@ import io
 import os
 import pickle
 import platform
+import re
 import sys
 import threading
 import time
@@ -81,24 +82,29 @@ def _source_is_as_imported() -> bool:
 class _OwnCodeOnly(pickle.Pickler):
     """Refuses a function or class of the user's, which could change while its name stays the same."""
 
+    def __init__(self) -> None:
+        super().__init__(io.BytesIO())
+        self.named: set[str] = set()
+
     def reducer_override(self, thing: Any) -> Any:
         if isinstance(thing, type | types.FunctionType):
             package = (thing.__module__ or "").partition(".")[0]
             if package not in ("jtrawl", *_LIBRARIES) and package not in sys.stdlib_module_names:
                 raise pickle.PicklingError(thing)
+            self.named.add(f"{thing.__module__}.{thing.__qualname__}")
         return NotImplemented
 
 
 def _name_of_call(call: tuple[Any, ...]) -> str | None:
     """A name that is the same in every process, if the call and our source are all that decide the program."""
-    function, *rest = call
+    pickler = _OwnCodeOnly()
     try:
-        _OwnCodeOnly(io.BytesIO()).dump(call)
+        pickler.dump(call)
         source = _source_digest()
     except _CANNOT_STORE:
         return None
     settings = sorted(jax.config.values.items())
-    name = repr((function.__module__, function.__qualname__, rest, settings, source))
+    name = re.sub(r"(<function [\w.]+) at 0x\w+", r"\1", repr((call, sorted(pickler.named), settings, source)))
     return None if source is None or " at 0x" in name else name
 
 

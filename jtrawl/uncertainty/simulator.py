@@ -1,6 +1,5 @@
 """The exceedances of simulated series, on the host and in float64. A new length compiles nothing."""
 
-import threading
 from collections.abc import Callable
 
 import jax
@@ -27,6 +26,8 @@ Found = tuple[Int[np.ndarray, " m"], Float[np.ndarray, " m"]]
 # Short paths are drawn several at once, to spread the cost of calling NumPy.
 MOST_PATHS = 16
 _STEPS_AT_ONCE = 2**16
+# The checks look at the same series as the bootstrap, so this many exceedances are kept.
+_MOST_KEPT = 2**21
 
 
 @compiled.brief
@@ -49,20 +50,20 @@ def _chain_hazards(
     rng: np.random.Generator,
     chain: MarkovChain,
     alpha: float,
-    least: float,
+    floors: np.ndarray,
     n: int,
     paths: int,
     times: Float[np.ndarray, " n"] | None,
 ) -> Found:
     """As `trawl_hazards`. A chain must be stepped through, which one compiled program does piece by piece."""
     gaps = np.tile(np.append(np.inf, np.ones(n - 1) if times is None else np.diff(times)), paths)
-    last, found = 0.0, []
+    last, found, log_floor = 0.0, [], np.resize(arrivals.log_expm1(floors / alpha), len(gaps))
     for start in range(0, len(gaps), CHUNK):
         piece, key = gaps[start : start + CHUNK], rng.integers(2**32, size=2, dtype=np.uint32)
         arguments = chain, np.array(alpha), key, np.array(last), np.resize(piece, CHUNK)
         path, log_scale = compiled.fetch(_continued, (), *arguments)
         last, latent = path[-1], np.maximum(path[: len(piece)], np.finfo(float).tiny)
-        where, log_arrivals = arrivals.arrivals_after(rng, latent, -float(log_scale), arrivals.log_expm1(least / alpha))
+        where, log_arrivals = arrivals.arrivals_after(rng, latent, -float(log_scale), log_floor[start : start + CHUNK])
         found.append((start + where, alpha * np.logaddexp(log_arrivals, 0)))
     return np.concatenate([where for where, _ in found]), np.concatenate([hazards for _, hazards in found])
 
@@ -93,7 +94,7 @@ class Simulator:
             require_range_for(self._alpha)
             self._hazards, self._law = _chain_hazards, model.latent  # type: ignore[assignment]
         self._require_finite(self._margin.log_probability)
-        self._last = threading.local()  # each thread's last group of paths
+        self._kept: dict[tuple[int, int], list[Found]] = {}
 
     def _require_finite(self, values: np.ndarray) -> None:
         if not np.isfinite(values).all():
@@ -103,10 +104,10 @@ class Simulator:
 
     def _draw(self, seed: int, group: int) -> list[Found]:
         rng, n = np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=[group]))), self._n
-        least = -float(self._margin.log_probability.max())
-        numbers, hazards = self._hazards(rng, self._law, float(self._alpha), least, n, self._paths, self._times)
+        floors = -self._margin.log_probability
+        numbers, hazards = self._hazards(rng, self._law, float(self._alpha), floors, n, self._paths, self._times)
         where = numbers % n
-        xi, sigma, log_probability = (part[where] if part.ndim else part for part in self._margin)
+        xi, sigma, log_probability = (arrivals.picked(part, where) for part in self._margin)
         hazards = np.maximum(hazards + log_probability, 0)
         with np.errstate(over="ignore"):
             sizes = sigma * np.divide(np.expm1(xi * hazards), xi, out=hazards, where=np.abs(xi) > 1e-100)
@@ -119,9 +120,12 @@ class Simulator:
         """The positions and the sizes of one series' exceedances."""
         group, member = divmod(index, self._paths)
         key = whole_number("seed", seed, 0), group
-        if getattr(self._last, "key", None) != key:
-            self._last.paths, self._last.key = self._draw(*key), key
-        return self._last.paths[member]  # type: ignore[no-any-return]
+        if (found := self._kept.get(key)) is None:
+            found = self._draw(*key)
+            if len(self._kept) * (sum(len(where) for where, _ in found) + 1000) > _MOST_KEPT:
+                self._kept = {}
+            self._kept[key] = found
+        return found[member]
 
     def excesses(self, seed: int, index: int) -> Float[np.ndarray, " n"]:
         where, sizes = self.exceedances(seed, index)

@@ -78,7 +78,7 @@ class ExponentialTrawl(jt.ExponentialTrawl):
 
 def test_a_users_class_among_the_arguments_is_noticed():
     ours, theirs = (jax.tree.structure(family(0.5)) for family in (jt.ExponentialTrawl, ExponentialTrawl))
-    assert program_cache._name_of_call((Margin.hazard, ours)) is not None
+    assert program_cache._name_of_call((Margin.hazard, (Margin.supports,), ours)) is not None
     assert program_cache._name_of_call((Margin.hazard, theirs)) is None
 
 
