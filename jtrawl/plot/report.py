@@ -18,15 +18,14 @@ from jtrawl.arguments import number_list
 from jtrawl.atomic import check_target
 from jtrawl.errors import DataError, JtrawlError
 from jtrawl.fitting.result import Fit, require_fit
-from jtrawl.networks.network import Network
 from jtrawl.notices import collected
 from jtrawl.numerics.progress import Progress
 from jtrawl.option_groups import picked, takes
 from jtrawl.plot import page
 from jtrawl.plot.fits import changes_by_year
-from jtrawl.plot.network_report import network_report
 from jtrawl.plot.page import image, paragraph, write_page
 from jtrawl.plot.panel import diagnostics
+from jtrawl.series.values import is_instance
 from jtrawl.uncertainty.comparison import compare
 from jtrawl.uncertainty.confint import confint
 from jtrawl.uncertainty.intervals import IntervalOptions
@@ -100,7 +99,7 @@ def _comparison(fit: Fit, alternatives: Sequence[Fit]) -> str:
 
 @takes(RiskOptions, IntervalOptions)
 def report(
-    fit: Fit | Network,
+    fit: Any,
     path: str | os.PathLike[str],
     *,
     alternatives: Sequence[Fit] = (),
@@ -120,7 +119,9 @@ def report(
     Returns:
         The verdict, and any warnings after it.
     """
-    if isinstance(fit, Network):
+    if is_instance(fit, "jtrawl.networks.network", "Network"):  # without importing it, which is slow
+        from jtrawl.plot.network_report import network_report
+
         return network_report(fit, path, periods=periods, **options)
     check_target(path)
     name, wanted = require_fit(fit).sample.record.name, number_list("periods", periods)

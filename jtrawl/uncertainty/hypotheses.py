@@ -28,7 +28,7 @@ _TIE = 1e-4  # ratios this close are equal to within the solver's tolerance
 _ENOUGH_HITS = 25
 
 
-@dataclasses.dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True, repr=False)
 class HypothesisTest:
     """The result of a test. `df` is None where the null distribution is simulated."""
 
@@ -37,7 +37,7 @@ class HypothesisTest:
     df: float | None
     method: str
 
-    def __str__(self) -> str:
+    def __repr__(self) -> str:
         df = "" if self.df is None else f" on {self.df:.3g} degrees of freedom"
         return f"{self.method}: statistic {self.statistic:.4g}{df}, p = {self.p_value:.3g}"
 

@@ -116,31 +116,31 @@ def _doubts(trials: list[Trial], place: int) -> tuple[str, ...]:
     )
 
 
-def _with_allowance(pairing: Pairing, trials: list[Trial], place: int) -> Pairing:
-    if not trials[place].is_usable:
-        return pairing
-    family, allowance = pairing.family, np.zeros((pairing.family.size, pairing.family.size))
-    intercepts = [block.where.start for block in family.margin_blocks[:2]]
-    allowance[np.ix_(intercepts, intercepts)] = evidence.allowance(trials, place)
-    return dataclasses.replace(pairing, allowance=allowance)
-
-
-def _final_fit(
-    record: Record, chooser: Chooser, threshold: Any, quantile: Any, covariates: Any, trials: list[Trial], place: int
-) -> Fit:
+def _chosen_fit(
+    record: Record, chooser: Chooser, threshold: Any, quantile: Any, covariates: Any
+) -> tuple[Pairing, Fit]:
     settings = Settings(**chooser.options)
-    if trials and not settings.formulas and covariates is None:  # the trial is the fit, but for its errors
-        pairing, estimate = _with_allowance(trials[place].pairing, trials, place), trials[place].fit.estimate
-        pairing = pairing if estimate.prior is None else pairing.with_prior(estimate.prior)
-        return fit_of(pairing, estimate_one(pairing.starting_at(estimate.free), weigh_prior=False))
     pairing = pair_up(find_exceedances(record, settings, threshold, quantile, covariates), settings)
-    pairing = _with_allowance(pairing, trials, place) if trials else pairing
     fit = fit_of(pairing, estimate_one(pairing))
     if fit.status != "ok" and settings.formulas and "formulas" not in chooser.given:
         chooser.without_season()
-    elif trials or not chooser.widen_prior([fit]):
+        return _chosen_fit(record, chooser, threshold, quantile, covariates)
+    return pairing, fit
+
+
+def _with_wider_errors(pairing: Pairing, fit: Fit, chooser: Chooser, trials: list[Trial], place: int) -> Fit:
+    """The same estimates, with errors that allow for the threshold and the prior having been chosen."""
+    estimate, allowance = fit.estimate, np.zeros_like(fit.estimate.free_cov)
+    if trials and trials[place].is_usable:
+        intercepts = [block.where.start for block in fit.family.margin_blocks[:2]]
+        allowance[np.ix_(intercepts, intercepts)] = evidence.doubt_about_threshold(trials, place)
+    if "prior" not in chooser.given and "xi" in fit.settings.prior:
+        allowance += evidence.doubt_about_prior(fit)
+    if not (estimate.has_errors and allowance.any()):
         return fit
-    return _final_fit(record, chooser, threshold, quantile, covariates, trials, place)
+    pairing = pairing if estimate.prior is None else pairing.with_prior(estimate.prior)
+    pairing = dataclasses.replace(pairing.starting_at(estimate.free), allowance=allowance)
+    return fit_of(pairing, estimate_one(pairing, weigh_prior=False))
 
 
 def choose_and_fit(
@@ -177,7 +177,13 @@ def choose_and_fit(
             threshold, quantile = None, 1 - share if sign > 0 else share
     chooser.season(sample, peaks.above(float(np.nanmean(sign * sample.threshold.level))))
 
-    fit = _final_fit(record, chooser, threshold, quantile, covariates, trials, place)
+    if trials and not chooser.options.get("formulas") and covariates is None:
+        pairing, fit = trials[place].pairing, trials[place].fit
+    else:
+        pairing, fit = _chosen_fit(record, chooser, threshold, quantile, covariates)
+        if not trials and chooser.widen_prior([fit]):
+            pairing, fit = _chosen_fit(record, chooser, threshold, quantile, covariates)
+    fit = _with_wider_errors(pairing, fit, chooser, trials, place)
     if "max_lag" in chooser.reasons:
         chooser.reasons["lags"] = f"{', '.join(map(str, fit.lags))}: as far as the clusters reach"
     estimate = dataclasses.replace(fit.estimate, warnings=fit.warnings + (_doubts(trials, place) if trials else ()))

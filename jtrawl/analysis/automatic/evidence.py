@@ -1,4 +1,4 @@
-"""Comparing the return levels of fits at several thresholds."""
+"""Comparing the return levels of fits at several thresholds, and the doubt that the choices leave."""
 
 from typing import NamedTuple
 
@@ -60,8 +60,8 @@ def lowest_undisputed(trials: list[Trial]) -> int:
     return place
 
 
-def allowance(trials: list[Trial], place: int) -> Float[np.ndarray, "2 2"]:
-    """A covariance of ξ and log σ for the doubt about the threshold.
+def doubt_about_threshold(trials: list[Trial], place: int) -> Float[np.ndarray, "2 2"]:
+    """A covariance to add to that of ξ and log σ.
 
     It is the spread of the levels over the chosen threshold and the higher ones, weighted by their events, as in
     Buckland, Burnham and Augustin (1997), less the part that the higher ones' own noise explains.
@@ -75,3 +75,11 @@ def allowance(trials: list[Trial], place: int) -> Float[np.ndarray, "2 2"]:
         shift = np.linalg.solve(chosen.slopes[:, :2], unexplained)
         spread += other.events * np.outer(shift, shift)
     return spread / sum(trial.events for trial in trials[place:])
+
+
+def doubt_about_prior(fit: Fit) -> Float[np.ndarray, "size size"]:
+    """A covariance to add, in case the series is not of the usual kind: the square of the shift that ξ's prior made."""
+    (centre, spread), cov = fit.settings.prior["xi"], fit.estimate.free_cov
+    share_of_data = max(1 - cov[0, 0] / spread**2, 0.2)
+    shift = cov[0] * (fit.estimate.free[0] - centre) / (spread**2 * share_of_data)
+    return np.outer(shift, shift)

@@ -23,8 +23,10 @@ def for_margin(fit: Fit, share: float, observed: float, rounded: bool) -> str:
     return f"{observed:.1%} of the excesses lie beyond the fitted quantile that {share:.0%} should. {remedy}{held}."
 
 
-def for_clustering(fit: Fit, finding: str, reach: int, season_fails: bool, too_smooth: bool) -> str:
-    if not fit.family.frees_alpha or "alpha" in fit.settings.fixed:
+def for_clustering(fit: Fit, finding: str, reach: int, season_fails: bool, large: bool, too_smooth: bool) -> str:
+    if season_fails and not large:
+        remedy = "Follow the advice on the season first"
+    elif not fit.family.frees_alpha or "alpha" in fit.settings.fixed:
         remedy = "Use model='general' with max_lag='auto'"
     elif fit.max_lag < reach:
         remedy = "Use max_lag='auto'"
@@ -65,7 +67,7 @@ class Verdict(NamedTuple):
 
 
 _SUBJECTS = {
-    "margin": "the sizes of the exceedances",
+    "margin": "the spread of the excesses",
     "chi": "the clustering",
     "extremal_index": "the length of the highest clusters",
     "season": "the season",
@@ -87,11 +89,7 @@ def verdict(fit: Fit, table: pd.DataFrame | None, warnings: list[str], contradic
         parts = ["The record has too few whole years to confirm return levels."] * ("annual_maxima" not in table.index)
     if missed := [_SUBJECTS[name] for name in failed if name in _SUBJECTS]:
         listed = " and ".join(filter(None, [", ".join(missed[:-1]), missed[-1]]))
-        parts.append(
-            f"The fit misses something about {listed}"
-            + ", too little to show in those." * confirmed
-            + "." * (not confirmed)
-        )
+        parts.append(f"The fit misses some of {listed}" + (", but too little to show in them." if confirmed else "."))
     if "trend" in failed:
         parts.append("The extremes change over the record, so the levels describe its average and not its end.")
     if not failed:

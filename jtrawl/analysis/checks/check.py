@@ -53,8 +53,8 @@ def _measure(
     if yardstick.per_year is not None:
         found["season"] = season
     if dependence is not None:
-        found["extremal_index"] = yardstick.extremal_index(sample, ranks, dependence[:1])
-        found["chi"] = yardstick.chi(sample, dependence[1:])
+        found["extremal_index"] = yardstick.extremal_index(sample, ranks, dependence[:2])
+        found["chi"] = yardstick.chi(sample, dependence[2:])
     return found
 
 
@@ -106,7 +106,9 @@ def _advice(name: str, outcome: Outcome, yardstick: Yardstick, failed: set[str])
     else:
         finding = f"High values come {1 / observed:.2g} at a time, and {1 / expected:.2g} in the model"
     too_smooth = name == "chi" and k < 2 and observed > max(expected, 0.5)
-    return advice.for_clustering(fit, finding, int(yardstick.lags[-1]), "season" in failed, too_smooth)
+    return advice.for_clustering(
+        fit, finding, int(yardstick.lags[-1]), "season" in failed, abs(observed - expected) > 0.1, too_smooth
+    )
 
 
 def _steps_of_season(fit: Fit, per_year: PerYear) -> float | None:

@@ -37,14 +37,14 @@ class Discrepancy(NamedTuple):
 
 
 @compiled.brief
-def _dependence(family: Family, frees: Array, row: Array | None, lags: Array, share: Array, block: Array) -> Array:
+def _dependence(family: Family, frees: Array, row: Array | None, lags: Array, share: Array, blocks: Array) -> Array:
     """For each model: θ within blocks at the level that this share of exceedances pass, then χ at the lags."""
 
     def one(free: Array) -> Array:
         model = family.model_at(free, row)
         margin = model.margin
-        hit = -jnp.expm1(model.log_maximum_cdf(margin.inverse_hazard(-jnp.log(share)), block))
-        return jnp.append(hit / (block * share * jnp.exp(margin.log_probability)), model.chi(lags, 0.0))
+        hit = -jnp.expm1(model.log_maximum_cdf(margin.inverse_hazard(-jnp.log(share)), blocks))
+        return jnp.append(hit / (blocks * share * jnp.exp(margin.log_probability)), model.chi(lags, 0.0))
 
     return jax.lax.map(one, frees)
 
@@ -71,9 +71,10 @@ class Yardstick:
     def lags(self) -> Int[np.ndarray, " k"]:
         return np.array(reach_of(self.fit))
 
-    @property
-    def block(self) -> int:
-        return 2 * int(self.lags[-1])
+    @functools.cached_property
+    def blocks(self) -> Int[np.ndarray, " 2"]:
+        """One that holds a cluster of the data, and one in which a model's far longer clusters would show."""
+        return 2 * self.lags[-1] * np.array([1, 8])
 
     @property
     def high_share(self) -> float:
@@ -156,14 +157,14 @@ class Yardstick:
         trend, season = ((changes[part], t[part]) for part in ((slice(None), 0), of_season))
         return Discrepancy(trend[0], 0 * trend[0], trend[1]), Discrepancy(season[0], 0 * season[0], season[1])
 
-    def expected_dependence(self, frees: Float[np.ndarray, "models size"]) -> Float[np.ndarray, "models 1+k"]:
+    def expected_dependence(self, frees: Float[np.ndarray, "models size"]) -> Float[np.ndarray, "models 2+k"]:
         """With formulas it is that of a typical exceedance, and the simulations correct what that misses."""
         sample = self.fit.sample
         row = None if sample.rows is None else sample.rows[sample.where].mean(axis=0)
         padded = np.resize(frees, (-(-len(frees) // 200) * 200, frees.shape[1]))
-        arguments = np.array(LADDER, dtype=float), np.array(self.high_share), np.array(float(self.block))
+        arguments = np.array(LADDER, dtype=float), np.array(self.high_share), self.blocks.astype(float)
         return compiled.fetch(_dependence, (self.fit.family,), padded, row, *arguments)[
-            : len(frees), : 1 + len(self.lags)
+            : len(frees), : 2 + len(self.lags)
         ]  # type: ignore[no-any-return]
 
     def chi(self, sample: Exceedances, expected: Vector) -> Discrepancy:
@@ -175,7 +176,7 @@ class Yardstick:
     def extremal_index(self, sample: Exceedances, ranks: Float[np.ndarray, " m"], expected: Vector) -> Discrepancy:
         """The blocks estimator: blocks that hold a high value, for each high value."""
         high = sample.where[ranks < self.high_share]
-        observed = np.array([max(len(np.unique(high // self.block)), 1) / max(len(high), 1)])
+        observed = np.array([max(len(np.unique(high // block)), 1) for block in self.blocks]) / max(len(high), 1)
         return Discrepancy(observed, expected, np.log(observed / expected))
 
 

@@ -80,12 +80,21 @@ def test_a_second_kind_of_event_raises_the_threshold():
 def test_the_errors_allow_for_the_choice_of_threshold():
     ratios = []
     for seed in range(8):
-        fit = jt.autofit(series := clustered(365 * 30, seed, memory=0.2))
+        fit = jt.autofit(series := clustered(365 * 30, seed, memory=0.2), prior={"rho": (1, 1)})
         same = jt.fit(series, fit.threshold, lags=fit.lags, prior=fit.settings.prior)
         assert fit.params == pytest.approx(same.params, rel=1e-4)
         ratios.append(fit.stderr["xi"] / same.stderr["xi"])
     assert min(ratios) > 0.999
     assert max(ratios) > 1.02
+
+
+def test_the_errors_allow_for_the_shift_that_the_prior_made():
+    series = clustered(365 * 30, xi=0.3, memory=0.2)
+    fit, plain = jt.autofit(series, quantile=0.975), jt.fit(series, quantile=0.975)
+    given = jt.fit(series, quantile=0.975, prior=fit.settings.prior)
+    shift = plain.params["xi"] - given.params["xi"]
+    assert fit.stderr["xi"] == pytest.approx(np.hypot(given.stderr["xi"], shift), rel=0.1)
+    assert fit.stderr["xi"] > 1.15 * given.stderr["xi"]
 
 
 def test_the_prior_gives_way_to_an_unusual_shape():
