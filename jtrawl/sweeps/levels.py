@@ -24,6 +24,7 @@ Vector = Float[np.ndarray, " periods"]
 
 SUFFIXES = ("", "_lower", "_upper")
 _RISK = {field.name: field.metadata["description"] for field in dataclasses.fields(RiskOptions)}
+_MEDIAN_RATE = math.log(2)
 _STEP = 1e-6
 _CIRCLE = np.exp(2j * np.pi * np.arange(48) / 48)[:, None]
 
@@ -113,13 +114,11 @@ def log_limits(
     return np.minimum(moved.min(axis=0), 0), np.maximum(moved.max(axis=0), 0)
 
 
-def _warn_of_doubts(fit: Fit, year: Year, base: float, chances: Vector, excesses: Vector) -> None:
-    """As `return_level` does. The record's own years say most about the 2-year level, so that one is always tried."""
-    if not np.isclose(chances, 0.5).any():
-        median = np.exp(each(log_level, fit, year.block, np.array([0.5]), fit.estimate.free)[0])
-        chances, excesses = np.append(chances, 0.5), np.append(excesses, median)
-    warn_if_rough(fit, year.block, float(excesses[np.isclose(chances, 0.5)][0]))
-    found = annual.agreement(fit, year.record, year.block, base, 1 / (1 - chances), excesses)
+def _warn_of_doubts(fit: Fit, year: Year, base: float, rates: Vector, excesses: np.ndarray) -> None:
+    """As `return_level` does. The record's own years say most about the 2-year level, which is the last excess."""
+    warn_if_rough(fit, year.block, float(excesses[-1]))
+    periods = -1 / np.expm1(-np.minimum(np.append(rates, _MEDIAN_RATE), 30))
+    found = annual.agreement(fit, year.record, year.block, base, periods, excesses)
     for message in filter(None, [annual.describe(fit, found), annual.describe_freak(fit)]):
         warn(message)
 
@@ -127,8 +126,11 @@ def _warn_of_doubts(fit: Fit, year: Year, base: float, chances: Vector, excesses
 def levels_of(fit: Fit, options: LevelOptions, year: Year, base: float) -> Float[np.ndarray, "periods 3"]:
     """Each level with its lower and upper limit. Whatever is missing or doubtful is warned of."""
     periods, sign, rates = options.return_periods, fit.sample.sign, options.risk.rates(options.return_periods)
-    logs, gradients = each(log_level, fit, year.block, np.exp(-rates), fit.estimate.free)
-    found, exists = np.full((len(periods), 3), np.nan), np.isfinite(logs)
+    with_median, gradients = each(
+        log_level, fit, year.block, np.exp(-np.append(rates, _MEDIAN_RATE)), fit.estimate.free
+    )
+    logs, gradients, found = with_median[:-1], gradients[:-1], np.full((len(periods), 3), np.nan)
+    exists = np.isfinite(logs)
     if not exists.all():
         warn(
             f"There is no {periods[~exists].max():g}-year level, because the threshold itself is passed less often "
@@ -136,13 +138,13 @@ def levels_of(fit: Fit, options: LevelOptions, year: Year, base: float) -> Float
         )
     if not exists.any():
         return found
-    logs, gradients, rates = logs[exists], gradients[exists], rates[exists]
-    found[exists, 0] = np.exp(logs)
+    _warn_of_doubts(fit, year, base, rates, np.exp(with_median))
+    found[exists, 0] = np.exp(logs[exists])
     if fit.estimate.has_errors:
-        hazards = np.log(np.maximum(year.block.n * fit.estimate.values[-1] / rates, 1.001))
+        hazards = np.log(np.maximum(year.block.n * fit.estimate.values[-1] / rates[exists], 1.001))
+        limits = log_limits(fit, gradients[exists], hazards, options.level)
         with np.errstate(over="ignore"):
-            found[exists, 1:] = np.exp(logs + log_limits(fit, gradients, hazards, options.level)[::sign]).T
-    _warn_of_doubts(fit, year, base, np.exp(-np.minimum(rates, 30)), np.exp(logs))
+            found[exists, 1:] = np.exp(logs[exists] + limits[::sign]).T
     found = base + sign * found
     if impossible := describe_impossible(fit.sample.record, sign, found[:, 0]):
         warn(impossible)
