@@ -165,7 +165,7 @@ class Model(Parametric):
     def maximum_clumping(self, excess: Numbers, n: Numbers, *, threshold: Numbers | None = None) -> Values:
         """1 + the summed autocorrelation of the exceedances of a level over a block.
 
-        If it is above 10 at the median of the maximum, the two methods above are only rough.
+        If it is above both 10 and 8% of n at the median of the maximum, the two methods above are only rough.
         """
         return maxima.maximum_clumping(self._parts, excess, n, threshold)
 

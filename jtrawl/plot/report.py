@@ -1,5 +1,6 @@
 """One HTML page about a fit."""
 
+import contextlib
 import os
 from collections.abc import Sequence
 from typing import Any
@@ -8,11 +9,12 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from jtrawl import __version__
+from jtrawl.analysis import blocks
 from jtrawl.analysis.checks import advice, annual
 from jtrawl.analysis.checks.check import check
 from jtrawl.analysis.checks.gev import gev_levels
 from jtrawl.analysis.periods import RiskOptions
-from jtrawl.analysis.risk import return_level, shortest_period
+from jtrawl.analysis.risk import return_level, shortest_period, year_block
 from jtrawl.analysis.year import steps_per_year
 from jtrawl.arguments import number_list
 from jtrawl.atomic import check_target
@@ -127,6 +129,8 @@ def report(
     name, wanted = require_fit(fit).sample.record.name, number_list("periods", periods)
     method, per_year = picked(IntervalOptions, options), options.get("per_year")
     with collected() as raised, Progress("Report"):
+        with contextlib.suppress(JtrawlError):  # that of the levels compiles while the bootstrap runs
+            blocks.prepare(fit.family, year_block(fit, picked(RiskOptions, options))[0])
         limits = confint(fit, **vars(method))
         levels, checks = _return_levels(fit, wanted, options), None
         try:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from jtrawl.analysis import blocks
 from jtrawl.analysis.automatic import evidence
 from jtrawl.analysis.automatic.candidates import DAILY, Peaks, peaks_of
 from jtrawl.analysis.automatic.evidence import Trial
@@ -169,6 +170,8 @@ def choose_and_fit(
     chooser.prior()
     trials, place = [], 0
     if searches:
+        family = choose_family(chooser.options["model"], settings.latent)
+        blocks.prepare(family, blocks.Block(np.array(DAILY), None, None))  # it compiles while the solver does
         trials = _Search(record, sign, peaks, lattice, chooser).trials(level)
         place = evidence.lowest_undisputed(trials)
         sample, chooser.reasons["threshold"] = trials[place].fit.sample, _explain_threshold(trials, place, peaks, dated)

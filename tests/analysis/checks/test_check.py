@@ -63,8 +63,13 @@ def test_too_much_clustering_fails_until_alpha_is_free():
     series = dated(simulate_model(jt.GeneralModel(0.1, 2.0, 19.0, 0.2, jt.ExponentialTrawl(0.05)), 2 * N, 0))
     found = failures(jt.fit(series, 0))
     assert "model='general' with max_lag='auto'" in found["chi"]
-    assert {"extremal_index", "annual_maxima"} <= found.keys()
     assert not failures(jt.fit(series, 0, model="general", max_lag="auto"))
+
+
+def test_clusters_that_are_far_too_long_fail_the_extremal_index_and_the_annual_maxima():
+    series, those = clustered(2 * N, memory=0.95), {"extremal_index", "annual_maxima"}
+    assert those <= failures(jt.fit(series, quantile=0.95)).keys()
+    assert not those & failures(jt.fit(series, quantile=0.98, model="general", max_lag="auto")).keys()
 
 
 @pytest.mark.parametrize("name", ["season", "trend"])
