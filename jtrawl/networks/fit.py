@@ -1,5 +1,6 @@
 """`fit_network`: each station's clusters from its own trawl fit, then the pooling."""
 
+import dataclasses
 import functools
 from collections.abc import Hashable, Sequence
 from typing import Any
@@ -17,6 +18,7 @@ from jtrawl.networks.gauges import Gauge, Reading, read_gauge
 from jtrawl.networks.network import Network
 from jtrawl.networks.places import Geography, checked_places
 from jtrawl.networks.pooling import pool
+from jtrawl.networks.tails import limits_of_belief
 from jtrawl.notices import count, warn
 from jtrawl.numerics.parallel import in_threads
 from jtrawl.numerics.progress import Progress
@@ -30,7 +32,7 @@ FEWEST_GAUGES = 2
 NOT_FOR_NETWORKS = ("formulas", "fixed", "prior", "cap", "estimator", "optimizer", "replicates")
 _RARITY, _YEARS_THAT_PASS = 0.05, 0.75
 _MOST_NAMED = 5
-_CLEAR, _GRAVE = 3.0, 1.25  # a misfit in standard errors, and as a factor
+_CLEAR, _GRAVE = 0.01, 1.25  # a misfit as a p-value, and as a factor
 
 
 def _check_alike(records: Sequence[Record]) -> None:
@@ -81,6 +83,11 @@ def _warnings(records: pd.DataFrame, readings: Sequence[Reading], whole_year: fl
             f"Too little data to pool at {count(len(left), 'station')} ({_listed(left)}), whose levels come from "
             "the neighbours alone. The column `reason` of .stations says why."
         )
+    if wild := [(name, r.left_out) for name, r in zip(records.index, readings, strict=True) if r.left_out]:
+        messages.append(
+            f"Values far beyond what the network's tail allows were left out at {_listed([n for n, _ in wild])}. At "
+            f"{wild[0][0]}: {wild[0][1]}. If they are real, they belong to a rarer kind of event than these levels cover."
+        )
     if doubtful := [(name, r.doubts) for name, r in zip(records.index, readings, strict=True) if r.doubts]:
         messages.append(
             f"The values of {count(len(doubtful), 'station')} need a look ({_listed([n for n, _ in doubtful])}). At "
@@ -101,6 +108,13 @@ def _readings(stations: list[Any], quantile: float, settings: Settings, per_year
         for reading in in_threads(functools.partial(read_gauge, quantile, settings, per_year), stations):
             readings.append(reading)
             progress.advance()
+    gauges = {k: reading.gauge for k, reading in enumerate(readings) if reading.gauge is not None}
+    limits = limits_of_belief([gauge.sizes for gauge in gauges.values()]) if gauges else ()
+    for (k, gauge), limit in zip(gauges.items(), limits, strict=True):
+        if gauge.sizes.max() > limit:
+            record, words = readings[k].without(limit)
+            again = read_gauge(quantile, settings, per_year, record)
+            readings[k] = dataclasses.replace(again, left_out=words, reason=f"Left out {words}. {again.reason}".strip())
     return readings
 
 
@@ -185,7 +199,7 @@ def fit_network(
     records = pd.concat([records, judged], axis=1).assign(reason=[reading.reason for reading in readings])
     clock = usable[0].clock
     messages = _warnings(records, readings, clock.per_year if clock and per_year == "observed" else None)
-    if abs(region.calibration.z) > _CLEAR and abs(np.log(region.calibration.passed)) > np.log(_GRAVE):
+    if region.calibration.p_value < _CLEAR and abs(np.log(region.calibration.passed)) > np.log(_GRAVE):
         messages.append(
             f"The stations' own annual maxima pass the pooled levels {region.calibration.passed:.2g} times as often as "
             "they should. Try a more extreme quantile, or pool smaller regions."

@@ -19,7 +19,7 @@ from jtrawl.fitting.pairing import Pairing, pair_up
 from jtrawl.fitting.result import Fit
 from jtrawl.fitting.settings import Settings
 from jtrawl.likelihood.family import Family
-from jtrawl.notices import collected
+from jtrawl.notices import collected, count
 from jtrawl.numerics import compiled
 from jtrawl.series.record import Record
 
@@ -76,6 +76,7 @@ class Reading:
     per_year: float = math.nan
     gauge: Gauge | None = None
     reason: str = ""
+    left_out: str = ""  # which of its values, for being beyond belief
 
     @property
     def n_observed(self) -> int:
@@ -93,6 +94,15 @@ class Reading:
             "n_exceedances": 0 if self.sample is None else len(self.sample.where),
             "n_observed": self.n_observed,
         }
+
+    def without(self, limit: float) -> tuple[Record, str]:
+        """Its record with the excesses beyond `limit` missing, and those in words."""
+        assert self.sample is not None
+        record, where = self.sample.record, self.sample.where[self.sample.sizes > limit]
+        values, first = record.values.copy(), str(record.labels()[where[0]]).removesuffix(" 00:00:00")
+        values[where] = np.nan
+        words = f"{count(len(where), 'value')}, such as {record.values[where[0]]:.6g} at {first}"
+        return dataclasses.replace(record, values=values), words
 
     def unless_shorter_than(self, per_year: float) -> "Reading":
         """A few months show one season, and say little about the year."""
@@ -146,6 +156,6 @@ def read_gauge(quantile: float, settings: Settings, per_year: PerYear, station: 
         )
     else:
         gauge, cause = _gauge(pairing, estimate, steps), " ".join(estimate.warnings[:1])
-    notes = [] if gauge.has_clustering else [f"Its clustering comes from its neighbours. {cause}"]
+    notes = [] if gauge.has_clustering else [f"{cause} Its clustering comes from its neighbours."]
     reading = Reading(gauge.sample, steps, gauge)
     return dataclasses.replace(reading, reason=" ".join([*notes, *reading.doubts]))

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float
+from scipy import stats
 
 from jtrawl.networks.gauges import CENTRAL_RUNG, LEAST_SHARE_OF_A_YEAR, RUNGS, Gauge
 from jtrawl.networks.tails import hazard
@@ -23,7 +24,7 @@ class Calibration(NamedTuple):
     power: float = 1.0
     variance: float = _PRIOR_SPREAD**2
     passed: float = 1.0  # how many times too often the annual maxima still pass the levels
-    z: float = 0.0  # the same in standard errors
+    p_value: float = 1.0  # of that
 
 
 def _years(gauge: Gauge, margin: np.ndarray, probability: float, log_index: np.ndarray) -> Float[np.ndarray, "years 8"]:
@@ -84,9 +85,10 @@ def calibrate(
     density = np.exp(log_density - log_density.max())
     power = float(np.average(_POWERS, weights=density))
     left = surplus(power)
+    t = abs(left.sum()) / np.sqrt(_variance_of_sum(left, scores, years))
     return Calibration(
         power,
         float(np.average((_POWERS - power) ** 2, weights=density)),
         float(passed.sum() / (passed - left).sum()),
-        float(left.sum() / np.sqrt(_variance_of_sum(left, scores, years))),
+        float(2 * stats.t.sf(t, len(np.unique(years)) - _FEWEST_YEARS + 1)),
     )

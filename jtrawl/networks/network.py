@@ -43,7 +43,7 @@ class Network(Pooled):
         side = "above" if self.sign > 0 else "below"
         lines = [f"Network of {count(gauges, 'gauge')}, {side} each one's {self.quantile:.4g} quantile"]
         if ungauged := int((self.gauge < 0).sum()):
-            lines.append(f"{count(ungauged, 'place')} with no record of its own to pool")
+            lines.append(f"{count(ungauged, 'place')} with no record to pool")
         spans = table[["location", "sigma", "xi", "extremal_index"]].quantile([0, 0.5, 1]).T
         lines += ["", spans.set_axis(["least", "median", "most"], axis=1).to_string(float_format="{:.3g}".format)]
         lines += ["", "Standard deviations between stations, and of one record's error:"]

@@ -1,8 +1,10 @@
 """One self-contained HTML page about a network."""
 
+import math
 import os
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
@@ -46,7 +48,7 @@ def _disagreements(table: pd.DataFrame) -> str:
     if odd.empty:
         return page.paragraph("No station differs from its neighbours by more than chance explains.")
     text = (
-        f"{count(len(odd), 'station')} differ from what the others predict, by the standard deviations below, at a "
+        "These stations differ from what the others predict, by the standard deviations below, at a "
         "false discovery rate of 1%. In those respects they keep their own estimates and do not move their "
         "neighbours'. Check them for errors, a move of the gauge or an unusual site."
     )
@@ -56,7 +58,10 @@ def _disagreements(table: pd.DataFrame) -> str:
 def _levels(table: pd.DataFrame, periods: list[float]) -> pd.DataFrame:
     def cells(period: float) -> list[str]:
         rows = table[[level_column(period) + suffix for suffix in SUFFIXES]].to_numpy()
-        return [f"{level:.4g} ({lower:.3g} to {upper:.3g})" for level, lower, upper in rows]
+        decimals = max(1 - math.floor(math.log10(np.min(rows[:, 2] - rows[:, 1]))), 0)  # two digits of any interval
+        return [
+            f"{level:,.{decimals}f} ({lower:,.{decimals}f} to {upper:,.{decimals}f})" for level, lower, upper in rows
+        ]
 
     return pd.DataFrame({f"{period:g} years": cells(period) for period in periods}, table.index)
 

@@ -126,9 +126,8 @@ def _warn_of_doubts(fit: Fit, year: Year, base: float, rates: Vector, excesses: 
 def levels_of(fit: Fit, options: LevelOptions, year: Year, base: float) -> Float[np.ndarray, "periods 3"]:
     """Each level with its lower and upper limit. Whatever is missing or doubtful is warned of."""
     periods, sign, rates = options.return_periods, fit.sample.sign, options.risk.rates(options.return_periods)
-    with_median, gradients = each(
-        log_level, fit, year.block, np.exp(-np.append(rates, _MEDIAN_RATE)), fit.estimate.free
-    )
+    chances = np.exp(-np.append(rates, _MEDIAN_RATE))
+    with_median, gradients = each(log_level, fit, year.block, chances, fit.estimate.free)
     logs, gradients, found = with_median[:-1], gradients[:-1], np.full((len(periods), 3), np.nan)
     exists = np.isfinite(logs)
     if not exists.all():

@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -42,6 +44,20 @@ def test_a_station_that_differs_is_flagged_and_kept_apart(network):
     assert table.loc["s7", "xi"] > 0.4
     assert table.loc["s3", "location"] == pytest.approx(3 * network.stations.loc["s3", "location"], rel=0.05)
     assert table["xi"].drop("s7").sub(XI).abs().max() < 0.08
+
+
+def test_one_wild_value_moves_no_level(network):
+    stations, places = stormy()
+    stations.loc["2003-02-01", "s1"] = 1234.5
+    with pytest.warns(jt.JtrawlWarning, match="left out at s1.*1234.5 at 2003-02-01"):
+        spoilt = pooled(stations, places)
+    np.testing.assert_allclose(jt.return_level(spoilt, 100), jt.return_level(network, 100), rtol=0.01)
+
+
+def test_annual_maxima_correct_a_clustering_that_is_misjudged(monkeypatch):
+    stations, places = stormy(shared=0)
+    monkeypatch.setattr("jtrawl.networks.gauges.compiled", SimpleNamespace(fetch=lambda *call: 0 * call[3] - 0.5))
+    assert pooled(stations, places).stations["extremal_index"].between(0.8, 1).all()  # not exp(−0.5), and truly 1
 
 
 def test_places_with_no_gauge_follow_their_attributes(network):
