@@ -11,6 +11,7 @@ Scalar = Float[Array, ""]
 
 # Samplers work on this many numbers at once: they stay in cache, and a rejection loop over them ends soon.
 CHUNK = 8192
+_FOLD = 32
 _LOG_LARGEST_VALUE = 6.0  # of Λ, when α is small
 _BELOW_ONE = 1 - 2.0**-24
 _ROTATIONS = ((13, 15, 26, 6), (17, 29, 16, 24))
@@ -38,6 +39,10 @@ class Stream(NamedTuple):
     def from_key(cls, key: PRNGKeyArray) -> Self:
         return cls(jax.random.bits(key, (2,), jnp.uint32), jnp.uint32(0))
 
+    def split(self) -> tuple["Stream", "Stream"]:
+        """Two streams that never meet."""
+        return self, Stream(self.key, self.used + jnp.uint32(2**31))
+
     def uniform(self, rows: int, size: int) -> tuple["Stream", Float[Array, "rows size"]]:
         """Numbers strictly between 0 and 1, in float32 whatever the precision: only its logarithm is vectorised."""
 
@@ -50,29 +55,46 @@ class Stream(NamedTuple):
         uniforms = jax.lax.fori_loop(jnp.int32(0), jnp.int32(rows), fill, jnp.zeros((rows, size), jnp.float32))
         return Stream(self.key, self.used + rows), uniforms
 
+    def _attempt(self, scale: Float[Array, " size"]) -> tuple["Stream", Float[Array, " size"], Float[Array, " size"]]:
+        """A proposal t for each, and the logarithm of its uniform over the bound: below zero if it is accepted."""
+        stream, (first, second) = self.uniform(2, scale.size)
+        t = jax.lax.rsqrt(3 * scale) * normal_from(first)
+        # For t below −1 the logarithm is NaN, and the comparison rejects.
+        return stream, t, jnp.log(second) - scale * _log1p_past_cubic(t)
+
     def gamma(
         self, shape: Float[Array, " size"], log_scale: Scalar | float = 0.0
     ) -> tuple["Stream", Float[Array, " size"]]:
         """Gamma(shape) times exp(log_scale), after Marsaglia and Tsang (2000); zero where the shape is zero."""
-        boosted = shape < 1
+        boosted, columns = shape < 1, -(-shape.size // _FOLD)
         centre = jnp.where(boosted, shape + 1, shape) - 1 / 3
-        scale = (3 * centre).astype(jnp.float32)
-        spread = jax.lax.rsqrt(3 * scale)
+        scale = jnp.pad((3 * centre).astype(jnp.float32), (0, _FOLD * columns - shape.size), constant_values=2)
+        stream, t, log_spare = self._attempt(scale)
 
-        def attempt(state: tuple[Stream, Array, Array]) -> tuple[Stream, Array, Array]:
-            stream, value, spare = state
-            stream, (first, second) = stream.uniform(2, shape.size)
-            t = spread * normal_from(first)
-            # Below zero the logarithm is NaN, and the comparison rejects.
-            log_spare = jnp.log(second) - scale * _log1p_past_cubic(t)
-            pending = ~(spare < 0)
-            return stream, jnp.where(pending, t, value), jnp.where(pending, log_spare, spare)
+        # Few are rejected, so only one in each column of _FOLD is tried again at a time. A bit marks each that waits.
+        def retry(state: tuple[Stream, Array, Array, Array]) -> tuple[Stream, Array, Array, Array]:
+            stream, t, log_spare, waiting = state
+            row = jnp.uint32(_FOLD - 1) - jax.lax.clz(waiting | 1)
+            place = row.astype(jnp.int32) * columns + jnp.arange(columns, dtype=jnp.int32)
+            stream, new, spare = stream._attempt(scale[place])
+            place = jnp.where(waiting > 0, place, scale.size)
+            waiting = jnp.where(spare < 0, waiting & ~(jnp.uint32(1) << row), waiting)
+            return stream, t.at[place].set(new, mode="drop"), log_spare.at[place].set(spare, mode="drop"), waiting
 
-        start = (self, jnp.zeros_like(scale), jnp.where((shape > 0) & (scale < jnp.inf), 0 * scale, -1))
-        stream, t, log_spare = jax.lax.while_loop(lambda state: ~(state[2] < 0).all(), attempt, start)
-        value = jnp.where(shape <= 0, 0, centre * (1 + t.astype(shape.dtype)) ** 3)
+        rejected = (~(log_spare < 0) & (scale > 0) & (scale < jnp.inf)).reshape(_FOLD, columns).astype(jnp.uint32)
+        waiting = jnp.sum(rejected << jnp.arange(_FOLD, dtype=jnp.uint32)[:, None], axis=0, dtype=jnp.uint32)
+        stream, t, log_spare, _ = jax.lax.while_loop(lambda s: s[3].any(), retry, (stream, t, log_spare, waiting))
+        t, log_spare = (part[: shape.size].astype(shape.dtype) for part in (t, log_spare))
+        value = jnp.where(shape <= 0, 0, centre * (1 + t) ** 3)
         # An accepted uniform over its bound is a fresh uniform, which takes Gamma(a + 1) down to Gamma(a).
         return stream, value * jnp.exp(log_scale + jnp.where(boosted & (shape > 0), log_spare / shape, 0))
+
+
+def running_sum(values: Float[Array, " size"]) -> Float[Array, " size"]:
+    """`cumsum`, by a product within short rows, which is several times faster on a CPU."""
+    rows = jnp.pad(values, (0, -values.size % _FOLD)).reshape(-1, _FOLD)
+    within = jnp.matmul(rows, jnp.triu(jnp.ones((_FOLD, _FOLD), values.dtype)), precision="highest")
+    return (within + jnp.pad(within[:-1, -1].cumsum(), (1, 0))[:, None]).ravel()[: values.size]
 
 
 def headroom(alpha: Scalar) -> Scalar:

@@ -29,12 +29,6 @@ def add_to_ranges(tree: Tree, start: Int[Array, " k"], stop: Int[Array, " k"], v
     return jax.lax.while_loop(lambda s: (s[1] < s[2]).any(), climb, (tree, start + leaves, stop + leaves))[0]
 
 
-def add_to_run(tree: Tree, start: Int[Array, ""], values: Float[Array, " k"]) -> Tree:
-    """Add the values to consecutive entries."""
-    first = (start + tree.size // 2,)
-    return jax.lax.dynamic_update_slice(tree, jax.lax.dynamic_slice(tree, first, values.shape) + values, first)
-
-
 def entries(tree: Tree, start: Int[Array, ""], size: int, longest: Int[Array, ""]) -> Float[Array, " size"]:
     """`size` consecutive entries of a tree in which no range was longer than `longest`."""
     leaves = start + tree.size // 2 + jnp.arange(size, dtype=jnp.int32)

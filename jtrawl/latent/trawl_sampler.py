@@ -1,4 +1,4 @@
-"""Paths of a gamma trawl process with rate 1, in time and memory linear in their length.
+"""Paths of a gamma trawl process in time and memory linear in their length.
 
 The mass in the trawl sets is drawn in three independent parts:
 
@@ -16,7 +16,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
 from jtrawl.latent import intervals
-from jtrawl.latent.draws import Stream, chunks_of, headroom
+from jtrawl.latent.draws import Stream, chunks_of, headroom, running_sum
 from jtrawl.latent.intervals import Tree
 from jtrawl.latent.slices import LogAutocorrelation, share_lost
 
@@ -24,13 +24,21 @@ Index = Int[Array, "*shape"]
 Values = Float[Array, "*shape"]
 
 # A slice is drawn whole when it would otherwise take more jumps than this; measured on a CPU.
-_JUMPS_WORTH_A_GAMMA = 1.0
+_JUMPS_WORTH_A_GAMMA = 0.4
 _RUNGS_PER_LOG = 64
 
 
 def jump_range(alpha: Float[Array, ""]) -> Float[Array, ""]:
     """log(1/ε). It puts ε four decades below the latent values that have probability 10⁻¹²."""
     return math.log(1e4) + math.log(1e12) / alpha
+
+
+def _mean_of_small_jumps(alpha: Float[Array, ""]) -> Float[Array, ""]:
+    return alpha * jnp.exp(headroom(alpha) - jump_range(alpha))
+
+
+def _add_to_run(values: Values, start: Int[Array, ""], added: Values) -> Values:
+    return jax.lax.dynamic_update_slice(values, jax.lax.dynamic_slice(values, (start,), added.shape) + added, (start,))
 
 
 class _Geometry:
@@ -66,7 +74,7 @@ class _Geometry:
         return share_lost(self.log_r, self.lag(born, index), self.lag(jnp.zeros_like(born), born))
 
 
-class _Path(NamedTuple):
+class _Jumps(NamedTuple):
     stream: Stream
     tree: Tree
     longest: Int[Array, ""]
@@ -82,12 +90,12 @@ def _band_width(geometry: _Geometry, alpha: Float[Array, ""]) -> Int[Array, ""]:
 
 
 def _add_slices(
-    path: _Path, geometry: _Geometry, alpha: Array, band: Array, births: Index
-) -> tuple[_Path, Float[Array, " chunk"]]:
+    stream: Stream, values: Values, geometry: _Geometry, alpha: Array, band: Array, births: Index
+) -> tuple[Stream, Values, Float[Array, " chunk"]]:
     """Add the short slices that enter at `births`, and return the initial slices that leave there."""
 
-    def add_age(done: Array, state: tuple[Stream, Tree, Array, Array]) -> tuple[Stream, Tree, Array, Array]:
-        stream, tree, alive, _ = state
+    def add_age(done: Array, state: tuple[Stream, Values, Array, Array]) -> tuple[Stream, Values, Array, Array]:
+        stream, values, alive, _ = state
         # The initial slices take the turn after the last age, so that the gamma sampler is compiled once.
         age, initial = jnp.maximum(band - 1 - done, 0), done == band
         shares = jax.lax.cond(
@@ -98,12 +106,13 @@ def _add_slices(
         stream, mass = stream.gamma(alpha * shares, headroom(alpha))
         alive = jnp.where(initial, 0, alive + mass)
         # Nothing is alive past the last time, so a run that would start there may be added anywhere.
-        return stream, intervals.add_to_run(tree, jnp.minimum(births[0] + age, geometry.n), alive), alive, mass
+        return stream, _add_to_run(values, jnp.minimum(births[0] + age, geometry.n), alive), alive, mass
 
-    small_jumps = alpha * jnp.exp(headroom(alpha) - jump_range(alpha)) * geometry.alive(births, band)
-    start = (path.stream, path.tree, small_jumps, small_jumps)
-    stream, tree, _, leaving = jax.lax.fori_loop(jnp.int32(0), band + 1, add_age, start)
-    return _Path(stream, tree, path.longest), leaving
+    small_jumps = _mean_of_small_jumps(alpha) * geometry.alive(births, band)
+    any_initial = jnp.exp(geometry.log_r(geometry.lag(jnp.zeros_like(births[0]), births[0]))) > 0
+    start = (stream, values, small_jumps, small_jumps)
+    stream, values, _, leaving = jax.lax.fori_loop(jnp.int32(0), band + any_initial, add_age, start)
+    return stream, values, jnp.where(any_initial, leaving, 0)
 
 
 def _last_age(geometry: _Geometry, birth: Index, level: Values, least: Index) -> Index:
@@ -128,8 +137,8 @@ def _age_guide(geometry: _Geometry, band: Array) -> Index:
 
 
 def _add_jumps(
-    path: _Path, geometry: _Geometry, alpha: Array, band: Array, guide: Index | None, births: Index
-) -> _Path:
+    jumps: _Jumps, geometry: _Geometry, alpha: Array, band: Array, guide: Index | None, births: Index
+) -> _Jumps:
     """Add the jumps that enter at `births` and outlive the band: a Poisson process along the entering area."""
     size, log_range = births.size, jump_range(alpha)
     if geometry.times is None:
@@ -140,10 +149,10 @@ def _add_jumps(
         areas = jnp.cumsum(geometry.alive(births, band))
         total = areas[-1]
 
-    def add_batch(state: tuple[_Path, Array]) -> tuple[_Path, Array]:
+    def add_batch(state: tuple[_Jumps, Array]) -> tuple[_Jumps, Array]:
         (stream, tree, longest), covered = state
         stream, (wait, height, scale, factor) = stream.uniform(4, size)
-        position = covered - jnp.cumsum(jnp.log(wait).astype(float)) / (alpha * log_range)
+        position = covered - running_sum(jnp.log(wait).astype(float)) / (alpha * log_range)
         if geometry.times is None:
             birth = first + jnp.minimum(position / share, size).astype(jnp.int32)
         else:
@@ -157,29 +166,38 @@ def _add_jumps(
         tree = intervals.add_to_ranges(
             tree, birth, birth + length, -jnp.log(factor) * jnp.exp(headroom(alpha) - log_range * scale)
         )
-        return _Path(stream, tree, jnp.maximum(longest, length.max())), position[-1]
+        return _Jumps(stream, tree, jnp.maximum(longest, length.max())), position[-1]
 
-    return jax.lax.while_loop(lambda s: (s[1] < total) & (total < jnp.inf), add_batch, (path, jnp.zeros(())))[0]
+    return jax.lax.while_loop(lambda s: (s[1] < total) & (total < jnp.inf), add_batch, (jumps, jnp.zeros(())))[0]
 
 
 def sample_trawl(
     log_r: LogAutocorrelation, stream: Stream, alpha: Float[Array, ""], n: int, times: Float[Array, " n"] | None
 ) -> Float[Array, " n"]:
-    """A path with Gamma(α, 1) margins at n sorted times, or at 0..n − 1 if `times` is None."""
+    """A path, scaled as `unit_sample` describes, at n sorted times, or at 0..n − 1 if `times` is None."""
     geometry = _Geometry(log_r, n, times)
     band = _band_width(geometry, alpha)
     guide = _age_guide(geometry, band) if times is None else None
     n_chunks, size = chunks_of(n)
     starts, offsets = size * jnp.arange(n_chunks, dtype=jnp.int32), jnp.arange(size, dtype=jnp.int32)
 
-    def add_chunk(state: tuple[_Path, Array], start: Array) -> tuple[tuple[_Path, Array], None]:
-        (path, stays_longer), index = state, start + offsets
-        path, leaving = _add_slices(path, geometry, alpha, band, index)
-        present = stays_longer + jax.lax.cumsum(leaving, reverse=True)
-        small_jumps = alpha * jnp.exp(headroom(alpha) - jump_range(alpha)) * geometry.entered_since(index, band)
-        path = path._replace(tree=intervals.add_to_run(path.tree, start, present + small_jumps))
-        return (_add_jumps(path, geometry, alpha, band, guide, index), present[0]), None
+    for_slices, for_jumps = stream.split()
 
-    empty = _Path(stream, intervals.empty_tree(n + size + n_chunks), jnp.int32(0))
-    (path, _), _ = jax.lax.scan(add_chunk, (empty, jnp.zeros(())), starts, reverse=True)
-    return jax.lax.map(lambda start: intervals.entries(path.tree, start, size, path.longest), starts).ravel()[:n]
+    def slices_of_chunk(state: tuple[Stream, Values, Array], start: Array) -> tuple[tuple[Stream, Values, Array], None]:
+        stream, values, stays_longer = state
+        stream, values, leaving = _add_slices(stream, values, geometry, alpha, band, start + offsets)
+        present = stays_longer + running_sum(leaving[::-1])[::-1]
+        return (stream, _add_to_run(values, start, present), present[0]), None
+
+    def jumps_of_chunk(jumps: _Jumps, start: Array) -> tuple[_Jumps, None]:
+        return _add_jumps(jumps, geometry, alpha, band, guide, start + offsets), None
+
+    def sum_of_jumps(start: Array) -> Values:
+        small = _mean_of_small_jumps(alpha) * geometry.entered_since(start + offsets, band)
+        return small + intervals.entries(jumps.tree, start, size, jumps.longest)
+
+    # The two parts share nothing, so XLA draws them side by side.
+    room = n + size + n_chunks
+    slices = jax.lax.scan(slices_of_chunk, (for_slices, jnp.zeros(room), jnp.zeros(())), starts, reverse=True)[0][1]
+    jumps = jax.lax.scan(jumps_of_chunk, _Jumps(for_jumps, intervals.empty_tree(room), jnp.int32(0)), starts)[0]
+    return slices[:n] + jax.lax.map(sum_of_jumps, starts).ravel()[:n]

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from jtrawl.latent import intervals
-from jtrawl.latent.draws import Stream, threefry
+from jtrawl.latent.draws import Stream, running_sum, threefry
 
 draw_gamma = jax.jit(lambda shape: Stream.from_key(jax.random.key(1)).gamma(jnp.full(200_000, shape))[1])
 
@@ -27,6 +27,11 @@ def test_gamma_numbers(x64, shape):
 
 def test_gamma_of_shape_zero_is_zero(x64):
     assert not draw_gamma(0.0).any()
+
+
+def test_running_sum():
+    values = np.random.default_rng(0).exponential(size=101)
+    np.testing.assert_allclose(jax.jit(running_sum)(values), values.cumsum(), rtol=1e-6)
 
 
 @jax.jit

@@ -8,7 +8,7 @@ from scipy import stats
 from jtrawl.errors import JtrawlError
 from jtrawl.latent.chains import GaverLewis, Warren
 from jtrawl.latent.families import ExponentialTrawl, PowerTrawl, SumExponentialTrawl, SupIGTrawl
-from jtrawl.models.variants import OriginalModel, TransformedModel
+from jtrawl.models.variants import GeneralModel, OriginalModel, TransformedModel
 from tests.models.cases import PATH_LENGTH, BoxTrawl, kind_of, latent_paths, ozone, rain
 
 KEY = jax.random.key(0)
@@ -109,6 +109,31 @@ def test_float32_keeps_the_tiny_latent_values_behind_the_extremes():
     assert paths.min() > 0
     levels = np.array([1e-12, 1e-8, 1e-4, 1])
     assert np.abs(errors((paths[..., None] < levels).mean(axis=1), stats.gamma(0.25).cdf(levels))).max() < 4
+
+
+@pytest.mark.parametrize(
+    ("alpha", "latent", "x64"),
+    [
+        *itertools.product([0.02, 0.05, 100], [ExponentialTrawl(0.01), GaverLewis(0.5), Warren(0.99)], [True]),
+        *itertools.product([0.13, 100], [ExponentialTrawl(0.01), Warren(0.99)], [False]),
+    ],
+    ids=repr,
+)
+def test_excesses_over_the_whole_range_of_alpha(alpha, x64, latent):
+    model, hazards = GeneralModel(0.0, 1.0, 4.0, alpha, latent), np.array([0, 2, 4])
+    with jax.enable_x64(x64):
+        x = np.array([model.simulate(jax.random.key(seed), PATH_LENGTH) for seed in range(40)])
+    assert np.isfinite(x).all()
+    assert np.abs(errors((x[..., None] > hazards).mean(axis=1), np.exp(-hazards) / 5)).max() < 4
+    both = ((x[:, :-20] > 1) & (x[:, 20:] > 1)).mean(axis=1)
+    assert abs(errors(both, float(model.chi(20, 1.0)) / np.e / 5)) < 4
+
+
+def test_an_alpha_too_small_for_the_precision_is_refused():
+    with jax.enable_x64(False), pytest.raises(JtrawlError, match="enable_x64"):
+        GeneralModel(0.0, 1.0, 4.0, 0.05, Warren(0.5)).simulate(KEY, 10)
+    with pytest.raises(JtrawlError, match="larger alpha"):
+        GeneralModel(0.0, 1.0, 4.0, 0.01, Warren(0.5)).simulate(KEY, 10)
 
 
 @pytest.mark.parametrize("build", [rain, ozone])
