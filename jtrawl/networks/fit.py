@@ -86,7 +86,7 @@ def _warnings(records: pd.DataFrame, readings: Sequence[Reading], whole_year: fl
     if wild := [(name, r.left_out) for name, r in zip(records.index, readings, strict=True) if r.left_out]:
         messages.append(
             f"Values far beyond what the network's tail allows were left out at {_listed([n for n, _ in wild])}. At "
-            f"{wild[0][0]}: {wild[0][1]}. If they are real, they belong to a rarer kind of event than these levels cover."
+            f"{wild[0][0]}: {wild[0][1]}. If they are real, these levels leave out that rarer kind of event."
         )
     if doubtful := [(name, r.doubts) for name, r in zip(records.index, readings, strict=True) if r.doubts]:
         messages.append(

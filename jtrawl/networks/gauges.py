@@ -102,7 +102,7 @@ class Reading:
         values, first = record.values.copy(), str(record.labels()[where[0]]).removesuffix(" 00:00:00")
         values[where] = np.nan
         words = f"{count(len(where), 'value')}, such as {record.values[where[0]]:.6g} at {first}"
-        return dataclasses.replace(record, values=values), words
+        return dataclasses.replace(record, values=values, notes=(), doubts=()), words
 
     def unless_shorter_than(self, per_year: float) -> "Reading":
         """A few months show one season, and say little about the year."""

@@ -15,7 +15,7 @@ Vector = Float[np.ndarray, " gauges"]
 
 SHAPES = np.linspace(-0.7, 1.1, 19)
 _MOST_NEWTON_STEPS = 50
-_MARGIN_OF_SHAPE = 0.05  # for a gauge whose tail is heavier than the others'
+_MARGIN_OF_SHAPE = 0.03  # for a gauge whose tail is heavier than the others'
 
 
 def hazard(xi: np.ndarray, scaled: np.ndarray) -> np.ndarray:
@@ -106,12 +106,13 @@ class Tails:
 
 
 def limits_of_belief(sizes: Sequence[Float[np.ndarray, " m"]]) -> Vector:
-    """The excess at each gauge that the whole network would pass in one record of 10,000.
+    """At each gauge, an excess that one network in 1,000 would show, and at least twice any credible one elsewhere.
 
-    One unnoticed code such as 9999 would raise every station's shape. Medians keep it from hiding itself, and a tail
+    One unnoticed code such as 9999 would raise every station's shape. Medians keep it from hiding itself, and the tail
     is taken to be at least exponential, so that no end point condemns a value.
     """
     xi = np.maximum(np.median(Tails(sizes).own_shapes()), 0) + _MARGIN_OF_SHAPE
-    scales = np.array([np.median(each) for each in sizes]) / inverse_hazard(xi, np.log(2))
-    few = np.exp(3 / np.sqrt([len(each) for each in sizes]))  # two standard errors of a median
-    return scales * few * inverse_hazard(xi, np.log(10_000 * sum(map(len, sizes))))  # type: ignore[no-any-return]
+    medians = np.array([np.median(each) * (1 + 1 / np.sqrt(len(each))) for each in sizes])  # few excesses, more doubt
+    scaled = np.concatenate([each / median for each, median in zip(sizes, medians, strict=True)])
+    limit = inverse_hazard(xi, np.log(1000 * len(scaled))) / inverse_hazard(xi, np.log(2))
+    return medians * max(limit, 2 * scaled[scaled <= limit].max())  # type: ignore[no-any-return]

@@ -14,6 +14,8 @@ from jtrawl.arguments import one_of, probability
 from jtrawl.errors import JtrawlError
 from jtrawl.plot import style
 
+_MOST_WITH_EDGES = 500  # more dots than this merge into a surface
+
 
 def _checked(table: Any, parameter: str) -> pd.DataFrame:
     if not isinstance(table, pd.DataFrame) or "station" not in table:
@@ -86,8 +88,9 @@ def stations(
     colours: dict[str, Any] = (
         {"cmap": "RdBu_r", "norm": CenteredNorm()} if (values < 0).any() and (values > 0).any() else {}
     )
+    edge = 0.4 if len(values) <= _MOST_WITH_EDGES else 0
     dots = ax.scatter(
-        places[x][known], places[y][known], c=values[known], s=40, edgecolors="grey", linewidths=0.4, **colours
+        places[x][known], places[y][known], c=values[known], s=40, edgecolors="grey", linewidths=edge, **colours
     )
     if not known.all():
         ax.scatter(places[x][~known], places[y][~known], marker="x", color="grey", s=20, label="No estimate")
