@@ -1,8 +1,8 @@
 """How often the 95% credible intervals of jt.posterior hold the truth, in the designs of interval_coverage.py.
 
-python experiments/posterior_coverage.py [--designs ozone,rainfall] [--replicates 400]
+python experiments/posterior_coverage.py [--designs ozone,rainfall] [--replicates 200]
 
-Each posterior is one chain of 800 draws, with the default priors.
+Each posterior is one chain of 400 draws, with the default priors.
 """
 
 import argparse
@@ -20,7 +20,7 @@ import jtrawl as jt
 def replicate(design: Design, k: int) -> pd.DataFrame:
     truth = pd.Series(design.truth)
     try:
-        posterior = jt.posterior(jt.fit(design.draw(k), 0, **design.fit), chains=1, draws=800, warmup=100, seed=k)
+        posterior = jt.posterior(jt.fit(design.draw(k), 0, **design.fit), chains=1, draws=400, warmup=100, seed=k)
     except jt.JtrawlError:  # an interval that does not exist counts as a miss
         return pd.DataFrame({"coverage": False, "missing": True}, truth.index)
     levels = jt.return_level(posterior, PERIOD, **design.scenario).set_axis([LEVEL])
@@ -34,7 +34,7 @@ def main() -> None:
     designs = {design.__name__: design for design in (ozone, rainfall, gaussian, seasonal)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--designs", default="ozone,rainfall")
-    parser.add_argument("--replicates", type=int, default=400)
+    parser.add_argument("--replicates", type=int, default=200)
     arguments = parser.parse_args()
     jax.config.update("jax_enable_x64", True)
     warnings.simplefilter("ignore", jt.JtrawlWarning)

@@ -18,6 +18,7 @@ from jtrawl.analysis.blocks import (
     log_level_by_count,
     log_rate,
 )
+from jtrawl.analysis.checks.annual import warn_if_contradicted
 from jtrawl.analysis.periods import Periods, RiskOptions, period_index
 from jtrawl.analysis.risk_curves import RiskCurves
 from jtrawl.analysis.scenario import default_year, is_steady, last_whole_year
@@ -141,6 +142,7 @@ def level_table(fit: Any, periods: Periods, risk: RiskOptions, method: IntervalO
             "periods, or use a less extreme threshold."
         )
     warn_if_rough(fit, block, _median_excess(fit, block))
+    warn_if_contradicted(fit, risk.per_year)
     if curves is not None and isinstance(fit, Posterior):
         medians, *limits = curves.draws.limits(np.transpose([curves.excesses(rate) for rate in rates]), method.level)
         excesses = excesses if risk.predictive else medians
@@ -220,6 +222,7 @@ def return_period(fit: Fit, values: Any, **options: Any) -> pd.DataFrame:
     block, base = year_block(fit, risk)
     excesses = excesses_of(fit, wanted, base)
     warn_if_rough(fit, block, _median_excess(fit, block))
+    warn_if_contradicted(fit, risk.per_year)
     limits = functools.partial(_rate_limits_by_inversion, fit, block, excesses, risk, method)
     with Progress("Return periods"):
         period, upper, lower = map(risk.periods, _rate_table(fit, block, excesses, risk, method, limits))
@@ -262,6 +265,7 @@ def design_life_risk(
     block, base = block_for(fit, years, risk.per_year, start, risk.covariates, risk.threshold)
     excesses = excesses_of(fit, wanted, base)
     warn_if_rough(fit, block, excesses.min())
+    warn_if_contradicted(fit, risk.per_year)
     limits = functools.partial(_rate_limits, fit, block, excesses, settings)
     with Progress("Design life"):
         rates = _rate_table(fit, block, excesses, risk, settings, limits)

@@ -26,6 +26,7 @@ from jaxtyping import Array, Bool, Float
 
 from jtrawl.bayes.priors import OwnPrior, Priors
 from jtrawl.bayes.thinning import thinned
+from jtrawl.bayes.variability import shortfall
 from jtrawl.errors import JtrawlError
 from jtrawl.fitting.maximum import SolverInput, evaluate
 from jtrawl.fitting.pairing import pair_up
@@ -172,12 +173,12 @@ def posterior_surface(fit: Fit, priors: Priors, most_pairs: int | None = MOST_PA
         )
     pairing = pair_up(fit.sample, fit.settings)
     problem = (pairing if estimate.prior is None else pairing.with_prior(estimate.prior)).problem
-    moving = ~problem.region.held
+    moving = ~np.asarray(problem.region.held)
     if not moving.any():
         raise JtrawlError("Every parameter of this fit is fixed, so there is nothing to draw. Free at least one.")
     # The fit's own prior is in both H and J, at a weight that leaves their ratio as it is.
     naive, select = np.linalg.inv(_regular(fit, moving, estimate.information, 1)), np.eye(family.size)[:, moving]
-    godambe = naive @ _regular(fit, moving, estimate.variability, 2) @ naive
+    godambe = naive @ _regular(fit, moving, estimate.variability + shortfall(pairing, estimate), 2) @ naive
     terms, information = _likelihood(fit, problem, most_pairs)
     powers, stretch = _adjustment(
         _regular(fit, moving, information, 1), godambe, int(moving[: family.margin_size].sum())

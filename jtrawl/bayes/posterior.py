@@ -64,7 +64,9 @@ def _summarised(fit: Fit, trace: nuts.Trace, priors: dict[str, str]) -> Posterio
         free_cov=np.cov((free - free_centre).T),
         flat=np.zeros((0, fit.family.size)),
     )
-    inherited = {field.name: getattr(fit, field.name) for field in dataclasses.fields(fit)} | {"estimate": estimate}
+    inherited: dict[str, Any] = {field.name: getattr(fit, field.name) for field in dataclasses.fields(fit)} | {
+        "estimate": estimate
+    }
     return Posterior(**inherited, fit=fit, priors=priors, rhat=rhat, ess=effective, _trace=trace, _values=values)
 
 

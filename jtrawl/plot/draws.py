@@ -21,7 +21,7 @@ def posterior(posterior: Posterior, figure: Figure | None = None, *, level: floa
         draws, row = posterior.draws[label], summary.loc[label]
         is_wide = 0 < _SPAN_FOR_LOG_SCALE * draws.min() < draws.max()
         edges = (np.geomspace if is_wide else np.linspace)(draws.min(), draws.max(), 41)
-        style.axes(left).hist(draws, edges, color=style.MODEL, alpha=0.6)
+        style.axes(left).hist(draws, edges.tolist(), color=style.MODEL, alpha=0.6)
         left.axvspan(row["lower"], row["upper"], color=style.MODEL, alpha=0.1, linewidth=0)
         left.axvline(row["median"], color=style.DATA, linewidth=1)
         left.set(xlabel=style.label_of(label), yticks=[], xscale="log" if is_wide else "linear")

@@ -39,7 +39,7 @@ def _solve(recipe: Recipe, excesses: jax.Array) -> Solution:
 def _in_words(sample: Exceedances, settings: Settings, recipe: Recipe, found: Solution) -> Estimate:
     if found.code >= TOO_FEW:
         return estimate_one(pair_up(sample, settings))  # which raises the error that says why
-    parameter_map, variability = parameter_map_for(sample, settings), found.variability
+    parameter_map, variability = parameter_map_for(sample, settings), np.asarray(found.variability)
     counts = found.counts[:, found.counts[1:].any(axis=0)]
     problem = SolverInput(None, counts, found.box, None)  # type: ignore[arg-type]  # the table stays on the device
     fixed, n_pairs = parameter_map.hold(settings.fixed)[1], round(counts[1:].sum())

@@ -140,11 +140,6 @@ def _fit(recipe: Recipe, data: Data, latent: Float[Array, " latent"] | None) -> 
     known = found.has_errors & ((found.code == OK) | (np.arange(len(is_fixed)) < family.margin_size))
     cov = jnp.where((known[None] & known[:, None]) | (is_fixed[None] | is_fixed[:, None]), cov, jnp.nan)
     results = parameter_map.values(free), cov, family.model_at(free), found.maximum.loglik
-    return ArrayFit(
-        *jax.tree.map(lambda result: jnp.where(fitted, result, jnp.nan), results),
-        found.converged,
-        found.code,
-        found.n_exceedances,
-        found.window * recipe.stride - 1,
-        tuple(parameter_map.labels),
-    )
+    estimates, cov, model, loglik = jax.tree.map(lambda result: jnp.where(fitted, result, jnp.nan), results)
+    bandwidth, labels = found.window * recipe.stride - 1, tuple(parameter_map.labels)
+    return ArrayFit(estimates, cov, model, loglik, found.converged, found.code, found.n_exceedances, bandwidth, labels)

@@ -130,10 +130,11 @@ def sum_over_pairs(model: Parts, pairs: Pairs, lags: tuple[int, ...], by_time: b
     # Where the value is missing the margin may be too, as a covariate often is.
     margin = [jnp.where(pairs.observed, a, b) if a.ndim else a for a, b in zip(model.margin, _HARMLESS, strict=True)]
 
-    def margins(first: Int[Array, "..."]) -> list[Margin]:
-        return [Margin(*(_at(part, times) for part in margin)) for times in (first, first + lag)]
+    def margins(first: Int[Array, "..."]) -> tuple[Margin, Margin]:
+        one, other = (Margin(*(_at(part, times) for part in margin)) for times in (first, first + lag))
+        return one, other
 
-    terms = pairs.weights * pair_log_density(law, *margins(pairs.first), pairs.x, pairs.y)  # type: ignore[call-arg]
+    terms = pairs.weights * pair_log_density(law, *margins(pairs.first), pairs.x, pairs.y)
     if pairs.of_zeros is None:
         return terms.sum(axis=0 if by_time else None)
     one, other = margins(jnp.arange(n)[None])

@@ -104,7 +104,7 @@ def sandwich(
     def terms(at: Float[Array, " size"]) -> Float[Array, " n"]:
         return loglik_by_time(eqx.combine(unravel(at), rest))
 
-    shape = getattr(jax.eval_shape(terms, at), "shape", ())
+    shape: tuple[int, ...] = getattr(jax.eval_shape(terms, at), "shape", ())
     if len(shape) != 1:
         raise JtrawlError(
             f"loglik_by_time must give one term a time, not shape {shape}. With jt.loglik, set by_time=True."
@@ -119,7 +119,7 @@ def sandwich(
         window = window_for(totals, jnp.ones(at.size, bool), stride, max_lag, bandwidth)
         variability = bartlett(totals, window, bandwidth)
         # At unit diagonal, the test of H does not depend on the units of the parameters.
-        scale = jnp.outer(*[information.diagonal() ** -0.5] * 2)
+        scale = jnp.outer(information.diagonal(), information.diagonal()) ** -0.5
         curved = jnp.linalg.eigvalsh(information * scale)[0] > 100 * at.size * jnp.finfo(at.dtype).eps
         valid = curved & jnp.isfinite(variability).all() & jnp.isfinite(terms(at).sum())
         cov = jnp.where(valid, between(jnp.linalg.inv(information * scale) * scale, variability), jnp.nan)

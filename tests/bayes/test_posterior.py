@@ -8,6 +8,9 @@ import pytest
 from scipy import stats
 
 import jtrawl as jt
+from jtrawl.analysis.blocks import each, log_level
+from jtrawl.analysis.periods import RiskOptions
+from jtrawl.analysis.risk import year_block
 from jtrawl.bayes import convergence, density, importance, priors
 from tests.samples import clustered
 
@@ -25,7 +28,7 @@ def posterior(rain_fit):
 def test_the_spread_is_the_sandwich_error_and_arviz_agrees(rain_fit, posterior):
     for name, error in rain_fit.stderr.items():
         assert posterior.params[name] == pytest.approx(rain_fit.params[name], abs=error / 3)
-        assert posterior.stderr[name] == pytest.approx(error, rel=0.12)
+        assert 0.95 < posterior.stderr[name] / error < 1.3  # the sandwich is a little too small in 18 years
     assert posterior.draws.shape == (1000, 4)
     arviz = pytest.importorskip("arviz", reason="the bayes extra is not installed")
     converted = posterior.to_arviz()
@@ -40,7 +43,9 @@ def test_it_serves_where_a_fit_does(rain_fit, posterior):
     np.testing.assert_allclose(derived[["lower", "upper"]], np.exp(-summary.loc["rho", ["upper", "lower"]]), rtol=2e-3)
     levels = jt.return_level(posterior, [10, 100])
     assert levels.attrs["method"] == "posterior"
-    np.testing.assert_allclose(levels, jt.return_level(rain_fit, [10, 100], method="profile"), rtol=0.04)
+    block = year_block(rain_fit, RiskOptions())[0]
+    exact = [each(log_level, rain_fit, block, np.array([0.99]), free)[0][0] for free in posterior.free_draws.free]
+    np.testing.assert_allclose(levels.loc[100], 10 + np.quantile(np.exp(exact), [0.5, 0.025, 0.975]), rtol=0.005)
     np.testing.assert_allclose(jt.return_period(posterior, levels["upper"])["lower"], [10, 100], rtol=0.02)
     np.testing.assert_allclose(
         jt.design_life_risk(posterior, levels["level"], 1)["probability"], [0.1, 0.01], rtol=0.01
@@ -51,7 +56,7 @@ def test_it_serves_where_a_fit_does(rain_fit, posterior):
 
 
 def test_nuts_and_the_quick_draws_give_the_same_predictive_level(rain_fit, posterior):
-    exact, quick = (jt.return_level(each, 100, predictive=True, method="wald") for each in (posterior, rain_fit))
+    exact, quick = (jt.return_level(fit, 100, predictive=True, method="wald") for fit in (posterior, rain_fit))
     assert quick["level"].item() == pytest.approx(exact["level"].item(), rel=0.015)
 
 
@@ -61,12 +66,13 @@ def test_its_figure_has_a_row_for_each_parameter(posterior):
     np.testing.assert_array_equal(figure.axes[1].lines[1].get_ydata(), posterior.draws.loc[1, "xi"])
 
 
-def test_a_prior_meets_the_godambe_information_and_the_fits_own_counts_once(rain, rain_fit):
-    error = rain_fit.stderr["xi"]
-    prior = {"xi": (rain_fit.params["xi"] + 2 * error, error)}
+def test_a_prior_meets_the_godambe_information_and_the_fits_own_counts_once(rain, rain_fit, posterior):
+    xi, prior = posterior.draws["xi"], {"xi": (posterior.params["xi"] - 0.06, 0.06)}
+    weights = stats.norm.pdf(xi, *prior["xi"]) / stats.norm.pdf(xi, 0, 0.5)
+    mean, spread = np.average(xi, weights=weights), np.sqrt(np.cov(xi, aweights=weights))
     for found in (jt.posterior(rain_fit, prior=prior, **SHORT), jt.posterior(jt.fit(rain, 10, prior=prior), **SHORT)):
-        assert found.params["xi"] == pytest.approx(rain_fit.params["xi"] + error, abs=error / 4)
-        assert found.stderr["xi"] == pytest.approx(error / np.sqrt(2), rel=0.12)
+        assert found.draws["xi"].mean() == pytest.approx(mean, abs=spread / 4)
+        assert found.stderr["xi"] == pytest.approx(spread, rel=0.1)
 
 
 def test_a_prior_of_ones_own_is_a_density_in_the_parameters_units(rain_fit):
@@ -97,7 +103,7 @@ def test_the_seed_decides_the_draws_and_progress_can_be_shown(rain_fit, posterio
 def test_chains_that_disagree_or_diverge_are_reported():
     chains = np.random.default_rng(0).normal(size=(2, 500, 4))
     chains[0, :, 2] += 1
-    rhat, effective = (dict(zip("abcd", each, strict=True)) for each in convergence.rhat_and_effective_size(chains))
+    rhat, effective = (dict(zip("abcd", row, strict=True)) for row in convergence.rhat_and_effective_size(chains))
     mixing, diverging = convergence.doubts(rhat, effective, np.arange(2000).reshape(4, -1) < 3)
     assert "for c" in mixing
     assert "3 draws of 2,000 diverged" in diverging
