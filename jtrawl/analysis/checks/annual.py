@@ -19,8 +19,8 @@ PERIODS = np.array([2.0, 10.0, 50.0])
 SIGNIFICANCE = 0.01
 FEWEST_YEARS = 5
 _COMPLETE_YEAR = 0.8
-# Clusters this much more or less frequent than stated move a level by about a third of σ. A long record shows less.
-_MATERIAL = 1.4
+# Clusters this much more or less frequent than stated move a level by about a quarter of σ. A long record shows less.
+_MATERIAL = 1.3
 # The chance, in the whole record, of a value that is so far out that it calls the fit or the value into question.
 _FREAK = 1e-3
 

@@ -1,6 +1,7 @@
 """`check`: does the fit describe its data?"""
 
 import contextlib
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from jtrawl.analysis.year import PerYear, steps_per_year
 from jtrawl.arguments import probability, whole_number
 from jtrawl.bayes.result import Posterior
 from jtrawl.errors import DataError, JtrawlError
-from jtrawl.fitting.exceedances import Exceedances
+from jtrawl.fitting.exceedances import FEWEST_EXCEEDANCES, Exceedances
 from jtrawl.fitting.result import Fit, require_fit
 from jtrawl.limits import check_draws
 from jtrawl.numerics.progress import Progress
@@ -24,6 +25,7 @@ _ORDER = ("margin", "chi", "extremal_index", "season", "trend", "annual_maxima")
 # A t value that the fit all but sets to zero hardly varies in simulations. It must not be judged by that spread.
 _LEAST_SPREAD = {"margin": 0.5, "season": 0.5, "trend": 0.5}
 _FEWEST_STEPS_OF_A_SEASON = 8
+_MOST_DRAWS_FOR_ONE = 10
 
 
 class Outcome(NamedTuple):
@@ -60,6 +62,7 @@ def _measure(
 
 def _outcome(name: str, own: Discrepancy, simulated: list[Discrepancy]) -> Outcome:
     distances = np.array([own.distance, *(each.distance for each in simulated)])
+    distances = np.where(np.isfinite(distances), distances, 0)  # from a refit that ran away
     # Errors of the approximations are the same in the simulations, which the data are thus measured against.
     bias = np.nanmean([each.observed - each.expected for each in simulated], axis=0)
     spread = np.maximum(distances[1:].std(axis=0), _LEAST_SPREAD.get(name, 1e-9))
@@ -69,23 +72,39 @@ def _outcome(name: str, own: Discrepancy, simulated: list[Discrepancy]) -> Outco
     return Outcome(own.observed, expected, scores[0], float(np.mean(largest >= largest[0])))
 
 
+def _refitted_samples(fit: Fit, n_boot: int, seed: int) -> list[tuple[Exceedances, Vector]]:
+    """Simulated samples that have enough exceedances for a fit, as the data have, with their estimates.
+
+    Under dependence that hardly decays, most samples have none and a few have vastly many. Those would take long to
+    fit, so they keep the fit's own parameters, which only makes the checks more lenient.
+    """
+    count = n_boot
+    while True:
+        samples = simulations(fit, count, seed)
+        large = [sample for sample in samples if len(sample.where) >= FEWEST_EXCEEDANCES]
+        if 2 * len(large) < count:
+            fitted = [(sample, fit.estimate.free) for sample in large]
+        else:
+            drawn = zip(samples, replicates_by_index(fit, count, seed), strict=True)
+            fitted = [(sample, estimate.free) for sample, estimate in drawn if estimate is not None]
+        if len(fitted) >= n_boot:
+            return fitted[:n_boot]
+        count = math.ceil(1.1 * count * n_boot / max(len(fitted), 1))
+        if count > _MOST_DRAWS_FOR_ONE * n_boot:
+            raise DataError(
+                "The fit cannot be checked, since few samples simulated from it have enough exceedances to be fitted. "
+                + (fit.warnings[0] if fit.warnings else "Use a less extreme threshold.")
+            )
+
+
 def _outcomes(yardstick: Yardstick, n_boot: int, seed: int) -> dict[str, Outcome]:
     """Each simulated sample is fitted again, and measured against its own fit as the data are against theirs."""
     fit, generator = yardstick.fit, np.random.default_rng(seed)
-    drawn = zip(simulations(fit, n_boot, seed), replicates_by_index(fit, n_boot, seed), strict=True)
-    samples, frees = zip(
-        (fit.sample, fit.estimate.free), *((s, e.free) for s, e in drawn if e is not None), strict=True
-    )
-    if 2 * len(samples) < n_boot:
-        raise DataError(
-            "The fit cannot be checked, since most samples simulated from it have too few exceedances to be fitted. "
-            + (fit.warnings[0] if fit.warnings else "Use a less extreme threshold.")
-        )
+    samples, frees = zip((fit.sample, fit.estimate.free), *_refitted_samples(fit, n_boot, seed), strict=True)
     regular = fit.sample.record.times is None
     dependence = yardstick.expected_dependence(np.array(frees)) if regular else [None] * len(frees)
     own, *simulated = (_measure(yardstick, *each, generator) for each in zip(samples, frees, dependence, strict=True))
-    finite = [each for each in simulated if all(np.isfinite(part.distance).all() for part in each.values())]
-    return {name: _outcome(name, own[name], [each[name] for each in finite]) for name in own}
+    return {name: _outcome(name, own[name], [each[name] for each in simulated]) for name in own}
 
 
 def _advice(name: str, outcome: Outcome, yardstick: Yardstick, failed: set[str]) -> str:
@@ -147,7 +166,7 @@ def check(
     """
     fit = fit.fit if isinstance(fit, Posterior) else require_fit(fit)
     significance, seed = probability("significance", significance), whole_number("seed", seed, 0)
-    check_draws(n_boot := whole_number("n_boot", n_boot, int(np.ceil(1 / significance - 1 - 1e-9))))
+    check_draws(n_boot := whole_number("n_boot", n_boot, math.ceil(1 / significance - 1 - 1e-9)))
     yardstick = Yardstick(fit, _steps_of_season(fit, per_year))
     with Progress("Checks"):
         outcomes, years = _outcomes(yardstick, n_boot, seed), None
