@@ -28,6 +28,7 @@ smartquotes_action = "De"  # quotes in docstrings mark strings, and stay straigh
 
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
+napoleon_use_ivar = True
 napoleon_use_rtype = False
 toc_object_entries_show_parents = "hide"
 python_maximum_signature_line_length = 400

@@ -93,7 +93,13 @@ def _link_names(app: Sphinx, tree: nodes.document) -> None:
             literal.replace_self(link)
 
 
+def _escape_bars(app: Sphinx, kind: str, name: str, thing: Any, options: Any, lines: list[str]) -> None:
+    """In a docstring |x| is an absolute value, which reStructuredText would take for a substitution."""
+    lines[:] = [re.sub(r"(`[^`]*`)|\|", lambda found: found[1] or r"\|", line) for line in lines]
+
+
 def setup(app: Sphinx) -> None:
+    app.connect("autodoc-process-docstring", _escape_bars)
     app.connect("builder-inited", _write_pages)
     app.connect("source-read", _add_contents)
     app.connect("doctree-read", _link_names)

@@ -52,13 +52,10 @@ def _list_gallery(app: Sphinx, page: str, source: list[str]) -> None:
             continue
         title, caption, *_ = path.read_text(encoding="utf-8").split("\n\n")
         figures = _figures_of(app, f"gallery/{path.stem}")
-        if not figures:
+        if app.config.run_examples and not figures:
             logger.warning("A gallery example must draw a figure.", location=f"gallery/{path.stem}")
-            continue
-        cards += (
-            f"````{{container}} card\n[![](/figures/{figures[-1].name})]({path.name})\n\n"
-            f"[**{title.lstrip('# ')}**]({path.name})\n\n{caption}\n````\n"
-        )
+        picture = f"[![](/figures/{figures[-1].name})]({path.name})\n\n" if figures else ""
+        cards += f"````{{container}} card\n{picture}[**{title.lstrip('# ')}**]({path.name})\n\n{caption}\n````\n"
     source[0] += f"\n`````{{container}} gallery\n{cards}`````\n\n```{{toctree}}\n:hidden:\n:glob:\n\n*\n```\n"
 
 
