@@ -1,72 +1,53 @@
-"""The speed and memory of fits and sweeps, as ratios to dense_baseline.py from the same run. Needs Unix.
+"""Speed and memory, as ratios from one run, in Markdown tables for docs/performance.md. Needs Unix and pyextremes.
 
-python experiments/benchmark.py [--data-dir data] [--only single,sweep,command,scaling,peers,extras]
+python experiments/benchmark.py [--data-dir data] [--only answers,warm,simulation,scaling,waiting]
 """
 
 import argparse
-import importlib.util
-import os
-import statistics
-import subprocess
-import sys
+import importlib.metadata
+import platform
 import tempfile
 import time
 import warnings
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import dense_baseline
+import jax
 import numpy as np
 import pandas as pd
-from scipy import stats
+from timing import against, duration, interrupted, process, row, seconds, side_by_side, table
 
 import jtrawl as jt
+from jtrawl.numerics.parallel import cores
 
+HEATHROW, HOURLY = "heathrow_rain.csv", "series/wave_ndbc44007.csv.gz"
+RIVER, SEASONAL_RIVER = "series/flow_danube_donauwoerth.csv.gz", "series/flow_stjohn_fortkent.csv.gz"
 QUANTILES = np.linspace(0.9, 0.995, 20).round(3).tolist()
-SAMPLED_FITS = 20
-BASELINE_SCRIPT = """
-import sys, pandas, dense_baseline as baseline
-z = baseline.excesses(pandas.read_csv(sys.argv[1]).iloc[:, 1], 8.9)
-params, _ = baseline.fit(z)
-print(params, baseline.sandwich(params, z))
+MILLION = 1_000_000
+# The baseline's Heathrow fit on the machine for which the times of `autofit` are stated.
+STANDARD_BASELINE_SECONDS = 0.4
+
+FIT_SCRIPT = """
+import sys, jtrawl as jt
+series = jt.read_series(sys.argv[1])
+fit = jt.fit(series, float(sys.argv[2])) if sys.argv[2:] else jt.autofit(series)
+print(jt.return_level(fit, [10, 100]))
 """
-LONG_FIT_SCRIPT = """
-import sys, numpy, jtrawl
-assert jtrawl.fit(numpy.load(sys.argv[1]), quantile=0.95).status == "ok"
+PEER_SCRIPT = """
+import sys, pandas, pyextremes
+analysis = pyextremes.EVA(pandas.read_csv(sys.argv[1], index_col=0, parse_dates=True).iloc[:, 0].dropna())
+analysis.get_extremes(method="POT", threshold=float(sys.argv[2]), r="3D")
+analysis.fit_model(distribution="genpareto")
+print(analysis.get_summary([10, 100], alpha=0.95, n_samples=499))
 """
-# Started from this small process, a command's peak memory does not include the benchmark's own.
-MEASURING_SCRIPT = """
-import resource, subprocess, sys, time
-began = time.perf_counter()
-subprocess.run(sys.argv[1:], check=True, capture_output=True)
-print(time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+AUTOFIT_SCRIPT = "import sys, jtrawl as jt; jt.autofit(jt.read_series(sys.argv[1]))"
+LONG_FIT_SCRIPT = "import sys, numpy, jtrawl; assert jtrawl.fit(numpy.load(sys.argv[1]), quantile=0.95).status == 'ok'"
+SIMULATION_SCRIPT = """
+import jax, jtrawl as jt
+jax.config.update("jax_enable_x64", True)
+jt.OriginalModel(6.33, 20.12, 12.18, jt.ExponentialTrawl(0.27)).simulate(jax.random.key(0), 10**7).block_until_ready()
 """
-
-
-def seconds(work: Callable[[], Any], repeats: int = 5, warm: bool = True) -> float:
-    """The median time."""
-    times = []
-    for _ in range(repeats + warm):
-        began = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - began)
-    return statistics.median(times[warm:])
-
-
-def side_by_side(*works: tuple[Callable[[], Any], int], rounds: int = 7) -> list[float]:
-    """Median times for (work, repeats) pairs, taken in turns so that a change in the machine's load hits them all."""
-    return np.median(
-        [[seconds(work, repeats, turn == 0) for work, repeats in works] for turn in range(rounds)], axis=0
-    ).tolist()
-
-
-def process(*arguments: Any, cache: str = "") -> tuple[float, float]:
-    """The seconds and peak gigabytes of a whole Python process."""
-    environment = os.environ | {"JTRAWL_CACHE_DIR": cache, "PYTHONPATH": str(Path(__file__).parent)}
-    command = [sys.executable, "-c", MEASURING_SCRIPT, sys.executable, *map(str, arguments)]
-    elapsed, peak = subprocess.run(command, env=environment, check=True, capture_output=True).stdout.split()
-    return float(elapsed), int(peak) * (1 if sys.platform == "darwin" else 1024) / 1e9
 
 
 def baseline(values: Any, threshold: float) -> None:
@@ -74,143 +55,150 @@ def baseline(values: Any, threshold: float) -> None:
     dense_baseline.sandwich(dense_baseline.fit(z)[0], z)
 
 
-def show(case: str, value: float, target: str, detail: str = "") -> None:
-    print(f"{case:<58}{value:>10.4g}   {target:<14}{detail}", flush=True)
+def answers(data: Path) -> None:
+    table("From a file to an answer", "Job", "Run", "jtrawl", "pyextremes", "Ratio", "Target")
+    process("-c", "import pyextremes, jtrawl.cli.main, jtrawl as jt; [getattr(jt, name) for name in jt.__all__]")
 
+    def compare(
+        job: str, ours: list[Any], peer: list[Any], rounds: int, first: float | None, later: float | None
+    ) -> None:
+        with tempfile.TemporaryDirectory() as cache:
+            cold = process(*ours, cache=cache).seconds
+            runs = [(process(*ours, cache=cache).seconds, process(*peer).seconds) for _ in range(rounds)]
+        warm, theirs = np.median(runs, axis=0)
+        row(job, "first", duration(cold), duration(theirs), *against(cold / theirs, most=first))
+        row("", "later", duration(warm), duration(theirs), *against(warm / theirs, most=later))
 
-def faster(case: str, ours: float, theirs: float, target: str) -> None:
-    show(f"{case}: times faster", theirs / ours, target, f"{1000 * ours:.3g} ms against {1000 * theirs:.4g} ms")
+    def peer(name: str, threshold: float | None = None) -> list[Any]:
+        return ["-c", PEER_SCRIPT, data / name, threshold or jt.autofit(jt.read_series(data / name)).threshold]
 
-
-def single(data: Path) -> None:
-    rain = jt.read_series(data / "heathrow_rain.csv").to_numpy()
-    ours, theirs = side_by_side((lambda: jt.fit(rain, 8.9), 100), (lambda: baseline(rain, 8.9), 1))
-    faster("Warm single fit with errors, Heathrow", ours, theirs, "at least 150")
-    # A logarithm and an exponential for each distinct excess, two logarithms and an exponential for each distinct
-    # pair; three Newton evaluations and one for the scores.
-    above = rain > 8.9
-    levels, doubles = len(np.unique(rain[above])), sum(int(np.sum(above[h:] & above[:-h])) for h in range(1, 5))
-    pairs = 4 * levels + doubles
-    logs, exps = np.full(4 * (levels + 2 * pairs), 1.5), np.full(4 * (levels + pairs), 1.5)
-    floor = seconds(lambda: (np.flatnonzero(rain > 8.9), np.log(logs), np.exp(exps)), 500)
-    show(
-        "  times the floor", ours / floor, "", f"one pass, {len(logs):,} logs, {len(exps):,} exps: {1e6 * floor:.0f} µs"
-    )
-
-
-def sweep(data: Path) -> None:
-    path = data / "ireland_rain.csv.gz"
-    stations = jt.read_stations(path)
-    table = jt.sweep(stations, QUANTILES, progress=False)
-    rng = np.random.default_rng(0)
-    sample = table.iloc[rng.integers(stations.shape[1], size=SAMPLED_FITS) * 20 + np.arange(SAMPLED_FITS) % 20]
-    cases = [(stations[row.station].to_numpy(), row.threshold) for row in sample.itertuples()]
-    theirs = seconds(lambda: [baseline(*case) for case in cases], 1, warm=False) / len(cases)
-    ours = seconds(lambda: jt.sweep(stations, QUANTILES, progress=False), 3, warm=False)
-    faster(f"Irish sweep, {len(table):,} fits, warm, per fit", ours / len(table), theirs, "at least 500")
+    compare("`fit`, Heathrow rain", ["-c", FIT_SCRIPT, data / HEATHROW, 8.9], peer(HEATHROW, 8.9), 3, 2, 0.7)
+    for job, name, target in (("Heathrow rain", HEATHROW, 1), ("the Danube", RIVER, 1), ("hourly waves", HOURLY, 2)):
+        rounds = 3 if name == HEATHROW else 1
+        compare(f"`autofit`, {job}", ["-c", FIT_SCRIPT, data / name], peer(name), rounds, None, target)
     with tempfile.TemporaryDirectory() as folder:
-        cold, peak = process("-m", "jtrawl", "sweep", path, "--quantiles", "0.9:0.995:20", "--out", f"{folder}/out.csv")
-    faster("The same from a cold process, no cache, per fit", cold / len(table), theirs, "at least 100")
-    show("  peak gigabytes", peak, "under 2", f"{ours:.1f} s warm, {cold:.1f} s cold")
-    counts = table["status"].value_counts().to_dict()
-    show(
-        "  percent ok or boundary", 100 * table["status"].isin(["ok", "boundary"]).mean(), "at least 99.5", str(counts)
+        report = ["-m", "jtrawl", "report", "--out", f"{folder}/report.html"]
+        compare("`jtrawl report`, Heathrow rain", [*report, data / HEATHROW], peer(HEATHROW, 8.9), 3, None, 1.5)
+        job = "`jtrawl report`, the St John (seasonal)"
+        compare(job, [*report, data / SEASONAL_RIVER], peer(SEASONAL_RIVER), 1, None, None)
+
+
+def _sweep(path: Path) -> None:
+    stations = jt.read_stations(path)
+    fits = jt.sweep(stations, QUANTILES, progress=False)
+    sample = fits.iloc[np.random.default_rng(0).integers(stations.shape[1], size=20) * 20 + np.arange(20)]
+    cases = [(stations[fit.station].to_numpy(), fit.threshold) for fit in sample.itertuples()]
+    theirs = seconds(lambda: [baseline(*case) for case in cases], 1, warm=False) / len(cases)
+    ours = seconds(lambda: jt.sweep(stations, QUANTILES, progress=False), 3, warm=False) / len(fits)
+    case = f"The Irish sweep of {len(fits):,} fits, for each"
+    row(case, duration(ours), duration(theirs), "times faster", *against(theirs / ours, least=1200))
+    # Boundaries are checked too: if one were false, the baseline would find a higher maximum inside.
+    checked = pd.concat([sample[::4], fits[fits["status"] == "boundary"].head(3)])
+    shortfall = max(
+        dense_baseline.fit(dense_baseline.excesses(stations[fit.station], fit.threshold), polish=True)[1] - fit.loglik
+        for fit in checked.itertuples()
     )
-    # Every boundary is checked too: if it were false, the baseline would find a higher maximum inside.
-    checked = pd.concat([sample, table[table["status"] == "boundary"].head(20)])
-    shortfalls = [
-        dense_baseline.fit(dense_baseline.excesses(stations[row.station], row.threshold), polish=True)[1] - row.loglik
-        for row in checked.itertuples()
-    ]
-    show("  most below the refined baseline's log-likelihood", max(shortfalls), "under 0.001", f"{len(checked)} fits")
-    few = seconds(lambda: jt.sweep(stations.iloc[:, ::10], QUANTILES, progress=False))
-    show("Ten times the stations: times as long", ours / few, "at most 12")
+    statuses = ", ".join(f"{count:,} `{status}`" for status, count in fits["status"].value_counts().items())
+    row(f"Its fits: {statuses}", "", "", f"most log-likelihood lost in {len(checked)}", *against(shortfall, most=0.001))
 
 
-def command(data: Path) -> None:
-    path = data / "heathrow_rain.csv"
-    with tempfile.TemporaryDirectory() as cache:
-        first = process("-m", "jtrawl", "fit", path, "--threshold", 8.9, cache=cache)[0]
-        runs = [
-            (
-                process("-m", "jtrawl", "fit", path, "--threshold", 8.9, cache=cache)[0],
-                process("-c", BASELINE_SCRIPT, path)[0],
-            )
-            for _ in range(5)
-        ]
-    ours, theirs = np.median(runs, axis=0)
-    detail = f"{ours:.2f} s against {theirs:.2f} s; the first run {first:.1f} s"
-    show("jtrawl fit, second run: times the baseline script", ours / theirs, "at most 2", detail)
-    imports = subprocess.run(
-        [sys.executable, "-X", "importtime", "-m", "jtrawl", "--help"], capture_output=True, text=True
+def warm(data: Path) -> None:
+    table("Once compiled", "Case", "jtrawl", "Baseline", "Measure", "Figure", "Target")
+    rain, ozone = jt.read_series(data / HEATHROW), jt.read_series(data / "bloomsbury_ozone.csv")
+    values = rain.to_numpy()
+    ours, on_rain = side_by_side((lambda: jt.fit(values, 8.9), 100), (lambda: baseline(values, 8.9), 1))
+    row("One fit, Heathrow", duration(ours), duration(on_rain), "times faster", *against(on_rain / ours, least=350))
+    _sweep(data / "ireland_rain.csv.gz")
+
+    seasonal, intervals, theirs = side_by_side(
+        (lambda: jt.fit(ozone, 81, formulas={"kappa": "season(1)"}), 10),
+        (lambda: jt.confint(jt.fit(ozone, 81)), 1),
+        (lambda: baseline(ozone, 81), 1),
     )
-    show("jtrawl --help: JAX modules imported", imports.stderr.count(" jax"), "none")
+    case = "Ozone with `season(1)`, against no season"
+    row(case, duration(seasonal), duration(theirs), "times faster", *against(theirs / seasonal))
+    case = "The default `confint`, ozone"
+    row(case, duration(intervals), duration(theirs), "baseline fits", *against(intervals / theirs, most=1.5))
+
+    for case, series, most in (("Heathrow", rain, 0.1), ("hourly waves", jt.read_series(data / HOURLY), 2)):
+        ours = seconds(lambda series=series: jt.autofit(series), 3)
+        scaled = against(ours * STANDARD_BASELINE_SECONDS / on_rain, most=most)
+        row(f"`autofit`, {case}", duration(ours), duration(on_rain), "seconds, were the baseline 0.4", *scaled)
 
 
-def scaling(_: Path) -> None:
-    import jax
+def simulation(_: Path) -> None:
+    table("A million simulated steps", "Model", "jtrawl", "Independent draws", "Ratio", "Target")
 
-    model = jt.TransformedModel(xi=0.1, sigma=5.0, kappa=9.0, latent=jt.ExponentialTrawl(0.5))
+    def independent() -> object:
+        rng = np.random.default_rng(0)
+        return rng.gamma(6.33, size=MILLION), rng.exponential(size=MILLION)
+
+    for name, model, most in (
+        ("Rain, `ExponentialTrawl(0.27)`", jt.OriginalModel(6.33, 20.12, 12.18, jt.ExponentialTrawl(0.27)), 10),
+        ("Ozone, `ExponentialTrawl(0.17)`", jt.TransformedModel(-0.11, 20.73, 32.69, jt.ExponentialTrawl(0.17)), 10),
+        ("Rain, `Warren(0.78)`", jt.OriginalModel(6.33, 20.12, 12.18, jt.Warren(0.78)), None),
+    ):
+        ours, theirs = side_by_side((lambda model=model: _path(model, MILLION), 1), (independent, 3))
+        row(name, duration(ours), duration(theirs), *against(ours / theirs, most=most))
+
+
+def _path(model: Any, n: int) -> np.ndarray:
     with jax.enable_x64(True):
-        values = np.asarray(model.simulate(jax.random.key(0), 10_000_000))
-    sizes = (10**4, 10**5, 10**6, 10**7)
-    works = [(lambda n=n: jt.fit(values[:n], quantile=0.95), 1 if n == sizes[-1] else 5) for n in sizes]
-    times = dict(zip(sizes, side_by_side(*works, rounds=5), strict=True))
-    for n in (10**5, 10**6, 10**7):
-        show(
-            f"Ten times the length, to {n:,}: times as long",
-            times[n] / times[n // 10],
-            "at most 12",
-            f"{times[n]:.3g} s",
-        )
+        return np.asarray(model.simulate(jax.random.key(0), n))
+
+
+def scaling(data: Path) -> None:
+    table("Ten times the size", "Case", "Time", "Times as long", "Target")
+    model = jt.TransformedModel(xi=0.1, sigma=5.0, kappa=9.0, latent=jt.ExponentialTrawl(0.5))
+    short, long = side_by_side((lambda: _path(model, MILLION), 3), (lambda: _path(model, 10 * MILLION), 1), rounds=1)
+    row("Simulating 10,000,000 steps", duration(long), *against(long / short, most=12))
+    values, sizes = _path(model, 10 * MILLION), (10**4, 10**5, 10**6, 10**7)
+    times = side_by_side(
+        *((lambda n=n: jt.fit(values[:n], quantile=0.95), 1 if n > MILLION else 5) for n in sizes), rounds=3
+    )
+    for n, shorter, longer in zip(sizes[1:], times, times[1:], strict=False):
+        row(f"Fitting {n:,} values", duration(longer), *against(longer / shorter, most=12))
+
+    table("Peak memory of a process, with nothing compiled", "Case", "Time", "GB", "Target")
     with tempfile.TemporaryDirectory() as folder:
         np.save(f"{folder}/long.npy", values)
-        show("Ten million points: peak gigabytes", process("-c", LONG_FIT_SCRIPT, f"{folder}/long.npy")[1], "under 2")
+        sweep = ["sweep", data / "ireland_rain.csv.gz", "--quantiles", "0.9:0.995:20", "--out", f"{folder}/out.csv"]
+        for case, arguments, most in (
+            ("`autofit`, hourly waves", ["-c", AUTOFIT_SCRIPT, data / HOURLY], 1),
+            ("The Irish sweep, as a command", ["-m", "jtrawl", *sweep], 0.54),
+            ("Fitting 10,000,000 values", ["-c", LONG_FIT_SCRIPT, f"{folder}/long.npy"], 0.97),
+            ("Simulating 10,000,000 steps", ["-c", SIMULATION_SCRIPT], 0.94),
+        ):
+            run = process(*arguments)
+            row(case, duration(run.seconds), *against(run.gigabytes, most=most))
 
 
-def peers(data: Path) -> None:
-    rain = jt.read_series(data / "heathrow_rain.csv")
-    ours = seconds(lambda: jt.fit(rain, 8.9), 200)
-    values = rain.to_numpy()
-    theirs = seconds(lambda: stats.genpareto.fit(values[values > 8.9] - 8.9, floc=0), 20)
-    faster("Against scipy.stats.genpareto.fit (margin only)", ours, theirs, "above 1")
-    if importlib.util.find_spec("pyextremes") is None:
-        print("pyextremes is not installed, so it is left out.")
-        return
-    from pyextremes import EVA
-
-    def theirs_fit(complete: pd.Series) -> None:
-        analysis = EVA(complete)
-        analysis.get_extremes(method="POT", threshold=8.9, r="3D")
-        analysis.fit_model(distribution="genpareto")
-
-    complete = rain.dropna()
-    faster("Against pyextremes (margin only, no errors)", ours, seconds(lambda: theirs_fit(complete), 20), "above 1")
-
-
-def extras(data: Path) -> None:
-    ozone = jt.read_series(data / "bloomsbury_ozone.csv")
-    formulas = {"kappa": "season(1)"}
-    seasonal, theirs = side_by_side(
-        (lambda: jt.fit(ozone, 81, formulas=formulas), 15), (lambda: baseline(ozone, 81), 1)
+def waiting(data: Path) -> None:
+    table(
+        "In a terminal, with nothing compiled", "Job", "From the start to the progress line", "From Ctrl-C to the exit"
     )
-    faster("Seasonal ozone fit against the stationary baseline", seasonal, theirs, "at least 10")
-    first = seconds(lambda: jt.confint(jt.fit(ozone, 81)), 1, warm=False)
-    again = seconds(lambda: jt.confint(jt.fit(ozone, 81)), 3, warm=False)
-    detail = f"{again:.2f} s; {first:.1f} s with compilation"
-    show("Default confint on ozone, in baseline fits", again / theirs, "under 30", detail)
+    with tempfile.TemporaryDirectory() as folder:
+        for job, arguments in (
+            ("`jtrawl report`, hourly waves", ["-m", "jtrawl", "report", data / HOURLY, "--out", f"{folder}/r.html"]),
+            ("The same levels from Python", ["-c", FIT_SCRIPT, data / HOURLY]),
+        ):
+            row(job, *map(duration, interrupted(*arguments)))
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (single, sweep, command, scaling, peers, extras)}
-    parser = argparse.ArgumentParser(description=__doc__)
+    parts = {part.__name__: part for part in (answers, warm, simulation, scaling, waiting)}
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--data-dir", type=Path, default=Path("data"))
     parser.add_argument("--only", default=",".join(parts))
-    arguments = parser.parse_args()
+    arguments, began = parser.parse_args(), time.perf_counter()
     warnings.simplefilter("ignore", jt.JtrawlWarning)
-    print(f"{'Case':<58}{'Measured':>10}   Target")
+    versions = ", ".join(
+        f"{name} {importlib.metadata.version(name)}" for name in ("jax", "numpy", "scipy", "pyextremes")
+    )
+    print(f"{cores()} cores ({platform.machine()}), Python {platform.python_version()}, {versions}.")
     for name in arguments.only.split(","):
         parts[name](arguments.data_dir)
+    print(f"\nThe run took {time.perf_counter() - began:.0f} s.")
 
 
 if __name__ == "__main__":

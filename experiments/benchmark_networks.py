@@ -18,9 +18,9 @@ from pathlib import Path
 import netCDF4
 import numpy as np
 import pandas as pd
-from benchmark import MEASURING_SCRIPT, show, side_by_side
 from scipy import signal
 from storm_networks import DAYS, Design, Storms
+from timing import MEASURING_SCRIPT, show, side_by_side
 
 import jtrawl as jt
 

@@ -10,7 +10,8 @@ import warnings
 from pathlib import Path
 
 import numpy as np
-from benchmark import QUANTILES, baseline, faster, process, seconds, show
+from benchmark import QUANTILES, baseline
+from timing import faster, process, seconds, show
 
 import jtrawl as jt
 

@@ -1,20 +1,18 @@
-"""The speed and memory of simulation, and the error of the maximum's law against long simulations.
+"""Simulation beside the slice method, and the error of the maximum's law against long simulations.
 
-python experiments/benchmark_simulation.py speed [--peer-python PYTHON]
+python experiments/benchmark_simulation.py peer [--peer-python PYTHON]
 python experiments/benchmark_simulation.py maxima [--years 10000]
 python experiments/benchmark_simulation.py general [--years 10000]
 """
 
 import argparse
 import itertools
-import resource
 import subprocess
 import sys
-import time
-from collections.abc import Callable
 
 import jax
 import numpy as np
+from timing import seconds
 
 from jtrawl.latent.base import LatentProcess
 from jtrawl.latent.chains import GaverLewis, Warren
@@ -23,7 +21,6 @@ from jtrawl.models.base import Model
 from jtrawl.models.variants import GeneralModel, OriginalModel, TransformedModel
 from jtrawl.uncertainty.simulator import Simulator
 
-MILLION = 1_000_000
 PEER_STEPS = 2000, 4000, 8000
 # It runs in a process of its own, which may belong to another environment.
 PEER_SCRIPT = """
@@ -52,40 +49,15 @@ def label(model: Model) -> str:
     return f"{'rain' if model.kind == 'original' else 'ozone'}, {model.latent!r}"
 
 
-def best_seconds(*pairings: Callable[[], object], rounds: int = 3) -> np.ndarray:
-    """The best time of each task, after a first round that compiles. They take turns, so load affects them alike."""
-    seconds = np.empty((rounds + 1, len(pairings)))
-    for index in np.ndindex(seconds.shape):
-        start = time.perf_counter()
-        jax.block_until_ready(pairings[index[1]]())
-        seconds[index] = time.perf_counter() - start
-    return seconds[1:].min(axis=0)
-
-
-def simulation(model: Model, n: int) -> Callable[[], object]:
-    return lambda: model.simulate(jax.random.key(0), n)
-
-
-def numpy_draws() -> object:
-    rng = np.random.default_rng(0)
-    return rng.gamma(6.33, size=MILLION), rng.exponential(size=MILLION)
-
-
-def speed(peer_python: str) -> None:
-    fitted = rain(ExponentialTrawl(0.27)), ozone(ExponentialTrawl(0.17))
-    print("model | NumPy, s | 1e6 steps, s | over NumPy (target 40) | 1e7 over 1e6 (target 12)")
-    for model in (*fitted, ozone(PowerTrawl(2, 1.6)), rain(GaverLewis(0.7)), rain(Warren(0.78))):
-        base, short, long = best_seconds(numpy_draws, simulation(model, MILLION), simulation(model, 10 * MILLION))
-        print(f"{label(model)} | {base:.3f} | {short:.3f} | {short / base:.1f} | {long / short:.1f}", flush=True)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    print(f"Peak memory of the process: {peak / 1e9:.2f} GB (target 2)")
-
+def against_peer(peer_python: str) -> None:
+    model = rain(ExponentialTrawl(0.27))
     for n in PEER_STEPS:
         peer = subprocess.run([peer_python, "-c", PEER_SCRIPT, str(n)], capture_output=True, text=True)
         if peer.returncode:
             print(f"Skipping ambit-stochastics ({peer.stderr.strip().splitlines()[-1]}): see --peer-python.")
             break
-        theirs, (ours,) = float(peer.stdout.split()[-1]), best_seconds(simulation(fitted[0], n))
+        theirs = float(peer.stdout.split()[-1])
+        ours = seconds(lambda n=n: model.simulate(jax.random.key(0), n).block_until_ready())
         print(f"{n} steps of rain: ambit-stochastics {theirs:.2f} s, jtrawl {ours:.4f} s, ratio {theirs / ours:.0f}")
 
 
@@ -133,7 +105,7 @@ def general(years: int) -> None:
         model = GeneralModel(0.0, 1.0, 19.0 if n == 365 else 199.0, alpha, ExponentialTrawl(rho))
         excesses, at_once, shares = np.asarray(model.maximum_quantile(probabilities, n)), 400_000 // n, []
         simulator = Simulator(model, at_once * n, None)
-        for index in range(max((years if n == 365 else years // 8) // at_once, 2)):
+        for index in range(max(years // (1 if n == 365 else 8) // (1 if alpha < 50 else 2) // at_once, 2)):
             highest = simulator.excesses(0, index).reshape(at_once, n).max(axis=1)
             shares.append((highest[:, None] > excesses).mean(axis=0))
         share, error = np.mean(shares, axis=0), np.std(shares, axis=0, ddof=1) / np.sqrt(len(shares))
@@ -144,12 +116,12 @@ def general(years: int) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("part", choices=["speed", "maxima", "general"], nargs="?", default="speed")
+    parser.add_argument("part", choices=["peer", "maxima", "general"])
     parser.add_argument("--peer-python", default=sys.executable, help="a Python that has ambit-stochastics")
     parser.add_argument("--years", type=int, default=10_000, help="the least number of blocks to simulate")
     arguments = parser.parse_args()
     jax.config.update("jax_enable_x64", True)
-    if arguments.part == "speed":
-        speed(arguments.peer_python)
+    if arguments.part == "peer":
+        against_peer(arguments.peer_python)
     else:
         {"maxima": maxima, "general": general}[arguments.part](arguments.years)

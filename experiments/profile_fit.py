@@ -1,23 +1,30 @@
-"""Where the time of a warm fit goes, and a batch under `lax.map` beside the same batch under `vmap`.
+"""Where the time of a warm fit and of one bootstrap draw goes, and the jets beside JAX's own Hessian.
 
 python experiments/profile_fit.py [--data-dir data]
 """
 
 import argparse
 import functools
+import os
+import time
 from pathlib import Path
+from typing import Any
+from unittest import mock
 
 import jax
 import numpy as np
-from benchmark import side_by_side
+from timing import duration, row, seconds, side_by_side, table
 
 import jtrawl as jt
 from jtrawl.fitting.estimate import conclude
 from jtrawl.fitting.fit import sample_from
-from jtrawl.fitting.maximum import BATCH, Maximum, SolverInput, solve, solve_many, solve_one
-from jtrawl.fitting.pairing import pair_up
+from jtrawl.fitting.maximum import BATCH, solve_many, solve_one
+from jtrawl.fitting.pairing import grid_for, pair_up
+from jtrawl.fitting.settings import Settings
+from jtrawl.likelihood import pair_sum
 from jtrawl.likelihood.family import Family
 from jtrawl.numerics import compiled
+from jtrawl.uncertainty.simulator import Simulator
 
 
 def stages(data: Path) -> None:
@@ -31,42 +38,63 @@ def stages(data: Path) -> None:
     works = {
         "Checking the data and finding the exceedances": lambda: sample_from(rain, None, fit.settings, 8.9, None, None),
         "Counting pairs and choosing a start": lambda: pair_up(fit.sample, fit.settings),
-        f"The compiled solver, {solution.evaluations} evaluations": lambda: solve_one(pairing.family, pairing.problem),
-        "  of which the call itself, on an empty problem": lambda: solve_one(pairing.family, idle),
+        f"The compiled solver, {maximum.evaluations} evaluations": lambda: solve_one(pairing.family, pairing.problem),
+        "Of which the call itself, on an empty problem": lambda: solve_one(pairing.family, idle),
         "The status and the sandwich": lambda: conclude(pairing, maximum),
         "The whole fit": lambda: jt.fit(rain, 8.9),
     }
-    for name, elapsed in zip(works, side_by_side(*((work, 200) for work in works.values())), strict=True):
-        print(f"{name:<52}{1e6 * elapsed:>8.0f} µs")
+    table("One fit, Heathrow", "Stage", "Time")
+    for name, elapsed in zip(works, side_by_side(*((work, 100) for work in works.values())), strict=True):
+        row(name, duration(elapsed))
+
+    def samples() -> list[Any]:
+        simulator = Simulator(fit.model, len(rain), None)
+        return [fit.sample.with_sizes(*simulator.exceedances(0, index)) for index in range(BATCH)]
+
+    drawn, grid = samples(), grid_for(fit.sample, fit.settings)
+    pairings = [pair_up(sample, fit.settings, grid) for sample in drawn]
+    maxima = solve_many(fit.family, [each.problem for each in pairings])
+    works = {
+        "Simulating": samples,
+        "Counting pairs and choosing a start": lambda: [pair_up(sample, fit.settings, grid) for sample in drawn],
+        "The compiled solver": lambda: solve_many(fit.family, [each.problem for each in pairings]),
+        "The status and the sandwich": lambda: list(map(conclude, pairings, maxima)),
+    }
+    table("One bootstrap draw, Heathrow, on one core", "Stage", "Time")
+    for name, elapsed in zip(works, side_by_side(*((work, 5) for work in works.values())), strict=True):
+        row(name, duration(elapsed / BATCH))
 
 
-def _vectorised(family: Family, batch: SolverInput) -> Maximum:
-    return jax.vmap(functools.partial(solve, family))(batch)
+def jets(data: Path) -> None:
+    table(f"One Hessian, JAX {jax.__version__}", "Fit", "Derivatives", "Compiling", "Running")
+    rain = jt.read_series(data / "heathrow_rain.csv")
+    for name, options in (("Heathrow", {}), ("The same, general and rounded", {"model": "general", "resolution": 0.1})):
+        settings, hessians = Settings(**options), []
+        pairing = pair_up(sample_from(rain, None, settings, 8.9, None, None), settings)
+        arguments = pairing.problem.terms, pairing.problem.box[0]
+        for method, most in (("jets", 12), ("JAX's own", 0)):
 
+            def derivatives(family: Family, *given: Any, most: int = most) -> Any:
+                with mock.patch.object(pair_sum, "_MOST_JET_PARAMETERS", most):
+                    return pair_sum.derivatives(family, *given)
 
-def batching(data: Path) -> None:
-    fits = [jt.fit(series, quantile=0.95) for _, series in jt.read_stations(data / "ireland_rain.csv.gz").items()]
-    pairings = [pair_up(fit.sample, fit.settings) for fit in fits]
-    shape, family = compiled.shape_of(pairings[0].problem), pairings[0].family
-    problems = [pairing.problem for pairing in pairings if compiled.shape_of(pairing.problem) == shape][:BATCH]
-
-    def looped() -> list[Maximum]:
-        return solve_many(family, problems)
-
-    def vectorised() -> list[Maximum]:
-        return compiled.unstack(compiled.fetch(_vectorised, (family,), compiled.stack(problems)), len(problems))
-
-    np.testing.assert_allclose([s.loglik for s in vectorised()], [s.loglik for s in looped()])
-    loop, vector = side_by_side((looped, 10), (vectorised, 10))
-    print(f"{len(problems)} Irish fits: {1000 * loop:.1f} ms under lax.map, {1000 * vector:.1f} ms under vmap")
+            run, began = (
+                functools.partial(compiled.fetch, derivatives, (pairing.family,), *arguments),
+                time.process_time(),
+            )
+            hessians.append(run().hessian)
+            row(name, method, duration(time.process_time() - began) + " of processor time", duration(seconds(run, 100)))
+        np.testing.assert_allclose(*hessians, rtol=1e-6)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data-dir", type=Path, default=Path("data"))
-    data = parser.parse_args().data_dir
-    stages(data)
-    batching(data)
+    parser.add_argument("--only", default="stages,jets")
+    arguments = parser.parse_args()
+    os.environ["JTRAWL_CACHE_DIR"] = "off"
+    for name in arguments.only.split(","):
+        {"stages": stages, "jets": jets}[name](arguments.data_dir)
 
 
 if __name__ == "__main__":

@@ -38,7 +38,8 @@ def _too_clustered(pairing: Pairing, maximum: Maximum) -> str | None:
 
 def _takes_few_values(ordered: np.ndarray) -> bool:
     """Whether most of the excesses below their mean could be on a coarse grid, allowing for a second rounding."""
-    counts = np.diff(ordered.searchsorted(ordered, side="right"), prepend=0)
+    ends = np.concatenate([[-1], (ordered[1:] != ordered[:-1]).nonzero()[0], [len(ordered) - 1]])
+    counts = ends[1:] - ends[:-1]
     counts.sort()
     return bool(counts[-round(2 / _COARSE) :].sum() >= 0.8 * len(ordered))
 

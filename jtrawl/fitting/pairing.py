@@ -1,6 +1,7 @@
 """From a sample and settings to the arrays that the solver takes."""
 
 import dataclasses
+import functools
 import math
 from typing import Any
 
@@ -118,8 +119,9 @@ def _count(sample: Exceedances, settings: Settings, family: Family, grid: Grid |
     return pairs
 
 
-def bounds_around(family: Family, start: Float[Any, " size"]) -> Float[Any, "2 size"]:
-    """The lower and upper bounds of the search, for a start in NumPy or JAX."""
+@functools.cache
+def _reach_of(family: Family) -> tuple[Float[np.ndarray, "2 size"], Float[np.ndarray, "2 size"]]:
+    """1 where a bound moves with the start, and what is added to that."""
     firm = np.full((2, family.size), np.nan)
     if family.model.kind == "original":
         firm[1, 0] = math.log(_LARGEST_ALPHA)
@@ -127,8 +129,13 @@ def bounds_around(family: Family, start: Float[Any, " size"]) -> Float[Any, "2 s
         firm[0, 0] = _SMALLEST_XI
     if family.frees_alpha:
         firm[:, family.margin_size] = np.log(_RANGE_OF_FREE_ALPHA)
-    relative = np.isnan(firm)
-    return (start + np.array([[-REACH], [REACH]])) * relative + np.where(relative, 0, firm)
+    return np.isnan(firm) * 1.0, np.where(np.isnan(firm), [[-REACH], [REACH]], firm)
+
+
+def bounds_around(family: Family, start: Float[Any, " size"]) -> Float[Any, "2 size"]:
+    """The lower and upper bounds of the search, for a start in NumPy or JAX."""
+    moves, added = (part.astype(start.dtype) for part in _reach_of(family))
+    return start * moves + added
 
 
 def _box(

@@ -87,11 +87,10 @@ def automatic_window(totals: Float[np.ndarray, "size length"], used: Bool[np.nda
 def bartlett(totals: Float[np.ndarray, "size length"], window: int) -> Float[np.ndarray, "size size"]:
     """Σ_{|h| < w} (1 − |h|/w) Σ_t s_t s_{t+h}ᵀ, as Σ_t m_t m_tᵀ/w for the moving sums m of w scores."""
     size, length = totals.shape
-    moving = np.empty((size, length + window - 1))
-    np.cumsum(totals, axis=1, out=moving[:, :length])
-    moving[:, length:] = moving[:, length - 1 : length]
-    for row in moving:
-        row[window:] -= row[:-window]
+    running = np.zeros((size, length + 2 * window - 1))
+    totals.cumsum(axis=1, out=running[:, window : window + length])
+    running[:, window + length :] = running[:, window + length - 1, None]
+    moving = running[:, window:] - running[:, :-window]
     return moving @ moving.T / window
 
 

@@ -56,12 +56,14 @@ def _is_known(option: str, value: Any) -> bool:
 
 
 def _compiler_options(function: Callable[..., Any]) -> dict[str, Any]:
-    options = {
+    options: dict[str, Any] = {
         # XLA's older CPU emitter compiles in half the time, and vectorises the Hessian's reduction with many outputs.
         "xla_cpu_use_fusion_emitters": False,
         "xla_cpu_prefer_vector_width": 512,
         "xla_backend_optimization_level": 0 if getattr(function, "runs_briefly", False) else 3,
     }
+    if not _is_known("xla_cpu_use_fusion_emitters", False):  # with the newer emitter, this speeds up the Hessian
+        options["xla_cpu_opt_preset"] = "CPU_OPT_PRESET_FAST_COMPILE"
     return {option: value for option, value in options.items() if _is_known(option, value)}
 
 

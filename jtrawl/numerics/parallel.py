@@ -7,7 +7,7 @@ import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
 from typing import TypeVar
 
 Item = TypeVar("Item")
@@ -18,18 +18,21 @@ _AHEAD = 8
 
 
 class _Turn(threading.local):
-    """The lock that this thread holds while it runs Python, if it belongs to a pool."""
+    """If this thread belongs to a pool: the lock that it holds while it runs Python, and the sign to give up."""
 
     lock: "threading.Lock | None" = None
+    abandoned: threading.Event | None = None
 
 
 _turn = _Turn()
 
 
-def _in_turn(lock: threading.Lock, function: Callable[[Item], Result], item: Item) -> Result:
+def _in_turn(
+    lock: threading.Lock, abandoned: threading.Event, function: Callable[[Item], Result], item: Item
+) -> Result:
     # Threads that make many short NumPy calls at once spend their time handing the interpreter to and fro.
     with lock:
-        _turn.lock = lock
+        _turn.lock, _turn.abandoned = lock, abandoned
         return function(item)
 
 
@@ -47,8 +50,10 @@ def in_compiled_code() -> Iterator[None]:
 
 
 def result_of(future: Future[Result]) -> Result:
-    """Wait in short spells, because on Windows Ctrl-C does not end a wait for a lock."""
+    """Wait in short spells, because Ctrl-C reaches only the main thread, and on Windows not while it waits."""
     while not future.done():
+        if _turn.abandoned is not None and _turn.abandoned.is_set():
+            raise CancelledError
         wait([future], timeout=0.2)
     return future.result()
 
@@ -66,7 +71,8 @@ def in_threads(
         yield from map(function, items)
         return
     remaining, pool = iter(items), ThreadPoolExecutor(threads, thread_name_prefix="jtrawl")
-    function = functools.partial(_in_turn, threading.Lock(), function)
+    abandoned = threading.Event()
+    function = functools.partial(_in_turn, threading.Lock(), abandoned, function)
     pending: deque[Future[Result]] = deque()
     try:
         pending.extend(pool.submit(function, item) for item in itertools.islice(remaining, _AHEAD * threads))
@@ -75,4 +81,5 @@ def in_threads(
             pending.extend(pool.submit(function, item) for item in itertools.islice(remaining, 1))
             yield result
     finally:
+        abandoned.set()
         pool.shutdown(cancel_futures=True)

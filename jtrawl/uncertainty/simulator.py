@@ -20,6 +20,7 @@ from jtrawl.models.parts import Parts
 from jtrawl.models.simulation import require_range_for
 from jtrawl.numerics import compiled
 from jtrawl.numerics.parallel import in_compiled_code
+from jtrawl.numerics.progress import Progress
 
 Found = tuple[Int[np.ndarray, " m"], Float[np.ndarray, " m"]]
 
@@ -69,7 +70,7 @@ def _chain_hazards(
 
 
 def _trawl_hazards(*arguments: object) -> Found:
-    with in_compiled_code():  # NumPy lets go of the interpreter for arrays of this size
+    with Progress(), in_compiled_code():  # NumPy lets go of the interpreter for arrays of this size
         return arrivals.trawl_hazards(*arguments)  # type: ignore[arg-type]
 
 
