@@ -1,6 +1,6 @@
 """Coverage and width of every interval method, by simulation.
 
-python experiments/interval_coverage.py [--designs ozone,rainfall,…] [--replicates 500] [--n-boot 79]
+python experiments/interval_coverage.py [--designs ozone,rainfall,...] [--replicates 500] [--n-boot 79]
 """
 
 import argparse

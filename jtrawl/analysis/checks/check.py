@@ -14,8 +14,11 @@ from jtrawl.analysis.year import PerYear, steps_per_year
 from jtrawl.arguments import probability, whole_number
 from jtrawl.bayes.result import Posterior
 from jtrawl.errors import DataError, JtrawlError
-from jtrawl.fitting.exceedances import FEWEST_EXCEEDANCES, Exceedances
+from jtrawl.fitting.exceedances import Exceedances
+from jtrawl.fitting.fit import estimate_one, fit_of
+from jtrawl.fitting.pairing import pair_up
 from jtrawl.fitting.result import Fit, require_fit
+from jtrawl.fitting.settings import Settings
 from jtrawl.limits import check_draws
 from jtrawl.numerics.progress import Progress
 from jtrawl.uncertainty.bootstrap import replicates_by_index
@@ -47,17 +50,22 @@ class Outcome(NamedTuple):
 
 
 def _measure(
-    yardstick: Yardstick, sample: Exceedances, free: Vector, dependence: Vector | None, generator: np.random.Generator
-) -> dict[str, Discrepancy]:
-    ranks = yardstick.ranks(sample, free, generator)
-    trend, season = yardstick.in_time(sample, free, ranks)
-    found = {"margin": yardstick.margin(sample, ranks), "trend": trend}
-    if yardstick.per_year is not None:
-        found["season"] = season
-    if dependence is not None:
-        found["extremal_index"] = yardstick.extremal_index(sample, ranks, dependence[:2])
-        found["chi"] = yardstick.chi(sample, dependence[2:])
-    return found
+    yardstick: Yardstick, fitted: list[tuple[Exceedances, Vector]], generator: np.random.Generator
+) -> list[dict[str, Discrepancy]]:
+    """The discrepancies of each sample from its own estimates."""
+    regular, measured = yardstick.fit.sample.record.times is None, []
+    dependence = yardstick.expected_dependence(np.array([free for _, free in fitted])) if regular else None
+    for k, (sample, free) in enumerate(fitted):
+        ranks = yardstick.ranks(sample, free, generator)
+        trend, season = yardstick.in_time(sample, free, ranks)
+        found = {"margin": yardstick.margin(sample, ranks), "trend": trend}
+        if yardstick.per_year is not None:
+            found["season"] = season
+        if dependence is not None:
+            found["extremal_index"] = yardstick.extremal_index(sample, ranks, dependence[k, :2])
+            found["chi"] = yardstick.chi(sample, dependence[k, 2:])
+        measured.append(found)
+    return measured
 
 
 def _outcome(name: str, own: Discrepancy, simulated: list[Discrepancy]) -> Outcome:
@@ -72,38 +80,43 @@ def _outcome(name: str, own: Discrepancy, simulated: list[Discrepancy]) -> Outco
     return Outcome(own.observed, expected, scores[0], float(np.mean(largest >= largest[0])))
 
 
-def _refitted_samples(fit: Fit, n_boot: int, seed: int) -> list[tuple[Exceedances, Vector]]:
-    """Simulated samples that have enough exceedances for a fit, as the data have, with their estimates.
+def _reference(yardstick: Yardstick, n_boot: int, seed: int) -> Fit:
+    """The model whose simulations show how much a discrepancy varies by chance. As a rule it is the fit itself.
 
-    Under dependence that hardly decays, most samples have none and a few have vastly many. Those would take long to
-    fit, so they keep the fit's own parameters, which only makes the checks more lenient.
+    But where the fitted dependence hardly decays, most simulations have almost no exceedances and a few have vastly
+    many, so nothing could fail. The general model, with clusters as long as the data's, then stands in.
     """
+    fit = yardstick.fit
+    if 2 * np.quantile([len(sample.where) for sample in simulations(fit, n_boot, seed)], 0.25) >= fit.n_exceedances:
+        return fit
+    own, lags = fit.settings, tuple(yardstick.lags.tolist())
+    kept = {name: getattr(own, name) for name in ("tail", "formulas", "resolution", "cap")}
+    settings = Settings(model="general", lags=lags, fixed={"rho": 0.5 / lags[-1]}, **kept)
+    pairing = pair_up(fit.sample, settings)
+    return fit_of(pairing, estimate_one(pairing))
+
+
+def _refitted_samples(fit: Fit, n_boot: int, seed: int) -> list[tuple[Exceedances, Vector]]:
+    """Simulated samples with their own estimates. One that is too small to be fitted is replaced."""
     count = n_boot
-    while True:
-        samples = simulations(fit, count, seed)
-        large = [sample for sample in samples if len(sample.where) >= FEWEST_EXCEEDANCES]
-        if 2 * len(large) < count:
-            fitted = [(sample, fit.estimate.free) for sample in large]
-        else:
-            drawn = zip(samples, replicates_by_index(fit, count, seed), strict=True)
-            fitted = [(sample, estimate.free) for sample, estimate in drawn if estimate is not None]
+    while count <= _MOST_DRAWS_FOR_ONE * n_boot:
+        drawn = zip(simulations(fit, count, seed), replicates_by_index(fit, count, seed), strict=True)
+        fitted = [(sample, estimate.free) for sample, estimate in drawn if estimate is not None]
         if len(fitted) >= n_boot:
             return fitted[:n_boot]
         count = math.ceil(1.1 * count * n_boot / max(len(fitted), 1))
-        if count > _MOST_DRAWS_FOR_ONE * n_boot:
-            raise DataError(
-                "The fit cannot be checked, since few samples simulated from it have enough exceedances to be fitted. "
-                + (fit.warnings[0] if fit.warnings else "Use a less extreme threshold.")
-            )
+    raise DataError(
+        "The fit cannot be checked, since few samples simulated from it have enough exceedances to be fitted. "
+        + (fit.warnings[0] if fit.warnings else "Use a less extreme threshold.")
+    )
 
 
 def _outcomes(yardstick: Yardstick, n_boot: int, seed: int) -> dict[str, Outcome]:
     """Each simulated sample is fitted again, and measured against its own fit as the data are against theirs."""
-    fit, generator = yardstick.fit, np.random.default_rng(seed)
-    samples, frees = zip((fit.sample, fit.estimate.free), *_refitted_samples(fit, n_boot, seed), strict=True)
-    regular = fit.sample.record.times is None
-    dependence = yardstick.expected_dependence(np.array(frees)) if regular else [None] * len(frees)
-    own, *simulated = (_measure(yardstick, *each, generator) for each in zip(samples, frees, dependence, strict=True))
+    fit, reference, generator = yardstick.fit, _reference(yardstick, n_boot, seed), np.random.default_rng(seed)
+    (own,) = _measure(yardstick, [(fit.sample, fit.estimate.free)], generator)
+    for_reference = yardstick if reference is fit else Yardstick(reference, yardstick.per_year)
+    simulated = _measure(for_reference, _refitted_samples(reference, n_boot, seed), generator)
     return {name: _outcome(name, own[name], [each[name] for each in simulated]) for name in own}
 
 

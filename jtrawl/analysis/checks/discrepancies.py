@@ -23,6 +23,7 @@ Vector = Float[np.ndarray, " k"]
 _STRETCHES = 40
 _SHARES = np.array([0.8, 0.5, 0.2, 0.05, 0.01])
 _FEWEST_BEYOND = 3
+_MODELS_AT_ONCE = 200  # so that the data and their simulations share a program
 HARMONICS_OF_RATE, _HARMONICS_OF_SIZE = 3, 2
 # A change of log σ moves the mean rank of an excess by about this much.
 _RANK_PER_LOG_SCALE = 0.25
@@ -161,7 +162,7 @@ class Yardstick:
         """With formulas it is that of a typical exceedance, and the simulations correct what that misses."""
         sample = self.fit.sample
         row = None if sample.rows is None else sample.rows[sample.where].mean(axis=0)
-        padded = np.resize(frees, (-(-len(frees) // 200) * 200, frees.shape[1]))
+        padded = np.resize(frees, (-(-len(frees) // _MODELS_AT_ONCE) * _MODELS_AT_ONCE, frees.shape[1]))
         arguments = np.array(LADDER, dtype=float), np.array(self.high_share), self.blocks.astype(float)
         return compiled.fetch(_dependence, (self.fit.family,), padded, row, *arguments)[
             : len(frees), : 2 + len(self.lags)
