@@ -90,15 +90,18 @@ def fit_arrays(
     threshold and the weights, with the set of exceedances and the bandwidth held as they are.
 
     Args:
-        values: One series at equal steps, with NaN for a missing value. Dates are not read.
+        values: One series at equal steps, with NaN for a missing value.
         threshold: A number, or one for each time.
         weights: One for each time. A pair has the product of its two, so a weight of zero drops a time.
         capacity: The most exceedances to make room for; by default a fifth of the values, and at least 1,024. Part
             of the cost follows it. A series with more gets the status "over_capacity".
         max_lag: Values at most this many steps apart form a pair.
     """
+    is_single = getattr(values, "dtype", None) == np.float32
     settings, values = Settings(**options), series("values", values)
     n, threshold = len(values), checks.numbers("threshold", threshold, holds=np.isreal)
+    if is_single:  # there 20.1 is 20.1000004, which must not exceed a threshold of 20.1
+        threshold = threshold.astype(np.float32).astype(threshold.dtype)
     if threshold.ndim:
         checks.one_a_time("threshold", threshold, n)
     if is_auto(settings.max_lag):

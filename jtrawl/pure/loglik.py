@@ -17,6 +17,8 @@ from jtrawl.models.levels import margin_shapes, require_margin_for
 from jtrawl.models.margin import Margin
 from jtrawl.models.pairs import log_zeros_ratio, pair_log_density
 from jtrawl.models.parts import Parts
+from jtrawl.series.record import index_axis
+from jtrawl.series.values import is_instance
 
 ByTime = Float[Array, " n"]
 
@@ -26,9 +28,18 @@ _HARMLESS = (0.0, 1.0, -1.0)  # a margin
 
 def series(name: str, values: Any) -> ByTime:
     """One series as a floating array, in which NaN is allowed."""
+    index = values.index if is_instance(values, "pandas", "Series") else None
+    values = values.astype(float).filled(np.nan) if isinstance(values, np.ma.MaskedArray) else values
     values = checks.numbers(name, values, holds=np.isreal)
     if values.ndim != 1 or values.size < 2:
         raise JtrawlError(f"{name} must be one series, not an array of shape {values.shape}. Use jax.vmap for a batch.")
+    if index is not None:
+        axis, rows = index_axis(index, len(values)), np.arange(len(values), dtype=float)
+        if axis.times is not None or not np.array_equal(axis.place(rows), rows):
+            raise JtrawlError(
+                f"The index of {name} has gaps or is out of order, and here each row is taken as one step. Fill the "
+                "gaps with NaN, as with .asfreq('D'), or use jt.fit."
+            )
     return values  # type: ignore[no-any-return]
 
 

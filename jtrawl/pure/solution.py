@@ -147,8 +147,10 @@ def solve_arrays(recipe: Recipe, data: Data, latent: Float[Array, " latent"] | N
     """`latent` is an unconstrained start to try as well as those from the data."""
     family, (excesses, weights) = recipe.family, data.excesses_and_weights(recipe.sign)
     reversible = family.latent.pair_law.is_reversible()
-    counted = count(excesses, weights, recipe.lags, recipe.stride, recipe.capacity, reversible)
     m, observed = jnp.count_nonzero(excesses), jnp.count_nonzero(weights)
+    # The solver's tolerances are in units of log-likelihood, so it needs weights of about one.
+    unit = 1.0 if data.weights is None else jnp.where(observed > 0, weights.sum() / observed, 1)
+    counted = count(excesses, weights / unit, recipe.lags, recipe.stride, recipe.capacity, reversible)
     is_valid = jnp.all((excesses < jnp.inf) & (weights >= 0) & (weights < jnp.inf))
     has_pairs = (counted.counts[2:].sum() > 0) & (
         jnp.count_nonzero(counted.paired.sum(axis=1)) >= recipe.latent_unknowns
@@ -169,8 +171,8 @@ def solve_arrays(recipe: Recipe, data: Data, latent: Float[Array, " latent"] | N
     window = window_for(totals, active, recipe.stride, recipe.lags[-1], recipe.bandwidth)
     fitted = failure == OK
     return Solution(
-        maximum._replace(scores=None),
-        bartlett(totals, window, recipe.bandwidth),
+        maximum._replace(loglik=maximum.loglik * unit**2, information=maximum.information * unit**2, scores=None),
+        bartlett(totals, window, recipe.bandwidth) * unit**4,
         window,
         active & fitted,
         jnp.where(fitted, code, failure),

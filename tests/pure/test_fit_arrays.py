@@ -62,10 +62,20 @@ def test_without_dependence_only_the_margin_has_errors():
 
 def test_a_weight_of_zero_is_a_missing_value_and_a_common_factor_changes_nothing(rain):
     keep = np.random.default_rng(0).random(N) < 0.8
-    weighted, gappy = fitted(rain, weights=3.0 * keep), fitted(rain.where(keep))
+    weighted, gappy = fitted(rain, weights=keep / 1e4), fitted(rain.where(keep))
     np.testing.assert_allclose(weighted.estimates, gappy.estimates, rtol=1e-6)
     np.testing.assert_allclose(weighted.cov, gappy.cov, rtol=1e-5)
-    assert weighted.loglik == pytest.approx(9 * float(gappy.loglik))
+    assert weighted.loglik == pytest.approx(float(gappy.loglik) / 1e8)
+
+
+def test_masks_single_precision_and_absent_dates_are_not_misread(rain):
+    hidden, ones = rain.to_numpy() > 30, np.ones(N)
+    masked = jt.fit_arrays(np.ma.array(rain, mask=hidden), 10.0, weights=ones)
+    np.testing.assert_allclose(masked.estimates, fitted(rain.mask(hidden)).estimates, rtol=1e-9)
+    tenths = rain.round(1)
+    assert fitted(tenths.astype("float32"), 10.1).n_exceedances == (tenths > 10.1).sum()
+    with pytest.raises(jt.JtrawlError, match="has gaps"):
+        jt.fit_arrays(rain[~hidden], 10)
 
 
 def test_failure_is_a_value(rain):
