@@ -33,30 +33,31 @@ def _slug(heading: str) -> str:
     return re.sub(r"\W+", "-", heading.lower())
 
 
-def _entry(name: str, pages: str, shown: dict[Any, str]) -> str:
+def _entry(name: str, pages: str, shown: dict[int, str]) -> str:
     """A class lists the members that the manual mentions. Those that it shares with an earlier class stand once."""
     thing = functools.reduce(getattr, name.split("."), jt)
     if not inspect.isclass(thing):
         return f".. autofunction:: jtrawl.{name}\n"
     if issubclass(thing, Exception):
         return f".. autoexception:: jtrawl.{name}\n"
-    members, shared_with = [], set()
-    for member in dir(thing):
-        value = inspect.getattr_static(thing, member)
-        is_code = callable(value) or isinstance(value, property | functools.cached_property)
-        if is_code and not member.startswith("_") and re.search(rf"[`.]{member}[`(\[]", pages):
-            if shown.setdefault(id(value), name) == name:
-                members.append(member)
-            else:
-                shared_with.add(shown[id(value)])
     # The constructors of results are internal, and their parameters would only mislead.
     is_built_by_users = thing.__module__.startswith(("jtrawl.models.", "jtrawl.latent."))
     entry = f".. autoclass:: jtrawl.{name}{'' if is_built_by_users else '()'}\n"
-    if members:
-        entry += f"   :members: {', '.join(members)}\n   :inherited-members:\n   :undoc-members:\n"
-    for other in sorted(shared_with):
-        entry += f"\n   It shares methods with :class:`jtrawl.{other}`, where they are described.\n"
-    return entry
+    members, shared_with = "", set()
+    for member in dir(thing):
+        if member.startswith("_") or hasattr(tuple, member) or not re.search(rf"[`.]{member}[`(\[]", pages):
+            continue
+        value = inspect.getattr_static(thing, member)
+        is_property = isinstance(value, property | functools.cached_property)
+        if not is_property and not inspect.isroutine(value):
+            continue
+        if shown.setdefault(id(value), name) == name:
+            members += f"\n   .. auto{'property' if is_property else 'method'}:: {member}\n"
+        else:
+            shared_with.add(f":class:`~jtrawl.{shown[id(value)]}`")
+    if shared_with:
+        entry += f"\n   What it shares with {' and '.join(sorted(shared_with))} is described there.\n"
+    return entry + members
 
 
 def _write_pages(app: Sphinx) -> None:
