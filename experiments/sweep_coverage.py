@@ -42,6 +42,7 @@ DESIGNS = {
     "short": functools.partial(gaussian, 0.3, 0.1, 10, {"quantiles": 0.98}),
     "heavy": functools.partial(gaussian, 0.5, 0.3, 40, {"quantiles": 0.98}),
     "bounded": functools.partial(gaussian, 0.7, -0.2, 40, {"quantiles": 0.98}),
+    "sharp": functools.partial(gaussian, 0.5, -0.3, 30, {"quantiles": 0.97}),
     "auto": functools.partial(gaussian, 0.7, 0.1, 20, {"auto": True}),
 }
 

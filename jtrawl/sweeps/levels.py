@@ -25,6 +25,8 @@ Vector = Float[np.ndarray, " periods"]
 SUFFIXES = ("", "_lower", "_upper")
 _RISK = {field.name: field.metadata["description"] for field in dataclasses.fields(RiskOptions)}
 _MEDIAN_RATE = math.log(2)
+# The sandwich's triangular weights miss about a tenth of the variance of scores that span several lags.
+_BARTLETT_ALLOWANCE = 1.1
 _STEP = 1e-6
 _CIRCLE = np.exp(2j * np.pi * np.arange(48) / 48)[:, None]
 
@@ -104,11 +106,11 @@ def log_limits(
     here = _log_growth(xi, hazards)
     usual = (_log_growth(xi + _STEP, hazards) - here) / _STEP
     slopes = np.maximum(with_xi / of_xi, usual)
-    rest = np.maximum(variances - 2 * slopes * with_xi + slopes**2 * of_xi, 0)
+    rest = _BARTLETT_ALLOWANCE * np.maximum(variances - 2 * slopes * with_xi + slopes**2 * of_xi, 0)
     # The information (1 + ξ)⁻² of an excess is reached too slowly to be counted on when ξ < 0.
     prior = 0.0 if estimate.prior is None else estimate.prior.precision[0] / by_first**2
     spread = math.sqrt(max(of_xi, 1 / (fit.n_exceedances / max(1 + xi, 1) ** 2 + prior))) / (1 + xi)
-    bias = min((3 + xi) / (1 + 3 * max(xi, -0.2)) * spread**2, spread)  # the first-order bias of maximum likelihood
+    bias = min((3 + xi) / (1 + 3 * max(xi, 0)) * spread**2, spread)  # the first-order bias of maximum likelihood
     change = (1 + xi) * np.expm1(bias + z * spread * _CIRCLE.real)
     moved = _log_growth(xi + change, hazards) - here + (slopes - usual) * change + z * np.sqrt(rest) * _CIRCLE.imag
     return np.minimum(moved.min(axis=0), 0), np.maximum(moved.max(axis=0), 0)
