@@ -14,11 +14,14 @@ from jtrawl.cli.output import protect_inputs
 from jtrawl.cli.reading import Reading
 
 
-def _print_table(name: str, table: Any) -> None:
+def print_table(name: str, table: Any) -> None:
     notes = []
     if name == "checks":
+        from jtrawl.analysis.checks.advice import AS_FLAGS
+
         print("\nChecks")
-        notes = [f"{check}: {text}" for check, text in table.pop("advice").items() if text] + [table.attrs["verdict"]]
+        notes = [f"{check}: {text}" for check, text in table.pop("advice").items() if text]
+        notes += [AS_FLAGS] * any("=" in note for note in notes) + [table.attrs["verdict"]]
     else:
         print(
             f"\n{'Parameters' if name == 'confint' else 'Return levels'} with 95% intervals ({table.attrs['method']})"
@@ -78,4 +81,4 @@ def fit(
         print(json.dumps(result.to_dict() | extra, indent=2, allow_nan=False))
         return
     for name, table in tables.items():
-        _print_table(name, table)
+        print_table(name, table)

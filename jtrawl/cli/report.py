@@ -1,17 +1,20 @@
 """`jtrawl report`."""
 
+import contextlib
 import dataclasses
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from jtrawl.cli import options
+from jtrawl.cli.fit import print_table
 from jtrawl.cli.groups import with_groups
 from jtrawl.cli.modelling import Modelling, fit_quietly
 from jtrawl.cli.options import option
 from jtrawl.cli.output import protect_inputs
 from jtrawl.cli.reading import Reading
 from jtrawl.errors import JtrawlError
+from jtrawl.notices import collected
 
 if TYPE_CHECKING:
     from jtrawl.fitting.result import Fit
@@ -71,9 +74,13 @@ def report(
     check_target(out)
     periods, keywords = options.numbers("--return-periods", return_periods) or [], risk.keywords()
     arguments = modelling.arguments(reading, file, threshold, quantile)
+    if file != "-" and str(arguments["data"].name).casefold() in ("none", "value"):
+        arguments["data"] = arguments["data"].rename(Path(file).name.partition(".")[0])
     fit = fit_quietly(arguments, auto, keywords["per_year"])
     compared = compare or ("none" if fit.choices else _COMPARED)
     alternatives = [] if compared == "none" else _alternatives(fit, options.names(compared))
     verdict, *notes = jt.report(fit, out, alternatives=alternatives, periods=periods, **keywords).splitlines()
     print(verdict, flush=True)
+    with collected(), contextlib.suppress(JtrawlError):  # the page has said what is doubtful or missing
+        print_table("return_levels", jt.return_level(fit, periods, **keywords))
     print(*notes, f"Wrote {out}.", sep="\n", file=sys.stderr)

@@ -56,7 +56,7 @@ def _polished(step: float, gaps: Float[np.ndarray, " k"]) -> float:
 def find_lattice(values: Float[np.ndarray, " m"]) -> Lattice | None:
     """The coarsest grid that nearly all of the values lie on; None if there is none, or it is too fine to show."""
     # Twelve digits make one level of values that differ only by the arithmetic of a change of units.
-    unit = 10.0 ** (np.floor(np.log10(np.abs(values).max() or 1)) - 12)
+    unit = 10.0 ** (np.floor(np.log10(np.quantile(np.abs(values), 0.9) or 1)) - 12)
     levels, counts = np.unique(np.round(values / unit) * unit, return_counts=True)
     if len(levels) < 2 or len(levels) == len(values):
         return None

@@ -1,6 +1,7 @@
 """One HTML page about a fit."""
 
 import contextlib
+import math
 import os
 from collections.abc import Sequence
 from typing import Any
@@ -68,19 +69,17 @@ def _return_levels(fit: Fit, periods: list[float], options: dict[str, Any]) -> s
         table["GEV"] = gev
         years = len(annual.years_of(fit, risk.per_year).maxima)
         sentences.append(f"For comparison, the last column is a GEV fitted by L-moments to {years} annual extremes.")
-    digits = (
-        "{:,.0f}"
-        if table.abs().min(axis=None) >= 1000
-        else "{:.5g}"
-        if table.abs().max(axis=None) >= 1000
-        else "{:.4g}"
-    )
+    decimals = 3 - math.floor(math.log10(table["level"].abs().max() or 1))  # four digits for the largest level
+    digits = f"{{:,.{max(decimals, 0)}f}}"
     return paragraph(" ".join(sentences)) + page.table(table.rename_axis("period (years)"), digits)
 
 
 def _checks(table: pd.DataFrame) -> str:
     shown = table.assign(passed=table["passed"].map({True: "yes", False: "no"})).rename(columns={"p_value": "p"})
-    text = "In a long record even a small misfit fails a check. For return levels, the annual maxima count for most."
+    text = (
+        f"A check fails at p ≤ {annual.SIGNIFICANCE}. In a long record even a small misfit does. For return levels, "
+        "the annual maxima count for most." + f" {advice.AS_FLAGS}" * any("=" in remedy for remedy in table["advice"])
+    )
     return (
         "<h2>Checks</h2>"
         + paragraph(text)

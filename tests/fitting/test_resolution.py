@@ -107,3 +107,8 @@ def test_censored_values_give_the_classical_censored_fit():
 def test_errors_name_the_cause(rain, options, cause):
     with pytest.raises(jt.JtrawlError, match=cause):
         jt.fit(rain, 10, **options)
+
+
+def test_a_fill_value_is_no_step():
+    assert find_lattice(np.append(tail(0, 5), 9.96921e36)) is None
+    assert find_lattice(np.append(tail(0, 5).round(), 9.96921e36)).step == pytest.approx(1)

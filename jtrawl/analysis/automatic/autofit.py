@@ -13,9 +13,9 @@ from jtrawl.analysis.automatic.candidates import DAILY, Peaks, peaks_of
 from jtrawl.analysis.automatic.evidence import Trial
 from jtrawl.analysis.automatic.options import Chooser
 from jtrawl.arguments import finite_number
-from jtrawl.errors import DataError, JtrawlError
+from jtrawl.errors import DataError, JtrawlError, TooFewExceedances
 from jtrawl.fitting.choices import Choices
-from jtrawl.fitting.exceedances import check_varies, find_exceedances, screened_for, sign_of
+from jtrawl.fitting.exceedances import FEWEST_EXCEEDANCES, check_varies, find_exceedances, screened_for, sign_of
 from jtrawl.fitting.fit import announced, estimate_one, fit_of, series_from
 from jtrawl.fitting.pairing import Pairing, pair_up
 from jtrawl.fitting.resolution import Lattice
@@ -161,6 +161,12 @@ def choose_and_fit(
     searches, level = threshold is None and quantile is None, peaks.lowest_in_tail()
     plain = dataclasses.replace(settings, formulas=None)
     sample = find_exceedances(record, plain, sign * level if searches else threshold, quantile, None)
+    if searches and len(sample.where) < FEWEST_EXCEEDANCES:
+        raise TooFewExceedances(
+            f"Too few values stand out: {len(sample.where)} of {sample.n_observed:,} pass {sample.threshold}, "
+            f"the lowest threshold in the tail, and a fit needs {FEWEST_EXCEEDANCES}. Use a longer series, or check "
+            "that this is the right column and tail."
+        )
     sample.check_size()
 
     lattice = lattice_of(sample, "auto")

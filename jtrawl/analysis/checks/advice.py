@@ -6,6 +6,11 @@ import pandas as pd
 
 from jtrawl.fitting.result import Fit
 
+AS_FLAGS = (
+    "Advice names Python's options. For the command, model='general' is --model general, and "
+    "formulas={'kappa': 'trend'} is --formula kappa=trend."
+)
+
 
 def _with_formula(fit: Fit, terms: dict[str, str]) -> str:
     """The option that adds a term to the formulas of some parameters."""
@@ -20,7 +25,7 @@ def _with_formula(fit: Fit, terms: dict[str, str]) -> str:
 def for_margin(fit: Fit, share: float, observed: float, rounded: bool) -> str:
     remedy = "Use resolution='auto'" if rounded else "Use a more extreme threshold"
     held = " or free xi" * ("xi" in fit.settings.fixed)
-    return f"{observed:.1%} of the excesses lie beyond the fitted quantile that {share:.0%} should. {remedy}{held}."
+    return f"The fit expects {share:.0%} of the excesses to pass a certain size, and {observed:.1%} do. {remedy}{held}."
 
 
 def for_clustering(fit: Fit, finding: str, reach: int, season_fails: bool, large: bool, too_smooth: bool) -> str:
