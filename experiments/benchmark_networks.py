@@ -93,7 +93,7 @@ def grid(_: Path, quick: bool) -> None:
 
 
 def stations(_: Path, quick: bool) -> None:
-    for number in (50, 200) if quick else (50, 500, 2000):
+    for number in (50, 200) if quick else (50, 200, 1000):
         design = Design(Storms(memory=0.4, reach=0.3), xi=0.1, xi_spread=0.03, stations=number)
         series, places, _truth = design.draw(0, (100,))
         began = time.process_time()

@@ -1,6 +1,6 @@
 """How often the 95% intervals of pooled levels hold the truth, on simulated networks whose stations share storms.
 
-python experiments/network_coverage.py [--designs alike,varied,broken,persistent] [--replicates 100]
+python experiments/network_coverage.py [--designs alike,varied,broken,persistent] [--replicates 120]
 """
 
 import argparse
@@ -40,7 +40,7 @@ def one_network(design: Design, seed: int) -> pd.DataFrame:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--designs", default=",".join(DESIGNS))
-    parser.add_argument("--replicates", type=int, default=100)
+    parser.add_argument("--replicates", type=int, default=120)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", jt.JtrawlWarning)
     for name in arguments.designs.split(","):

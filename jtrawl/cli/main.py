@@ -14,6 +14,7 @@ from jtrawl import __version__
 from jtrawl.cli.demo import demo
 from jtrawl.cli.fit import fit
 from jtrawl.cli.help import Command, Group
+from jtrawl.cli.network import network
 from jtrawl.cli.report import report
 from jtrawl.cli.run import run
 from jtrawl.cli.simulate import simulate
@@ -27,7 +28,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (fit, sweep, report, simulate, run, demo):
+for command in (fit, sweep, network, report, simulate, run, demo):
     app.command(cls=Command)(command)
 
 

@@ -146,7 +146,10 @@ def read(path: str | os.PathLike[str]) -> Fitted:
     except OSError as error:
         raise DataError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
     except (ValueError, RecursionError):
-        raise DataError(f"{path} is not a saved fit: it is not JSON, or it is cut short. Save the fit again.") from None
+        raise DataError(
+            f"{path} is not a saved fit: it is not JSON, or it is cut short. Save the fit again; or, if it is a "
+            "network, use jt.load_network."
+        ) from None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise DataError(f"{path} is not a saved fit. Write one with Fit.save or `jtrawl fit --save`.")
     if document.get("version") not in range(1, VERSION + 1):
