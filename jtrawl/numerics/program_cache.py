@@ -23,6 +23,7 @@ from pathlib import Path
 from typing import Any
 
 import jax
+import numpy as np
 from jax.experimental import serialize_executable
 from jax.stages import Compiled, Lowered
 from platformdirs import user_cache_path
@@ -80,13 +81,16 @@ def _source_is_as_imported() -> bool:
 
 
 class _OwnCodeOnly(pickle.Pickler):
-    """Refuses a function or class of the user's, which could change while its name stays the same."""
+    """Refuses a function or class of the user's, which could change while its name stays the same, and what has no
+    exact `repr`."""
 
     def __init__(self) -> None:
         super().__init__(io.BytesIO())
         self.named: set[str] = set()
 
     def reducer_override(self, thing: Any) -> Any:
+        if isinstance(thing, np.ndarray | jax.Array | functools.partial):
+            raise pickle.PicklingError(type(thing))
         if isinstance(thing, type | types.FunctionType):
             package = (thing.__module__ or "").partition(".")[0]
             if package not in ("jtrawl", *_LIBRARIES) and package not in sys.stdlib_module_names:

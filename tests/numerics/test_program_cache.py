@@ -1,9 +1,11 @@
+import operator
 import os
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from jax.experimental.compilation_cache import compilation_cache
 
 import jtrawl as jt
 from jtrawl.models.margin import Margin
@@ -15,6 +17,16 @@ FACTOR = [2]
 
 def scaled(x):
     return FACTOR[0] * jnp.sum(x)
+
+
+@pytest.fixture(autouse=True)
+def without_the_cache_of_jax():
+    before = jax.config.jax_enable_compilation_cache
+    jax.config.update("jax_enable_compilation_cache", False)
+    compilation_cache.reset_cache()
+    yield
+    jax.config.update("jax_enable_compilation_cache", before)
+    compilation_cache.reset_cache()
 
 
 @pytest.fixture
@@ -80,6 +92,10 @@ def test_a_users_class_among_the_arguments_is_noticed():
     ours, theirs = (jax.tree.structure(family(0.5)) for family in (jt.ExponentialTrawl, ExponentialTrawl))
     assert program_cache._name_of_call((Margin.hazard, (Margin.supports,), ours)) is not None
     assert program_cache._name_of_call((Margin.hazard, theirs)) is None
+
+
+def test_a_call_that_holds_an_array_has_no_name():
+    assert program_cache._name_of_call((Margin.hazard, operator.methodcaller("chi", 1, np.ones(2000)))) is None
 
 
 @pytest.mark.parametrize("setting", ["", "off", "file/cache"])

@@ -70,6 +70,7 @@ def test_short_series_are_stationary_and_independent_of_each_other(latent):
     assert abs(np.corrcoef(paths[:-1, -1] > 0, paths[1:, 0] > 0)[0, 1]) < 4 / np.sqrt(len(paths))
 
 
+@pytest.mark.portable
 def test_each_time_has_its_own_margin():
     xi, sigma, kappa = np.array([[-0.3, 0.1], [1, 50], [1, 9]])
     model = jt.TransformedModel(*(np.resize(value, 20_000) for value in (xi, sigma, kappa)), jt.ExponentialTrawl(5))
