@@ -90,5 +90,10 @@ def start() -> None:
     gc.set_threshold(200_000)
     try:
         main()
+    except SystemExit as stop:
+        if stop.code == 130:  # Ctrl-C: a compilation cannot be stopped, and Python would wait for it
+            sys.stdout.flush()
+            os._exit(130)
+        raise
     finally:
         gc.freeze()

@@ -1,6 +1,7 @@
 """The design of a fit with formulas: the covariates that it needs and its columns at any time."""
 
 import dataclasses
+import functools
 from collections.abc import Collection, Mapping
 from typing import Any
 
@@ -27,7 +28,7 @@ class Design:
     def widths(self) -> tuple[int, ...]:
         return tuple(len(self.columns[name].labels) if name in self.columns else 1 for name in MARGIN_FORMULAS)
 
-    @property
+    @functools.cached_property
     def matrix(self) -> Float[np.ndarray, "n margin_size"]:
         return margin_matrix(self.values, len(self.complete))
 
