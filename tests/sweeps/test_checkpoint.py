@@ -75,7 +75,10 @@ def test_every_version_resumes_and_is_then_the_newest(tmp_path, counted, version
     pd.testing.assert_frame_equal(jt.sweep(stations, [0.8, 0.9], checkpoint=path, **options), resumed)
     assert len(counted) == 1
     fresh = jt.sweep(stations, [0.8, 0.9], **options)
-    pd.testing.assert_frame_equal(resumed.drop(columns="reason"), fresh.drop(columns="reason"), rtol=1e-5)
+    estimates = [name for name in fresh if not name.endswith(("reason", "_lower", "_upper"))]
+    pd.testing.assert_frame_equal(resumed[estimates], fresh[estimates], rtol=1e-5)
+    if version == 2:  # the limits are the stored ones
+        assert resumed.loc[0, "level_10_lower"] == pytest.approx(19.612125)
 
 
 def test_a_version_1_row_from_another_station_is_fitted_again(tmp_path, counted):
