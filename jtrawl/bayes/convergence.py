@@ -41,11 +41,10 @@ def doubts(
 ) -> list[str]:
     notes = []
     worst, scarcest = max(rhat, key=rhat.__getitem__), min(effective, key=effective.__getitem__)
-    if rhat[worst] > _HIGHEST_RHAT or effective[scarcest] < _FEWEST_EFFECTIVE:
-        notes.append(
-            f"The chains have not mixed well: R-hat is {rhat[worst]:.3f} for {worst}, and {scarcest} has "
-            f"{effective[scarcest]:.0f} effective draws. Raise draws and warmup, or use firmer priors."
-        )
+    signs = [f"R-hat is {rhat[worst]:.3f} for {worst}"] * (rhat[worst] > _HIGHEST_RHAT)
+    signs += [f"{scarcest} has {effective[scarcest]:.0f} effective draws"] * (effective[scarcest] < _FEWEST_EFFECTIVE)
+    if signs:
+        notes.append(f"The chains have not mixed well: {', and '.join(signs)}. Raise draws and warmup.")
     if divergent.any():
         notes.append(
             f"{count(int(divergent.sum()), 'draw')} of {divergent.size:,} diverged, so part of the posterior may have "
