@@ -1,7 +1,10 @@
 """Shows under each example what it gave when the site was built, and lists the gallery with its figures."""
 
+import contextlib
 import re
 import time
+import traceback
+from collections.abc import Iterator
 from pathlib import Path
 
 import examples
@@ -17,6 +20,16 @@ logger = logging.getLogger(__name__)
 
 def _figures_of(app: Sphinx, page: str) -> list[Path]:
     return sorted(Path(app.srcdir, "figures").glob(f"{page.replace('/', '-')}.??.png"))
+
+
+@contextlib.contextmanager
+def _reporting_failure(app: Sphinx, page: str) -> Iterator[None]:
+    """A warning fails the build at its end. An error would stop it at once, and lose the pages that have run."""
+    try:
+        yield
+    except Exception:
+        logger.warning(f"An example failed.\n{traceback.format_exc()}", location=page)
+        app.env.note_reread()
 
 
 def _run_page(app: Sphinx, page: str, source: list[str]) -> None:
@@ -38,7 +51,8 @@ def _run_page(app: Sphinx, page: str, source: list[str]) -> None:
         return markdown
 
     began = time.process_time()
-    source[0] = examples.with_output(Path(app.env.doc2path(page)), source[0], write)
+    with _reporting_failure(app, page):
+        source[0] = examples.with_output(Path(app.env.doc2path(page)), source[0], write)
     logger.info(f"ran the examples of {page} in {time.process_time() - began:.0f} CPU seconds")
 
 
@@ -66,7 +80,8 @@ def _read_gallery_last(app: Sphinx, env: BuildEnvironment, pages: list[str]) -> 
 def _run_readme(app: Sphinx, page: str, source: list[str]) -> None:
     """It is no page of the site, but its examples must work too. They are much like those of the front page."""
     if app.config.run_examples and page == "index":
-        examples.refreshed(Path(app.srcdir).parent / "README.md")
+        with _reporting_failure(app, page):
+            examples.refreshed(Path(app.srcdir).parent / "README.md")
 
 
 def setup(app: Sphinx) -> None:
