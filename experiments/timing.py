@@ -63,6 +63,7 @@ def interrupted(*arguments: Any, cache: str = "off") -> tuple[float, float]:
     """For a process in a terminal: the seconds until it shows progress, and from a Ctrl-C then until it has ended."""
     screen, terminal = pty.openpty()
     command, began = [sys.executable, *map(str, arguments)], time.perf_counter()
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job would pass on that it ignores Ctrl-C
     with subprocess.Popen(command, env=_environment(cache), stdout=terminal, stderr=terminal) as child:
         shown = b""
         while b" s)" not in shown and child.poll() is None:
