@@ -12,6 +12,7 @@ from jtrawl.cli.modelling import Modelling, fit_quietly
 from jtrawl.cli.options import option
 from jtrawl.cli.output import protect_inputs
 from jtrawl.cli.reading import Reading
+from jtrawl.numerics.progress import Progress
 
 
 def print_table(name: str, table: Any) -> None:
@@ -59,7 +60,8 @@ def fit(
 
     periods, keywords = options.numbers("--return-periods", return_periods), risk.keywords()
     protect_inputs(save, file, modelling.covariates)
-    result = fit_quietly(modelling.arguments(reading, file, threshold, quantile), auto, keywords["per_year"])
+    with Progress():
+        result = fit_quietly(modelling.arguments(reading, file, threshold, quantile), auto, keywords["per_year"])
     if save is not None:
         result.save(save)
     if not as_json:

@@ -15,6 +15,7 @@ from jtrawl.cli.output import protect_inputs
 from jtrawl.cli.reading import Reading
 from jtrawl.errors import JtrawlError
 from jtrawl.notices import collected
+from jtrawl.numerics.progress import Progress
 
 if TYPE_CHECKING:
     from jtrawl.fitting.result import Fit
@@ -73,13 +74,14 @@ def report(
     protect_inputs(out, file, modelling.covariates)
     check_target(out)
     periods, keywords = options.numbers("--return-periods", return_periods) or [], risk.keywords()
-    arguments = modelling.arguments(reading, file, threshold, quantile)
-    if file != "-" and str(arguments["data"].name).casefold() in ("none", "value"):
-        arguments["data"] = arguments["data"].rename(Path(file).name.partition(".")[0])
-    fit = fit_quietly(arguments, auto, keywords["per_year"])
-    compared = compare or ("none" if fit.choices else _COMPARED)
-    alternatives = [] if compared == "none" else _alternatives(fit, options.names(compared))
-    verdict, *notes = jt.report(fit, out, alternatives=alternatives, periods=periods, **keywords).splitlines()
+    with Progress("Report"):
+        arguments = modelling.arguments(reading, file, threshold, quantile)
+        if file != "-" and str(arguments["data"].name).casefold() in ("none", "value"):
+            arguments["data"] = arguments["data"].rename(Path(file).name.partition(".")[0])
+        fit = fit_quietly(arguments, auto, keywords["per_year"])
+        compared = compare or ("none" if fit.choices else _COMPARED)
+        alternatives = [] if compared == "none" else _alternatives(fit, options.names(compared))
+        verdict, *notes = jt.report(fit, out, alternatives=alternatives, periods=periods, **keywords).splitlines()
     print(verdict, flush=True)
     with collected(), contextlib.suppress(JtrawlError):  # the page has said what is doubtful or missing
         print_table("return_levels", jt.return_level(fit, periods, **keywords))
