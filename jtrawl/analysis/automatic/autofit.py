@@ -31,6 +31,7 @@ from jtrawl.series.record import Record
 # Each higher candidate keeps half of the events, down to this many.
 _HIGHER_CANDIDATES, _FEWEST_EVENTS = 3, 20
 _WIDEST_TAIL = 0.05
+_NOTABLE_SHIFT = 0.03  # of ξ; it moves a 100-year level by several per cent
 _ORDER = ("threshold", "model", "lags", "resolution", "cap", "season", "prior")
 
 
@@ -136,7 +137,10 @@ def _with_wider_errors(pairing: Pairing, fit: Fit, chooser: Chooser, trials: lis
         intercepts = [block.where.start for block in fit.family.margin_blocks[:2]]
         allowance[np.ix_(intercepts, intercepts)] = evidence.doubt_about_threshold(trials, place)
     if "prior" not in chooser.given and "xi" in fit.settings.prior:
-        allowance += evidence.doubt_about_prior(fit)
+        shift = evidence.shift_by_prior(fit)
+        allowance += np.outer(shift, shift)  # in case the series is not of the usual kind
+        if abs(shift[0]) >= _NOTABLE_SHIFT:
+            chooser.reasons["prior"] += f". Without it xi would be about {estimate.free[0] - shift[0]:.2f}"
     if not (estimate.has_errors and allowance.any()):
         return fit
     pairing = pairing if estimate.prior is None else pairing.with_prior(estimate.prior)

@@ -77,9 +77,8 @@ def doubt_about_threshold(trials: list[Trial], place: int) -> Float[np.ndarray, 
     return spread / sum(trial.events for trial in trials[place:])
 
 
-def doubt_about_prior(fit: Fit) -> Float[np.ndarray, "size size"]:
-    """A covariance to add, in case the series is not of the usual kind: the square of the shift that ξ's prior made."""
+def shift_by_prior(fit: Fit) -> Float[np.ndarray, " size"]:
+    """About how far the prior on ξ has moved each parameter."""
     (centre, spread), cov = fit.settings.prior["xi"], fit.estimate.free_cov
     share_of_data = max(1 - cov[0, 0] / spread**2, 0.2)
-    shift = cov[0] * (fit.estimate.free[0] - centre) / (spread**2 * share_of_data)
-    return np.outer(shift, shift)
+    return cov[0] * (centre - fit.estimate.free[0]) / (spread**2 * share_of_data)  # type: ignore[no-any-return]
