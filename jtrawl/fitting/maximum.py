@@ -153,7 +153,7 @@ def _filled(problem: SolverInput) -> int:
 def _end_to_end(tables: Sequence[Any], problems: Sequence[SolverInput], capacity: int) -> Any:
     if tables[0] is None or (len(tables) == 1 and tables[0].shape[1] == capacity):
         return tables[0]
-    joined = compiled.aligned_empty((len(tables[0]), capacity), tables[0].dtype)
+    joined = compiled.aligned((len(tables[0]), capacity), tables[0].dtype)
     parts = [table[:, : _filled(problem)] for table, problem in zip(tables, problems, strict=True)]
     np.concatenate(parts, axis=1, out=joined[:, : sum(map(_filled, problems))])
     return joined

@@ -9,6 +9,7 @@ from jtrawl.errors import DataError
 from jtrawl.likelihood.pair_sum import CHUNK, PairTable
 from jtrawl.likelihood.sandwich import Timeline
 from jtrawl.likelihood.starts import COUNTED_LAGS
+from jtrawl.numerics.compiled import aligned
 
 MOST_PAIRS = 400_000_000
 _SMALLEST_TABLE = 8192
@@ -43,7 +44,7 @@ def empty_table(sizes: list[int]) -> tuple[PairTable, list[int]]:
     bounds = [0]
     for size in (sizes[0] + 1, *sizes[1:]):
         bounds.append(bounds[-1] - (-size // CHUNK))
-    table = np.zeros((4, bucket(bounds[-1] * CHUNK, _SMALLEST_TABLE)))
+    table = aligned((4, bucket(bounds[-1] * CHUNK, _SMALLEST_TABLE)), make=np.zeros)
     table[2, : bounds[-1] * CHUNK] = 1
     return PairTable(table, np.array(bounds, dtype=np.int32)), [1, *(bound * CHUNK for bound in bounds[1:4])]
 

@@ -37,12 +37,13 @@ class Timeline(NamedTuple):
 
     def totals(self, scores: Float[np.ndarray, "size capacity"]) -> Float[np.ndarray, "size length"]:
         """The scores summed over the pairs that start in each stride."""
-        if self.paired is None or self.lags is None:
+        if self.paired is None:
             totals = np.zeros((len(scores), self.length))
         else:
             totals = scores[:, 1 : len(self.paired) + 1] @ self.paired
-            scores = scores[:, : len(self.lags)] - scores.take(self.lags, axis=1)
         for total, score in zip(totals, scores, strict=True):
+            if self.lags is not None:
+                score = score[: len(self.lags)] - score.take(self.lags)
             listed = score.take(self.entries)
             total += np.bincount(self.when, listed if self.weights is None else listed * self.weights, self.length)
         return totals if self.order is None else totals.take(self.order, axis=1)

@@ -1,7 +1,9 @@
 """Running a function of one problem over many: compiled once a shape, in float64, on every device."""
 
+import atexit
 import functools
 import math
+import sys
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Sequence
@@ -23,6 +25,7 @@ from jtrawl.numerics.progress import Progress
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _MOST_PROGRAMS = 256
+_COMPILING = "jtrawl-compile"
 
 
 class _Call(NamedTuple):
@@ -110,6 +113,15 @@ def _settle(program: Future[Compiled], call: _Call, arguments: tuple[Any, ...]) 
         program.set_exception(error)
 
 
+@atexit.register
+def _finish_compiling() -> None:
+    """An ordinary exit would take XLA apart under a compilation. After Ctrl-C, Python ends by that signal instead."""
+    if not isinstance(getattr(sys, "last_value", None), KeyboardInterrupt):
+        for thread in threading.enumerate():
+            if thread.name == _COMPILING:
+                thread.join()
+
+
 def prepare(
     function: Callable[..., Any], static: tuple[Hashable, ...], *arguments: Any, devices: int = 0
 ) -> Future[Compiled]:
@@ -129,7 +141,7 @@ def prepare(
         if len(_programs) > _MOST_PROGRAMS:
             _programs.popitem(last=False)
         # XLA cannot be interrupted, but a caller who waits for another thread can.
-        threading.Thread(target=_settle, args=(program, call, arguments), name="jtrawl-compile", daemon=False).start()
+        threading.Thread(target=_settle, args=(program, call, arguments), name=_COMPILING, daemon=True).start()
     return program
 
 
@@ -162,17 +174,17 @@ def shape_of(tree: Any) -> Hashable:
     return tuple(leaf.shape for leaf in jax.tree.leaves(tree))
 
 
-def aligned_empty(shape: tuple[int, ...], dtype: Any = float) -> np.ndarray:
+def aligned(shape: tuple[int, ...], dtype: Any = float, make: Callable[..., np.ndarray] = np.empty) -> np.ndarray:
     """An array that XLA can read on a CPU without copying it, because it starts on a multiple of 64 bytes."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
-    memory = np.empty(size + 64, dtype=np.uint8)
+    memory = make(size + 64, dtype=np.uint8)
     offset = -memory.ctypes.data % 64
     return memory[offset : offset + size].view(dtype).reshape(shape)
 
 
 def stack(problems: Sequence[Any]) -> Any:
     return jax.tree.map(
-        lambda *each: np.stack(each, out=aligned_empty((len(each), *each[0].shape), each[0].dtype)), *problems
+        lambda *each: np.stack(each, out=aligned((len(each), *each[0].shape), each[0].dtype)), *problems
     )
 
 
