@@ -112,7 +112,11 @@ def seasonal() -> Design:
 
 
 def replicate(design: Design, k: int, n_boot: int) -> list[dict[str, Any]]:
-    fit, rows = jt.fit(design.draw(k), 0, **design.fit), []
+    try:
+        fit, rows = jt.fit(design.draw(k), 0, **design.fit), []
+    except jt.DataError as error:  # under long memory, a whole record may lie in a quiet spell
+        print(f"Series {k} is left out. {error}", file=sys.stderr)
+        return []
     for method in design.methods:
         options = {"method": method, "n_boot": n_boot, "seed": k}
         levels = jt.return_level(fit, PERIOD, **design.scenario, **options).set_axis([LEVEL])
