@@ -31,13 +31,14 @@ def influence(fit: Fit, ax: Axes | None = None, *, period: float = 100, named: i
     if exact.notna().any():
         ax.plot(x, exact, "o", color=style.ACCENT, markersize=4, label="From a fit without the event")
     heights = exact.fillna(table["effect"]).to_numpy()
+    backing = {"facecolor": ax.get_facecolor(), "edgecolor": "none", "alpha": 0.8, "pad": 1}
     for k in range(min(whole_number("named", named, 0), len(table))):
         # A label points away from the other labelled events, unless that would take it off the axes.
         along = (x[k] - x.min()) / max(np.ptp(x), 1e-9)
         side = 1 if along < 0.15 or (along < 0.85 and x[k] > np.median(x[:named])) else -1
         text = f"{table['peak'].iloc[k]:.4g} on {_name(times[k])}"
         place = {"xytext": (6 * side, 0), "textcoords": "offset points", "ha": "left" if side > 0 else "right"}
-        ax.annotate(text, (x[k], heights[k]), va="center", fontsize="small", **place)  # type: ignore[arg-type]
+        ax.annotate(text, (x[k], heights[k]), va="center", fontsize="small", bbox=backing, **place)  # type: ignore[arg-type]
     units = f" ({style.literal(record.units)})" if record.units else ""
     ax.set(xlabel="Time" if record.clock is None else None, ylabel=f"Change in the level due to the event{units}")
     ax.set_title(f"Events that decide the {period:g}-year level of {level:.4g}")
