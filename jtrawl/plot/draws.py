@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 from jtrawl.bayes.result import Posterior
 from jtrawl.errors import JtrawlError
 from jtrawl.fitting.summary import title
+from jtrawl.latent.constraints import Above
 from jtrawl.plot import style
 
 _SPAN_FOR_LOG_SCALE = 20
@@ -19,7 +20,8 @@ def posterior(posterior: Posterior, figure: Figure | None = None, *, level: floa
     figure = style.new_figure((9, 0.6 + 1.5 * len(labels))) if figure is None else figure
     for label, (left, right) in zip(labels, figure.subplots(len(labels), 2, squeeze=False), strict=True):
         draws, row = posterior.draws[label], summary.loc[label]
-        is_wide = 0 < _SPAN_FOR_LOG_SCALE * draws.min() < draws.max()
+        is_positive = isinstance(posterior.parameter_map.constraints[label], Above)
+        is_wide = is_positive and 0 < _SPAN_FOR_LOG_SCALE * draws.min() < draws.max()
         edges = (np.geomspace if is_wide else np.linspace)(draws.min(), draws.max(), 41)
         style.axes(left).hist(draws, edges.tolist(), color=style.MODEL, alpha=0.6)
         left.axvspan(row["lower"], row["upper"], color=style.MODEL, alpha=0.1, linewidth=0)
