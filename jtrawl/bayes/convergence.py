@@ -41,8 +41,11 @@ def doubts(
 ) -> list[str]:
     notes = []
     worst, scarcest = max(rhat, key=rhat.__getitem__), min(effective, key=effective.__getitem__)
-    signs = [f"R-hat is {rhat[worst]:.3f} for {worst}"] * (rhat[worst] > _HIGHEST_RHAT)
-    signs += [f"{scarcest} has {effective[scarcest]:.0f} effective draws"] * (effective[scarcest] < _FEWEST_EFFECTIVE)
+    signs = []
+    if rhat[worst] > _HIGHEST_RHAT:
+        signs.append(f"R-hat is {rhat[worst]:.3f} for {worst}")
+    if effective[scarcest] < _FEWEST_EFFECTIVE:
+        signs.append(f"{scarcest} has {effective[scarcest]:.0f} effective draws")
     if signs:
         notes.append(f"The chains have not mixed well: {', and '.join(signs)}. Raise draws and warmup.")
     if divergent.any():

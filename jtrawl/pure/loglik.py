@@ -29,7 +29,7 @@ _HARMLESS = (0.0, 1.0, -1.0)  # a margin
 def series(name: str, values: Any) -> ByTime:
     """One series as a floating array, in which NaN is allowed."""
     index = values.index if is_instance(values, "pandas", "Series") else None
-    values = values.astype(float).filled(np.nan) if isinstance(values, np.ma.MaskedArray) else values
+    values = np.ma.filled(values.astype(float), np.nan) if isinstance(values, np.ma.MaskedArray) else values
     values = checks.numbers(name, values, holds=np.isreal)
     if values.ndim != 1 or values.size < 2:
         raise JtrawlError(f"{name} must be one series, not an array of shape {values.shape}. Use jax.vmap for a batch.")
