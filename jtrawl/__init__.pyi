@@ -32,8 +32,8 @@ from .files.read import read_stations as read_stations
 from .fitting.fit import fit as fit
 from .fitting.objective import PairwiseLikelihood as PairwiseLikelihood
 from .fitting.objective import pairwise_likelihood as pairwise_likelihood
-from .fitting.result import Fit as Fit
-from .fitting.result import load as load
+from .fitting.results.result import Fit as Fit
+from .fitting.results.result import load as load
 from .latent.chains import GaverLewis as GaverLewis
 from .latent.chains import Warren as Warren
 from .latent.constraints import Above as Above

@@ -10,7 +10,7 @@ THROUGH_JAX = (
     "tests/covariates/test_covariates.py::test_missing_covariates_drop_their_pairs_and_are_counted",
     "tests/covariates/test_covariates.py::test_text_is_categorical_and_survives_saving",
     "tests/fitting/test_inputs.py::test_containers_and_order_do_not_matter",
-    "tests/fitting/test_storage.py::test_version_1_still_opens",
+    "tests/fitting/results/test_storage.py::test_version_1_still_opens",
     "tests/numerics/test_program_cache.py",
     "tests/plot/test_report.py::test_the_page_is_self_contained_and_escapes_names",
     "tests/sweeps/test_gridded.py",

@@ -16,7 +16,7 @@ from jtrawl.arguments import finite_number, probability, whole_number
 from jtrawl.bayes.importance import draws_of
 from jtrawl.bayes.result import Posterior
 from jtrawl.errors import JtrawlError
-from jtrawl.fitting.result import Fit, require_fit
+from jtrawl.fitting.results.result import Fit, require_fit
 from jtrawl.notices import warn
 from jtrawl.numerics.progress import Progress
 

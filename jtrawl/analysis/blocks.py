@@ -14,7 +14,7 @@ from jaxtyping import Array, Float
 from jtrawl.analysis.scenario import complete_scenario, is_steady, positions_of_years
 from jtrawl.analysis.year import PerYear, in_season, steps_per_year, warn_if_partly_observed
 from jtrawl.errors import JtrawlError
-from jtrawl.fitting.result import Fit, require_fit
+from jtrawl.fitting.results.result import Fit, require_fit
 from jtrawl.likelihood.family import Family
 from jtrawl.likelihood.listed_pairs import distinct
 from jtrawl.likelihood.pair_table import bucket

@@ -8,8 +8,8 @@ from jaxtyping import Float
 
 from jtrawl.arguments import one_of, whole_number
 from jtrawl.errors import DataError, TooFewExceedances
-from jtrawl.fitting.exceedances import Exceedances
 from jtrawl.fitting.fit import sample_from
+from jtrawl.fitting.sample.exceedances import Exceedances
 from jtrawl.fitting.settings import Settings
 from jtrawl.limits import check_max_lag
 from jtrawl.notices import warn

@@ -9,7 +9,7 @@ import pandas as pd
 from jtrawl.analysis.scenario import complete_scenario, is_steady, positions_for, warn_if_doubtful
 from jtrawl.arguments import finite_number, whole_number
 from jtrawl.errors import JtrawlError
-from jtrawl.fitting.result import Fit, require_fit
+from jtrawl.fitting.results.result import Fit, require_fit
 
 
 def episodes(

@@ -11,12 +11,12 @@ from jaxtyping import Array, Float
 from jtrawl.analysis.scenario import Scenario, complete_scenario, positions_for, warn_if_doubtful
 from jtrawl.arguments import whole_number
 from jtrawl.errors import DataError
-from jtrawl.fitting.exceedances import Exceedances
-from jtrawl.fitting.result import Fit, require_fit
+from jtrawl.fitting.results.result import Fit, require_fit
+from jtrawl.fitting.sample.exceedances import Exceedances
 from jtrawl.likelihood.family import Family
 from jtrawl.models.base import Model
 from jtrawl.numerics import compiled
-from jtrawl.series.axis import labels_of
+from jtrawl.series.time.axis import labels_of
 from jtrawl.uncertainty.bootstrap import simulate_model, simulated_excesses
 from jtrawl.uncertainty.intervals import IntervalOptions, intervals
 

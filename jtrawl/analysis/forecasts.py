@@ -12,12 +12,12 @@ from jtrawl.analysis.scenario import complete_scenario, positions_for, scenario_
 from jtrawl.arguments import number_list, probability, whole_number
 from jtrawl.covariates.alignment import JITTER, positions_of
 from jtrawl.errors import DataError, JtrawlError
-from jtrawl.fitting.exceedances import Threshold, exceedances
-from jtrawl.fitting.result import Fit, require_fit
+from jtrawl.fitting.results.result import Fit, require_fit
+from jtrawl.fitting.sample.exceedances import Threshold, exceedances
 from jtrawl.likelihood.family import Family
 from jtrawl.numerics import compiled
-from jtrawl.series.axis import Axis, labels_of
 from jtrawl.series.record import Record, as_record
+from jtrawl.series.time.axis import Axis, labels_of
 
 _LONGEST_MEMORY = 10
 _FEW_DATES = 3

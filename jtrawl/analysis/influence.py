@@ -21,7 +21,7 @@ from jtrawl.errors import JtrawlError
 from jtrawl.fitting.estimate import inverse_where
 from jtrawl.fitting.maximum import evaluate, solve_one
 from jtrawl.fitting.pairing import count_list, list_pairs, pair_up
-from jtrawl.fitting.result import Fit, require_fit
+from jtrawl.fitting.results.result import Fit, require_fit
 from jtrawl.fitting.verdict import RIDGE_PROMISE
 from jtrawl.numerics.progress import Progress
 from jtrawl.option_groups import takes

@@ -18,10 +18,10 @@ from jaxtyping import Array, Float
 
 from jtrawl.analysis.blocks import Block, each, log_rate
 from jtrawl.bayes.draws import Draws
-from jtrawl.fitting.result import Fit
+from jtrawl.fitting.results.result import Fit
 from jtrawl.likelihood.family import Family
 from jtrawl.models.margin import Margin
-from jtrawl.models.maxima import log_maximum_cdf
+from jtrawl.models.quantities.maxima import log_maximum_cdf
 from jtrawl.models.roots import decreasing_root
 from jtrawl.numerics import compiled
 from jtrawl.numerics.parallel import in_threads

@@ -11,7 +11,7 @@ from jtrawl.analysis.year import in_season
 from jtrawl.arguments import finite_number, whole_number
 from jtrawl.covariates.alignment import align, aligned_threshold, as_frame, dated, positions_of, rows_at
 from jtrawl.errors import DataError, JtrawlError
-from jtrawl.fitting.result import Fit
+from jtrawl.fitting.results.result import Fit
 from jtrawl.notices import warn
 from jtrawl.series.screening.events import typical_times, values_per_step
 

@@ -9,11 +9,11 @@ from jaxtyping import Bool, Float, Int, Real
 from jtrawl.arguments import finite_number
 from jtrawl.covariates.alignment import positions_of
 from jtrawl.errors import JtrawlError
-from jtrawl.fitting.result import Fit
+from jtrawl.fitting.results.result import Fit
 from jtrawl.notices import warn
-from jtrawl.series import calendars
-from jtrawl.series.clock import Clock
 from jtrawl.series.screening.events import values_per_step
+from jtrawl.series.time import calendars
+from jtrawl.series.time.clock import Clock
 
 PerYear = float | Literal["observed"] | None
 

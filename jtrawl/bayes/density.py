@@ -30,7 +30,7 @@ from jtrawl.bayes.variability import shortfall
 from jtrawl.errors import JtrawlError
 from jtrawl.fitting.maximum import SolverInput, evaluate
 from jtrawl.fitting.pairing import pair_up
-from jtrawl.fitting.result import Fit
+from jtrawl.fitting.results.result import Fit
 from jtrawl.likelihood import pair_sum
 from jtrawl.likelihood.family import Family
 from jtrawl.likelihood.pair_sum import CHUNK, PairTable

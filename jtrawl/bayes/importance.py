@@ -12,7 +12,7 @@ from jtrawl.bayes.draws import Draws
 from jtrawl.bayes.priors import priors_for
 from jtrawl.bayes.result import Posterior
 from jtrawl.errors import JtrawlError
-from jtrawl.fitting.result import Fit
+from jtrawl.fitting.results.result import Fit
 from jtrawl.notices import warn
 from jtrawl.numerics import compiled
 from jtrawl.numerics.parallel import in_threads

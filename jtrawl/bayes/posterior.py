@@ -16,7 +16,7 @@ from jtrawl.bayes.priors import priors_for
 from jtrawl.bayes.result import Posterior
 from jtrawl.extras import require
 from jtrawl.fitting.estimate import MARGINAL
-from jtrawl.fitting.result import Fit, require_fit
+from jtrawl.fitting.results.result import Fit, require_fit
 from jtrawl.likelihood.family import Family
 from jtrawl.notices import warn
 from jtrawl.numerics import compiled

@@ -12,7 +12,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jtrawl.errors import JtrawlError
-from jtrawl.fitting.result import Fit
+from jtrawl.fitting.results.result import Fit
 from jtrawl.fitting.settings import Settings
 from jtrawl.latent.constraints import Above, Constraint, Real
 

@@ -16,8 +16,8 @@ from jtrawl.bayes.draws import Draws
 from jtrawl.bayes.nuts import Trace
 from jtrawl.errors import JtrawlError
 from jtrawl.extras import require
-from jtrawl.fitting.result import Fit
-from jtrawl.fitting.summary import title
+from jtrawl.fitting.results.result import Fit
+from jtrawl.fitting.results.summary import title
 from jtrawl.notices import count
 
 if TYPE_CHECKING:

@@ -11,14 +11,14 @@ from typing import Annotated
 import typer
 
 from jtrawl import __version__
-from jtrawl.cli.demo import demo
-from jtrawl.cli.fit import fit
+from jtrawl.cli.commands.demo import demo
+from jtrawl.cli.commands.fit import fit
+from jtrawl.cli.commands.network import network
+from jtrawl.cli.commands.report import report
+from jtrawl.cli.commands.run import run
+from jtrawl.cli.commands.simulate import simulate
+from jtrawl.cli.commands.sweep import sweep
 from jtrawl.cli.help import Command, Group
-from jtrawl.cli.network import network
-from jtrawl.cli.report import report
-from jtrawl.cli.run import run
-from jtrawl.cli.simulate import simulate
-from jtrawl.cli.sweep import sweep
 from jtrawl.errors import JtrawlError, JtrawlWarning
 
 app = typer.Typer(

@@ -13,7 +13,7 @@ from jtrawl.notices import collected
 if TYPE_CHECKING:
     import pandas as pd
 
-    from jtrawl.fitting.result import Fit
+    from jtrawl.fitting.results.result import Fit
 
 
 def _option(text: str, metavar: str) -> Any:

@@ -12,7 +12,7 @@ import numpy as np
 from jtrawl.arguments import flag
 from jtrawl.errors import DataError
 from jtrawl.series.roles import listing, plain
-from jtrawl.series.stamps import Stamps
+from jtrawl.series.time.stamps import Stamps
 
 if TYPE_CHECKING:
     from jaxtyping import Float, Int

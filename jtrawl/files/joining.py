@@ -10,9 +10,9 @@ import pandas as pd
 
 from jtrawl.errors import DataError
 from jtrawl.limits import MAX_GRID_CELLS, grid_fits
-from jtrawl.series.axis import Axis, as_axis
-from jtrawl.series.calendars import DAY
-from jtrawl.series.stamps import Stamps
+from jtrawl.series.time.axis import Axis, as_axis
+from jtrawl.series.time.calendars import DAY
+from jtrawl.series.time.stamps import Stamps
 
 if TYPE_CHECKING:
     from jaxtyping import Float

@@ -28,9 +28,9 @@ from jtrawl.files.text.dialect import to_utf8
 from jtrawl.files.text.tables import read_text_table
 from jtrawl.notices import about, warn
 from jtrawl.option_groups import takes
-from jtrawl.series.axis import Axis, ConflictingDuplicates, as_axis
 from jtrawl.series.codes import report_codes, without_codes
-from jtrawl.series.stamps import Stamps
+from jtrawl.series.time.axis import Axis, ConflictingDuplicates, as_axis
+from jtrawl.series.time.stamps import Stamps
 
 if TYPE_CHECKING:
     from jaxtyping import Float

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from jtrawl.fitting.exceedances import Exceedances
 from jtrawl.fitting.maximum import Maximum
 from jtrawl.fitting.pairing import Pairing
-from jtrawl.fitting.settling import lattice_of
+from jtrawl.fitting.sample.exceedances import Exceedances
+from jtrawl.fitting.sample.settling import lattice_of
 from jtrawl.likelihood.starts import observed_chi
 from jtrawl.series.screening.screen import record_warnings
 

@@ -10,12 +10,12 @@ import jax
 
 from jtrawl.errors import JtrawlError
 from jtrawl.fitting.estimate import Estimate, conclude, inverse_where
-from jtrawl.fitting.exceedances import Exceedances, find_exceedances
+from jtrawl.fitting.estimators.staged import estimate_in_stages
 from jtrawl.fitting.maximum import solve_many, solve_one
 from jtrawl.fitting.pairing import Pairing, pair_up
-from jtrawl.fitting.result import Fit
+from jtrawl.fitting.results.result import Fit
+from jtrawl.fitting.sample.exceedances import Exceedances, find_exceedances
 from jtrawl.fitting.settings import Settings
-from jtrawl.fitting.staged import estimate_in_stages
 from jtrawl.notices import warn
 from jtrawl.option_groups import takes
 from jtrawl.series.ensembles import record_from
@@ -26,7 +26,7 @@ def _estimate_once(pairing: Pairing) -> Estimate:
     if pairing.settings.estimator != "pairwise":
         return estimate_in_stages(pairing)
     if pairing.settings.optimizer is not None:
-        from jtrawl.fitting.first_order import solve_with_optimizer
+        from jtrawl.fitting.estimators.first_order import solve_with_optimizer
 
         return conclude(pairing, solve_with_optimizer(pairing))
     return conclude(pairing, solve_one(pairing.family, pairing.problem))

@@ -9,10 +9,10 @@ import numpy as np
 from jaxtyping import Float
 
 from jtrawl.errors import DataError, JtrawlError
-from jtrawl.fitting.exceedances import Exceedances
 from jtrawl.fitting.maximum import SolverInput
+from jtrawl.fitting.sample.exceedances import Exceedances
+from jtrawl.fitting.sample.settling import settled
 from jtrawl.fitting.settings import Settings, is_auto
-from jtrawl.fitting.settling import settled
 from jtrawl.likelihood.family import Family, choose_family
 from jtrawl.likelihood.listed_pairs import ListedPairs, PairList, count_listed, pairs_within
 from jtrawl.likelihood.pair_table import CountedPairs

@@ -14,10 +14,11 @@ from jtrawl.errors import JtrawlError
 from jtrawl.latent import checks
 from jtrawl.latent.base import LatentProcess
 from jtrawl.latent.constraints import Parametric
-from jtrawl.models import episodes, forecasts, maxima, moments, simulation, tails, windows
+from jtrawl.models import simulation
 from jtrawl.models.margin import Margin
 from jtrawl.models.pairs import pair_log_density, pair_log_probability
 from jtrawl.models.parts import Parts
+from jtrawl.models.quantities import episodes, forecasts, maxima, moments, tails, windows
 
 Numbers = Float[ArrayLike, "*shape"] | Sequence[float]
 PerTime = Float[ArrayLike, " k"] | Sequence[float]

@@ -49,7 +49,7 @@ class TransformedModel(Model):
         return _margin_by_rarity(self.xi, self.sigma, self.kappa)
 
 
-class GeneralModel(Model):
+class GeneralModel(Model):  # type: ignore[misc]
     """The transformed model's margin over a Gamma(α, 1) latent process, with α free.
 
     A level passed with probability p has the latent argument u = p^(−1/α) − 1, so two steps pass it together with a

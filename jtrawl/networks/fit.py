@@ -12,7 +12,7 @@ from jtrawl.analysis.automatic.candidates import DAILY, peaks_of
 from jtrawl.analysis.year import PerYear
 from jtrawl.arguments import finite_number, probability
 from jtrawl.errors import DataError, JtrawlError
-from jtrawl.fitting.exceedances import screened_for, sign_of
+from jtrawl.fitting.sample.exceedances import screened_for, sign_of
 from jtrawl.fitting.settings import Settings
 from jtrawl.networks.gauges import Gauge, Reading, read_gauge
 from jtrawl.networks.network import Network

@@ -13,10 +13,10 @@ from jtrawl.analysis.blocks import block_for
 from jtrawl.analysis.year import PerYear
 from jtrawl.errors import DataError, TooFewExceedances
 from jtrawl.fitting.estimate import Estimate
-from jtrawl.fitting.exceedances import Exceedances, find_exceedances
 from jtrawl.fitting.fit import estimate_one
 from jtrawl.fitting.pairing import Pairing, pair_up
-from jtrawl.fitting.result import Fit
+from jtrawl.fitting.results.result import Fit
+from jtrawl.fitting.sample.exceedances import Exceedances, find_exceedances
 from jtrawl.fitting.settings import Settings
 from jtrawl.likelihood.family import Family
 from jtrawl.notices import collected, count

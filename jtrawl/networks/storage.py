@@ -17,7 +17,7 @@ import pandas as pd
 
 from jtrawl.atomic import atomic_path
 from jtrawl.errors import DataError, JtrawlError
-from jtrawl.fitting.summary import jsonable
+from jtrawl.fitting.results.summary import jsonable
 from jtrawl.limits import check_decompressed_size
 from jtrawl.networks.field import Belief, Field
 from jtrawl.networks.maxima import Calibration

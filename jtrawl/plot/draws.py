@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 
 from jtrawl.bayes.result import Posterior
 from jtrawl.errors import JtrawlError
-from jtrawl.fitting.summary import title
+from jtrawl.fitting.results.summary import title
 from jtrawl.latent.constraints import Above
 from jtrawl.plot import style
 

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from jtrawl.analysis import influence as analysis
 from jtrawl.arguments import whole_number
-from jtrawl.fitting.result import Fit
+from jtrawl.fitting.results.result import Fit
 from jtrawl.plot import style
 
 

@@ -20,7 +20,7 @@ from jtrawl.arguments import one_of
 from jtrawl.covariates.alignment import positions_of
 from jtrawl.errors import JtrawlError
 from jtrawl.fitting.estimate import MARGINAL
-from jtrawl.fitting.result import Fit, require_fit
+from jtrawl.fitting.results.result import Fit, require_fit
 from jtrawl.option_groups import picked
 from jtrawl.plot import style
 

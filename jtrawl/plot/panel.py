@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from jtrawl.errors import DataError
-from jtrawl.fitting.result import Fit, require_fit
-from jtrawl.fitting.summary import title
+from jtrawl.fitting.results.result import Fit, require_fit
+from jtrawl.fitting.results.summary import title
 from jtrawl.plot import fits, style
 from jtrawl.plot.trawl_set import trawl
 

@@ -20,7 +20,7 @@ from jtrawl.analysis.year import steps_per_year
 from jtrawl.arguments import number_list
 from jtrawl.atomic import check_target
 from jtrawl.errors import DataError, JtrawlError
-from jtrawl.fitting.result import Fit, require_fit
+from jtrawl.fitting.results.result import Fit, require_fit
 from jtrawl.notices import collected
 from jtrawl.numerics.progress import Progress
 from jtrawl.option_groups import picked, takes

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 
 from jtrawl.arguments import number_list
 from jtrawl.errors import JtrawlError
-from jtrawl.fitting.result import Fit
+from jtrawl.fitting.results.result import Fit
 from jtrawl.latent.trawl import Trawl
 from jtrawl.models.base import Model
 from jtrawl.plot import style

@@ -9,10 +9,10 @@ import numpy as np
 
 from jtrawl.errors import JtrawlError
 from jtrawl.fitting.estimate import Equations, Estimate, conclude
-from jtrawl.fitting.exceedances import Exceedances
 from jtrawl.fitting.fit import estimate_one
 from jtrawl.fitting.maximum import SolverInput
 from jtrawl.fitting.pairing import Pairing, pair_up, parameter_map_for
+from jtrawl.fitting.sample.exceedances import Exceedances
 from jtrawl.fitting.settings import Settings, is_auto
 from jtrawl.likelihood.pair_table import bucket
 from jtrawl.numerics import compiled

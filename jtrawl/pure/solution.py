@@ -8,9 +8,9 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
-from jtrawl.fitting.exceedances import FEWEST_EXCEEDANCES, sign_of
 from jtrawl.fitting.maximum import Maximum, SolverInput, solve
 from jtrawl.fitting.pairing import NEWTON_STEPS, REACH, bounds_around
+from jtrawl.fitting.sample.exceedances import FEWEST_EXCEEDANCES, sign_of
 from jtrawl.fitting.settings import Settings
 from jtrawl.fitting.verdict import FLAT, RIDGE_PROMISE
 from jtrawl.likelihood.family import Family, choose_family

@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 
 from jtrawl.errors import DataError, JtrawlError
-from jtrawl.series.calendars import DAY, HOUR, MINUTE, month_of
-from jtrawl.series.clock import Clock
 from jtrawl.series.foreign import from_foreign
 from jtrawl.series.record import index_axis
 from jtrawl.series.roles import with_time_index
-from jtrawl.series.stamps import as_stamps
+from jtrawl.series.time.calendars import DAY, HOUR, MINUTE, month_of
+from jtrawl.series.time.clock import Clock
+from jtrawl.series.time.stamps import as_stamps
 from jtrawl.series.values import as_floats
 
 if TYPE_CHECKING:

@@ -12,11 +12,11 @@ import numpy as np
 
 from jtrawl.errors import DataError
 from jtrawl.notices import warn
-from jtrawl.series.axis import Axis, as_axis, labels_of
-from jtrawl.series.clock import Clock
 from jtrawl.series.codes import describe_codes
 from jtrawl.series.foreign import from_foreign
 from jtrawl.series.roles import with_time_index
+from jtrawl.series.time.axis import Axis, as_axis, labels_of
+from jtrawl.series.time.clock import Clock
 from jtrawl.series.values import OR_SEVERAL, as_floats, is_instance
 
 if TYPE_CHECKING:

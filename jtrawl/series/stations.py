@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jtrawl.errors import DataError
-from jtrawl.series.axis import Axis
 from jtrawl.series.foreign import from_foreign
 from jtrawl.series.record import Record, as_record, index_axis, on_axis, units_of
 from jtrawl.series.roles import STATION_NAMES, TIME_NAMES, holds_dates, listing, plain, with_time_index
+from jtrawl.series.time.axis import Axis
 from jtrawl.series.values import as_floats, is_instance
 
 if TYPE_CHECKING:

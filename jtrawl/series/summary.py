@@ -8,7 +8,7 @@ import pandas as pd
 from jtrawl.notices import count
 from jtrawl.series.record import index_axis
 from jtrawl.series.roles import listing
-from jtrawl.series.stamps import date_text
+from jtrawl.series.time.stamps import date_text
 
 
 def summarise(data: pd.Series | pd.DataFrame) -> str:

@@ -13,9 +13,9 @@ from jtrawl.analysis.empirical import require_regular
 from jtrawl.arguments import whole_number
 from jtrawl.errors import JtrawlError
 from jtrawl.files.write import safe_filename
-from jtrawl.fitting.exceedances import Threshold, exceedances
 from jtrawl.fitting.fit import fit
-from jtrawl.fitting.result import Fit
+from jtrawl.fitting.results.result import Fit
+from jtrawl.fitting.sample.exceedances import Threshold, exceedances
 from jtrawl.fitting.settings import Settings
 from jtrawl.plot import fits as figures
 from jtrawl.plot import style

@@ -20,8 +20,8 @@ import numpy as np
 
 from jtrawl.atomic import atomic_path, check_target
 from jtrawl.errors import JtrawlError
+from jtrawl.fitting.results.summary import jsonable
 from jtrawl.fitting.settings import Settings
-from jtrawl.fitting.summary import jsonable
 from jtrawl.series.record import Record
 from jtrawl.sweeps.levels import LevelOptions
 from jtrawl.sweeps.lock import locked

@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from jtrawl.errors import DataError, JtrawlError
-from jtrawl.fitting.exceedances import design_for
+from jtrawl.fitting.sample.exceedances import design_for
 from jtrawl.likelihood.family import choose_family
 from jtrawl.likelihood.parameter_map import ParameterMap
 from jtrawl.series.record import as_record, units_of

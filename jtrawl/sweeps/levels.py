@@ -15,7 +15,7 @@ from jtrawl.analysis.periods import RiskOptions
 from jtrawl.analysis.risk import warn_if_rough
 from jtrawl.arguments import probability
 from jtrawl.errors import JtrawlError
-from jtrawl.fitting.result import Fit
+from jtrawl.fitting.results.result import Fit
 from jtrawl.notices import warn
 from jtrawl.option_groups import option
 from jtrawl.series.screening.bounds import describe_impossible

@@ -8,8 +8,8 @@ from typing import Any
 from jtrawl.analysis.scenario import is_steady
 from jtrawl.errors import DataError, JtrawlError
 from jtrawl.fitting.estimate import MARGINAL
-from jtrawl.fitting.exceedances import Exceedances
-from jtrawl.fitting.result import Fit
+from jtrawl.fitting.results.result import Fit
+from jtrawl.fitting.sample.exceedances import Exceedances
 from jtrawl.notices import collected, warn
 from jtrawl.series.record import Record
 from jtrawl.sweeps.levels import Year, levels_of

@@ -6,7 +6,9 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from jtrawl.errors import DataError, JtrawlError
-from jtrawl.fitting.exceedances import (
+from jtrawl.fitting.pairing import Pairing, pair_up
+from jtrawl.fitting.results.result import Fit
+from jtrawl.fitting.sample.exceedances import (
     Exceedances,
     Threshold,
     check_varies,
@@ -16,8 +18,6 @@ from jtrawl.fitting.exceedances import (
     screened_for,
     sign_of,
 )
-from jtrawl.fitting.pairing import Pairing, pair_up
-from jtrawl.fitting.result import Fit
 from jtrawl.notices import collected
 from jtrawl.series.record import Record
 from jtrawl.sweeps.plan import Plan

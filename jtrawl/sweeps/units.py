@@ -14,11 +14,11 @@ import jax
 from jtrawl.analysis.automatic.autofit import choose_and_fit
 from jtrawl.errors import DataError, JtrawlError, TooFewExceedances
 from jtrawl.fitting.estimate import Estimate
-from jtrawl.fitting.exceedances import Exceedances
 from jtrawl.fitting.fit import estimate_many
 from jtrawl.fitting.maximum import BATCH
 from jtrawl.fitting.pairing import Pairing, grid_for, pair_up
-from jtrawl.fitting.result import Fit
+from jtrawl.fitting.results.result import Fit
+from jtrawl.fitting.sample.exceedances import Exceedances
 from jtrawl.fitting.settings import Settings
 from jtrawl.pure.devices import estimate_on_devices, suits_devices
 from jtrawl.sweeps.plan import Plan

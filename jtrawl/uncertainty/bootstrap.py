@@ -12,10 +12,10 @@ from jaxtyping import Float
 
 from jtrawl.errors import DataError
 from jtrawl.fitting.estimate import Estimate
-from jtrawl.fitting.exceedances import Exceedances
 from jtrawl.fitting.fit import estimate_many
 from jtrawl.fitting.pairing import Pairing, grid_for_replicates, pair_like, pair_up
-from jtrawl.fitting.result import Fit
+from jtrawl.fitting.results.result import Fit
+from jtrawl.fitting.sample.exceedances import Exceedances
 from jtrawl.latent import checks
 from jtrawl.latent.constraints import constraints_of
 from jtrawl.models.base import Model

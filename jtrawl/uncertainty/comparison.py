@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from jtrawl.errors import JtrawlError
-from jtrawl.fitting.result import Fit, require_fit
+from jtrawl.fitting.results.result import Fit, require_fit
 
 
 def check_comparable(first: Fit, second: Fit) -> None:

@@ -12,7 +12,7 @@ from jaxtyping import Array
 
 from jtrawl.arguments import one_of
 from jtrawl.errors import JtrawlError
-from jtrawl.fitting.result import Fit, require_fit
+from jtrawl.fitting.results.result import Fit, require_fit
 from jtrawl.latent.constraints import Above, Real, UnitInterval
 from jtrawl.likelihood.family import Family
 from jtrawl.models.base import Model

@@ -13,7 +13,7 @@ from jtrawl.fitting.estimate import inverse_where
 from jtrawl.fitting.fit import estimate_one
 from jtrawl.fitting.maximum import solve_many
 from jtrawl.fitting.pairing import grid_for, pair_up
-from jtrawl.fitting.result import Fit, require_fit
+from jtrawl.fitting.results.result import Fit, require_fit
 from jtrawl.fitting.settings import Settings
 from jtrawl.latent.families import ExponentialTrawl, PowerTrawl, SumExponentialTrawl, SupIGTrawl
 from jtrawl.models.variants import TransformedModel

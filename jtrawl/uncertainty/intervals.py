@@ -15,7 +15,7 @@ from jtrawl.bayes.result import Posterior
 from jtrawl.errors import JtrawlError
 from jtrawl.fitting.estimate import Estimate
 from jtrawl.fitting.pairing import pair_up
-from jtrawl.fitting.result import Fit
+from jtrawl.fitting.results.result import Fit
 from jtrawl.limits import check_draws
 from jtrawl.notices import warn
 from jtrawl.numerics.parallel import in_threads

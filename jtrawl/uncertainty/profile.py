@@ -10,7 +10,7 @@ from scipy.optimize import minimize
 from jtrawl.fitting.estimate import inverse_where
 from jtrawl.fitting.maximum import evaluate
 from jtrawl.fitting.pairing import Pairing
-from jtrawl.fitting.result import Fit
+from jtrawl.fitting.results.result import Fit
 
 Scalar = Callable[[np.ndarray], tuple[float, np.ndarray]]
 

@@ -12,8 +12,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from jtrawl.errors import DataError, JtrawlError, JtrawlWarning
 from jtrawl.limits import MAX_LAG, check_max_lag
-from jtrawl.series.clock import Clock
 from jtrawl.series.record import as_record
+from jtrawl.series.time.clock import Clock
 
 pytestmark = pytest.mark.filterwarnings("error")
 nan = np.nan

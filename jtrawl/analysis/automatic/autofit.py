@@ -14,14 +14,14 @@ from jtrawl.analysis.automatic.evidence import Trial
 from jtrawl.analysis.automatic.options import Chooser
 from jtrawl.arguments import finite_number
 from jtrawl.errors import DataError, JtrawlError, TooFewExceedances
-from jtrawl.fitting.choices import Choices
-from jtrawl.fitting.exceedances import FEWEST_EXCEEDANCES, check_varies, find_exceedances, screened_for, sign_of
 from jtrawl.fitting.fit import announced, estimate_one, fit_of, series_from
 from jtrawl.fitting.pairing import Pairing, pair_up
-from jtrawl.fitting.resolution import Lattice
-from jtrawl.fitting.result import Fit
+from jtrawl.fitting.results.choices import Choices
+from jtrawl.fitting.results.result import Fit
+from jtrawl.fitting.sample.exceedances import FEWEST_EXCEEDANCES, check_varies, find_exceedances, screened_for, sign_of
+from jtrawl.fitting.sample.resolution import Lattice
+from jtrawl.fitting.sample.settling import lattice_of
 from jtrawl.fitting.settings import Settings
-from jtrawl.fitting.settling import lattice_of
 from jtrawl.likelihood.family import choose_family
 from jtrawl.likelihood.parameter_map import stationary_map
 from jtrawl.numerics.progress import Progress

@@ -7,7 +7,7 @@ from jaxtyping import Float
 
 from jtrawl.analysis.blocks import Block, each, log_level
 from jtrawl.fitting.pairing import Pairing
-from jtrawl.fitting.result import Fit
+from jtrawl.fitting.results.result import Fit
 
 # In clusters a year: a little below the 1 and 2-year levels, then about the 10 and 100-year levels.
 _RATES = np.array([1.15, 0.8, 0.1, 0.01])

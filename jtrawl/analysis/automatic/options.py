@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from jtrawl.fitting.choices import Choices
-from jtrawl.fitting.exceedances import Exceedances
-from jtrawl.fitting.resolution import Lattice
-from jtrawl.fitting.result import Fit
+from jtrawl.fitting.results.choices import Choices
+from jtrawl.fitting.results.result import Fit
+from jtrawl.fitting.sample.exceedances import Exceedances
+from jtrawl.fitting.sample.resolution import Lattice
 from jtrawl.likelihood.lags import background_chi, chi_at, ladder_for
 from jtrawl.series.screening.bounds import find_cap
 

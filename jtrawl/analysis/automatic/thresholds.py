@@ -11,7 +11,14 @@ from jaxtyping import Float, Int
 
 from jtrawl.arguments import number_list, probability, whole_number
 from jtrawl.errors import JtrawlError, TooFewExceedances
-from jtrawl.fitting.exceedances import FEWEST_EXCEEDANCES, Exceedances, Threshold, check_varies, exceedances, sign_of
+from jtrawl.fitting.sample.exceedances import (
+    FEWEST_EXCEEDANCES,
+    Exceedances,
+    Threshold,
+    check_varies,
+    exceedances,
+    sign_of,
+)
 from jtrawl.fitting.settings import Settings
 from jtrawl.series.record import as_record
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from jtrawl.fitting.result import Fit
+from jtrawl.fitting.results.result import Fit
 
 AS_FLAGS = (
     "Advice names Python's options. For the command, model='general' is --model general, and "

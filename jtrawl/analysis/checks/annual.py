@@ -11,7 +11,7 @@ from jaxtyping import Bool, Float, Int
 from jtrawl.analysis.blocks import Block, block_for, each, log_level
 from jtrawl.analysis.year import PerYear, season_of, steps_per_year
 from jtrawl.errors import JtrawlError
-from jtrawl.fitting.result import Fit
+from jtrawl.fitting.results.result import Fit
 from jtrawl.notices import collected, warn
 from jtrawl.series.screening.events import at_edges, values_per_step
 

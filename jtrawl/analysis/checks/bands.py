@@ -11,8 +11,8 @@ from jaxtyping import Array, Float, Int
 from jtrawl.analysis.empirical import require_regular
 from jtrawl.analysis.fitted import hazards
 from jtrawl.arguments import whole_number
-from jtrawl.fitting.exceedances import Exceedances
-from jtrawl.fitting.result import Fit, require_fit
+from jtrawl.fitting.results.result import Fit, require_fit
+from jtrawl.fitting.sample.exceedances import Exceedances
 from jtrawl.likelihood.family import Family
 from jtrawl.likelihood.lags import ladder_for
 from jtrawl.limits import check_max_lag

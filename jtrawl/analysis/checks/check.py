@@ -14,10 +14,10 @@ from jtrawl.analysis.year import PerYear, steps_per_year
 from jtrawl.arguments import probability, whole_number
 from jtrawl.bayes.result import Posterior
 from jtrawl.errors import DataError, JtrawlError
-from jtrawl.fitting.exceedances import Exceedances
 from jtrawl.fitting.fit import estimate_one, fit_of
 from jtrawl.fitting.pairing import pair_up
-from jtrawl.fitting.result import Fit, require_fit
+from jtrawl.fitting.results.result import Fit, require_fit
+from jtrawl.fitting.sample.exceedances import Exceedances
 from jtrawl.fitting.settings import Settings
 from jtrawl.limits import check_draws
 from jtrawl.numerics.progress import Progress

@@ -10,8 +10,8 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from jtrawl.analysis.checks.bands import chi_of, reach_of
-from jtrawl.fitting.exceedances import Exceedances
-from jtrawl.fitting.result import Fit
+from jtrawl.fitting.results.result import Fit
+from jtrawl.fitting.sample.exceedances import Exceedances
 from jtrawl.likelihood.family import Family
 from jtrawl.likelihood.lags import LADDER
 from jtrawl.likelihood.listed_pairs import distinct

@@ -8,7 +8,7 @@ from jaxtyping import Float
 
 from jtrawl.analysis.checks.annual import years_of
 from jtrawl.analysis.periods import Periods, RiskOptions
-from jtrawl.fitting.result import Fit
+from jtrawl.fitting.results.result import Fit
 
 _FEWEST_YEARS = 10
 

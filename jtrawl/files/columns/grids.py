@@ -20,10 +20,10 @@ from jtrawl.files.dates.columns import Roles, find_time_columns, within
 from jtrawl.files.dates.text import read_date_text
 from jtrawl.files.options import Options
 from jtrawl.notices import warn
-from jtrawl.series.calendars import DAY, HOUR, month_of, month_start
 from jtrawl.series.codes import without_codes
 from jtrawl.series.roles import listing, plain
-from jtrawl.series.stamps import NO_DATE, Stamps
+from jtrawl.series.time.calendars import DAY, HOUR, month_of, month_start
+from jtrawl.series.time.stamps import NO_DATE, Stamps
 
 if TYPE_CHECKING:
     from jaxtyping import Bool, Float, Int

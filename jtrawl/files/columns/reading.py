@@ -22,7 +22,7 @@ from jtrawl.files.dates.times import TEXT_ROLES, read_times
 from jtrawl.files.options import Options, listed
 from jtrawl.notices import warn
 from jtrawl.series.roles import listing, plain
-from jtrawl.series.stamps import NO_DATE, Stamps
+from jtrawl.series.time.stamps import NO_DATE, Stamps
 
 if TYPE_CHECKING:
     from jaxtyping import Bool, Float, Real

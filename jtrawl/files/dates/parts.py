@@ -14,8 +14,8 @@ from jtrawl.arguments import flag
 from jtrawl.errors import DataError, JtrawlError
 from jtrawl.files.options import Options
 from jtrawl.notices import warn
-from jtrawl.series.calendars import ALIASES, DAY, DAYS_PER_YEAR, MINUTE, month_of, month_start
-from jtrawl.series.stamps import NO_DATE, Stamps
+from jtrawl.series.time.calendars import ALIASES, DAY, DAYS_PER_YEAR, MINUTE, month_of, month_start
+from jtrawl.series.time.stamps import NO_DATE, Stamps
 
 if TYPE_CHECKING:
     from jaxtyping import Bool, Int

@@ -16,7 +16,7 @@ from jtrawl.errors import DataError
 from jtrawl.files.cells.kinds import is_missing
 from jtrawl.files.cells.shapes import ZEROED, Shape, clock_shape, date_shape
 from jtrawl.files.dates.parts import DateParts
-from jtrawl.series.calendars import SECOND
+from jtrawl.series.time.calendars import SECOND
 
 if TYPE_CHECKING:
     from jaxtyping import Int, UInt8

@@ -17,8 +17,8 @@ from jtrawl.files.dates.parts import DateParts, to_stamps
 from jtrawl.files.dates.text import read_date_text
 from jtrawl.files.options import Options
 from jtrawl.notices import warn
-from jtrawl.series.calendars import DAY, HOUR, MINUTE, SECOND
-from jtrawl.series.stamps import NO_DATE, Stamps, as_stamps, date_text
+from jtrawl.series.time.calendars import DAY, HOUR, MINUTE, SECOND
+from jtrawl.series.time.stamps import NO_DATE, Stamps, as_stamps, date_text
 
 if TYPE_CHECKING:
     from jaxtyping import Float

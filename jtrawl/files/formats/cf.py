@@ -14,8 +14,8 @@ import xarray as xr
 from xarray.core import indexing
 
 from jtrawl.errors import DataError
-from jtrawl.series.calendars import ALIASES, DAY, DAYS_PER_YEAR, SECOND, month_of, month_start
-from jtrawl.series.stamps import NO_DATE, Stamps, as_stamps
+from jtrawl.series.time.calendars import ALIASES, DAY, DAYS_PER_YEAR, SECOND, month_of, month_start
+from jtrawl.series.time.stamps import NO_DATE, Stamps, as_stamps
 
 if TYPE_CHECKING:
     from jaxtyping import Bool, Float, Int, Real

@@ -24,7 +24,7 @@ from jtrawl.files.options import Options
 from jtrawl.limits import check_decompressed_size
 from jtrawl.notices import count, warn
 from jtrawl.series.roles import STATION_NAMES, TIME_NAMES, holds_dates, listing, plain
-from jtrawl.series.stamps import Stamps
+from jtrawl.series.time.stamps import Stamps
 
 if TYPE_CHECKING:
     from jaxtyping import Float, Int

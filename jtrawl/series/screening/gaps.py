@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jtrawl.series.clock import Clock
+from jtrawl.series.time.clock import Clock
 
 if TYPE_CHECKING:
     from jaxtyping import Bool, Float, Int, Real

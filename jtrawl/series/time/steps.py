@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from jtrawl.notices import warn
-from jtrawl.series import calendars
-from jtrawl.series.calendars import DAY, HOUR, MINUTE, SECOND
-from jtrawl.series.clock import Clock
-from jtrawl.series.stamps import Stamps, date_text
-from jtrawl.series.strays import grid_among_strays
+from jtrawl.series.time import calendars
+from jtrawl.series.time.calendars import DAY, HOUR, MINUTE, SECOND
+from jtrawl.series.time.clock import Clock
+from jtrawl.series.time.stamps import Stamps, date_text
+from jtrawl.series.time.strays import grid_among_strays
 
 if TYPE_CHECKING:
     from jaxtyping import Int, Real

@@ -12,9 +12,9 @@ from jtrawl.latent import checks
 from jtrawl.models.levels import deepest, depth_of, excess_levels
 from jtrawl.models.margin import Margin
 from jtrawl.models.parts import Parts
+from jtrawl.models.quantities.subsets import reliable, unless_cancelled
+from jtrawl.models.quantities.windows import Window, log_signed_sum, require_short
 from jtrawl.models.roots import decreasing_root
-from jtrawl.models.subsets import reliable, unless_cancelled
-from jtrawl.models.windows import Window, log_signed_sum, require_short
 
 Values = Float[Array, "*shape"]
 Scalar = Float[Array, ""]

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from jtrawl.fitting.fitted import Fitted
+from jtrawl.fitting.results.fitted import Fitted
 from jtrawl.series.screening.screen import describe_layout
 
 _MEANINGS = {

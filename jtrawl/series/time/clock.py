@@ -9,9 +9,9 @@ import numpy as np
 
 from jtrawl.errors import DataError
 from jtrawl.notices import count
-from jtrawl.series import calendars
-from jtrawl.series.calendars import DAY, DAYS_PER_YEAR, HOUR, MINUTE, SECOND
-from jtrawl.series.stamps import NO_DATE, Stamps, as_stamps
+from jtrawl.series.time import calendars
+from jtrawl.series.time.calendars import DAY, DAYS_PER_YEAR, HOUR, MINUTE, SECOND
+from jtrawl.series.time.stamps import NO_DATE, Stamps, as_stamps
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -15,17 +15,17 @@ import numpy as np
 
 from jtrawl.atomic import write_text
 from jtrawl.errors import DataError, JtrawlError
-from jtrawl.fitting.choices import Choices
-from jtrawl.fitting.consistency import check_against_data, check_summary
 from jtrawl.fitting.estimate import Estimate
-from jtrawl.fitting.exceedances import Threshold, exceedances, sign_of
-from jtrawl.fitting.fitted import Fitted
+from jtrawl.fitting.results.choices import Choices
+from jtrawl.fitting.results.consistency import check_against_data, check_summary
+from jtrawl.fitting.results.fitted import Fitted
+from jtrawl.fitting.results.summary import as_dict, jsonable
+from jtrawl.fitting.sample.exceedances import Threshold, exceedances, sign_of
 from jtrawl.fitting.settings import Settings
-from jtrawl.fitting.summary import as_dict, jsonable
 from jtrawl.likelihood.family import choose_family
 from jtrawl.likelihood.prior import Prior
-from jtrawl.series.clock import Clock
 from jtrawl.series.record import Members, Record
+from jtrawl.series.time.clock import Clock
 
 FORMAT, VERSION = "jtrawl-fit", 2
 

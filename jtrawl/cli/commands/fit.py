@@ -77,7 +77,7 @@ def fit(
         for message in result.warnings:
             print(f"Warning: {message}", file=sys.stderr)
     if as_json:
-        from jtrawl.fitting.summary import jsonable
+        from jtrawl.fitting.results.summary import jsonable
 
         extra = {name: jsonable(table.reset_index().to_dict("records")) for name, table in tables.items()}
         print(json.dumps(result.to_dict() | extra, indent=2, allow_nan=False))

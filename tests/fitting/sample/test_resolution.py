@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import jtrawl as jt
-from jtrawl.fitting.resolution import Lattice, find_lattice
+from jtrawl.fitting.sample.resolution import Lattice, find_lattice
 from jtrawl.uncertainty.bootstrap import simulated_sample
 from tests.samples import clustered
 

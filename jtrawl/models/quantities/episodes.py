@@ -12,7 +12,7 @@ from jtrawl.errors import JtrawlError
 from jtrawl.latent import checks
 from jtrawl.models.levels import deepest, depth_of, excess_levels, require_stationary
 from jtrawl.models.parts import Parts
-from jtrawl.models.subsets import reliable, signed_sum, subsets, unless_cancelled
+from jtrawl.models.quantities.subsets import reliable, signed_sum, subsets, unless_cancelled
 
 Values = Float[Array, "*shape"]
 Scalar = Float[Array, ""]

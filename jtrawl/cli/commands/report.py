@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from jtrawl.cli import options
-from jtrawl.cli.fit import print_table
+from jtrawl.cli.commands.fit import print_table
 from jtrawl.cli.groups import with_groups
 from jtrawl.cli.modelling import Modelling, fit_quietly
 from jtrawl.cli.options import option
@@ -18,7 +18,7 @@ from jtrawl.notices import collected
 from jtrawl.numerics.progress import Progress
 
 if TYPE_CHECKING:
-    from jtrawl.fitting.result import Fit
+    from jtrawl.fitting.results.result import Fit
 
 
 _COMPARED = "exponential,gaver-lewis,warren"

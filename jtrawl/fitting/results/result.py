@@ -4,8 +4,8 @@ import os
 from typing import Any
 
 from jtrawl.errors import JtrawlError
-from jtrawl.fitting import storage, summary
-from jtrawl.fitting.fitted import Fitted
+from jtrawl.fitting.results import storage, summary
+from jtrawl.fitting.results.fitted import Fitted
 
 
 class Fit(Fitted):

@@ -10,7 +10,7 @@ import pytest
 import jtrawl as jt
 from tests.samples import clustered
 
-FIXTURES = Path(__file__).parents[1] / "fixtures"
+FIXTURES = Path(__file__).parents[2] / "fixtures"
 
 
 def reloaded(fit, tmp_path):

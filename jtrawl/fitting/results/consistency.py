@@ -8,10 +8,10 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jtrawl.fitting.estimate import MARGINAL, inverse_where
-from jtrawl.fitting.fitted import Fitted
 from jtrawl.fitting.maximum import SolverInput, report
 from jtrawl.fitting.pairing import pair_up
-from jtrawl.fitting.summary import as_dict
+from jtrawl.fitting.results.fitted import Fitted
+from jtrawl.fitting.results.summary import as_dict
 from jtrawl.likelihood import pair_sum
 from jtrawl.likelihood.family import Family
 from jtrawl.numerics import compiled

@@ -5,8 +5,8 @@ import dataclasses
 import numpy as np
 from jaxtyping import Float
 
-from jtrawl.fitting.exceedances import Exceedances, exceedances
-from jtrawl.fitting.resolution import Lattice, find_lattice, lattice_with_step
+from jtrawl.fitting.sample.exceedances import Exceedances, exceedances
+from jtrawl.fitting.sample.resolution import Lattice, find_lattice, lattice_with_step
 from jtrawl.fitting.settings import Settings, is_auto
 from jtrawl.likelihood.lags import ladder_for
 from jtrawl.series.ensembles import check_lag, longest_lag

@@ -12,7 +12,7 @@ import numpy as np
 
 from jtrawl.errors import DataError
 from jtrawl.extras import require
-from jtrawl.series.calendars import ALIASES, SECOND
+from jtrawl.series.time.calendars import ALIASES, SECOND
 
 if TYPE_CHECKING:
     import pandas as pd

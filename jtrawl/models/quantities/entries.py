@@ -17,7 +17,7 @@ from jaxtyping import Array, Float
 from jtrawl.latent.trawl import Trawl
 from jtrawl.models.levels import deepest, pair_law_at
 from jtrawl.models.parts import Parts
-from jtrawl.models.subsets import subsets
+from jtrawl.models.quantities.subsets import subsets
 
 Values = Float[Array, "*shape"]
 Scalar = Float[Array, ""]

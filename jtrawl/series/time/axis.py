@@ -11,11 +11,11 @@ import numpy as np
 from jtrawl.errors import DataError
 from jtrawl.limits import MAX_GRID_CELLS, grid_fits
 from jtrawl.notices import count, warn
-from jtrawl.series import strays
-from jtrawl.series.calendars import SECOND
-from jtrawl.series.clock import Clock
-from jtrawl.series.stamps import NO_DATE, Stamps, as_stamps, date_text
-from jtrawl.series.steps import even_clock, find_clock
+from jtrawl.series.time import strays
+from jtrawl.series.time.calendars import SECOND
+from jtrawl.series.time.clock import Clock
+from jtrawl.series.time.stamps import NO_DATE, Stamps, as_stamps, date_text
+from jtrawl.series.time.steps import even_clock, find_clock
 
 if TYPE_CHECKING:
     import pandas as pd

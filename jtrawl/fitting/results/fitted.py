@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 import jax
 import numpy as np
 
-from jtrawl.fitting.choices import Choices
 from jtrawl.fitting.estimate import MARGINAL, Estimate
-from jtrawl.fitting.exceedances import Exceedances
 from jtrawl.fitting.pairing import parameter_map_for
+from jtrawl.fitting.results.choices import Choices
+from jtrawl.fitting.sample.exceedances import Exceedances
 from jtrawl.fitting.settings import Settings
 from jtrawl.likelihood.family import Family
 from jtrawl.likelihood.parameter_map import ParameterMap

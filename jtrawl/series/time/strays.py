@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from jtrawl.notices import count
-from jtrawl.series.calendars import DAY, SECOND
-from jtrawl.series.clock import Clock
-from jtrawl.series.stamps import Stamps
+from jtrawl.series.time.calendars import DAY, SECOND
+from jtrawl.series.time.clock import Clock
+from jtrawl.series.time.stamps import Stamps
 
 if TYPE_CHECKING:
     from jaxtyping import Float, Int, Real

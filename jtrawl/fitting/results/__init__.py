@@ -1,0 +1,1 @@
+"""The `Fit` that users get: its numbers, its text and its file."""

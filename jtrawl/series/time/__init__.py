@@ -1,0 +1,1 @@
+"""Dates and steps: where each value belongs in time."""
