@@ -196,7 +196,6 @@ def sample_trawl(
         small = _mean_of_small_jumps(alpha) * geometry.entered_since(start + offsets, band)
         return small + intervals.entries(jumps.tree, start, size, jumps.longest)
 
-    # The two parts share nothing, so XLA draws them side by side.
     room = n + size + n_chunks
     slices = jax.lax.scan(slices_of_chunk, (for_slices, jnp.zeros(room), jnp.zeros(())), starts, reverse=True)[0][1]
     jumps = jax.lax.scan(jumps_of_chunk, _Jumps(for_jumps, intervals.empty_tree(room), jnp.int32(0)), starts)[0]

@@ -1,5 +1,7 @@
 """Models that several test files share, so that they also share compiled code."""
 
+import contextlib
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -46,6 +48,18 @@ def build(spec):
 PATH_LENGTH = 20_000
 
 
+@contextlib.contextmanager
+def optimised():
+    """For programs that run long enough to repay the compiler's effort, which the tests otherwise turn off."""
+    before = jax.config.read("jax_disable_most_optimizations")
+    jax.config.update("jax_disable_most_optimizations", False)
+    try:
+        yield
+    finally:
+        jax.config.update("jax_disable_most_optimizations", before)
+
+
 def latent_paths(model, number):
     """Independent paths, all of one length, so that a family's sampler is compiled once."""
-    return np.array([model.simulate_latent(jax.random.key(seed), PATH_LENGTH) for seed in range(number)])
+    with optimised():
+        return np.array([model.simulate_latent(jax.random.key(seed), PATH_LENGTH) for seed in range(number)])

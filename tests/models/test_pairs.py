@@ -11,7 +11,6 @@ from jtrawl.models.variants import TransformedModel
 from tests.models import oracle
 from tests.models.cases import LAWS, kind_of, ozone, rain
 
-pytestmark = pytest.mark.usefixtures("quick_compilation")
 every_law = pytest.mark.parametrize("latent", LAWS, ids=kind_of)
 
 

@@ -6,7 +6,6 @@ import pytest
 
 from tests.models.cases import build
 
-pytestmark = pytest.mark.usefixtures("quick_compilation")
 ROWS = json.loads((Path(__file__).parents[1] / "reference" / "values.json").read_text())
 
 

@@ -9,7 +9,7 @@ from jtrawl.errors import JtrawlError
 from jtrawl.latent.chains import GaverLewis, Warren
 from jtrawl.latent.families import ExponentialTrawl, PowerTrawl, SumExponentialTrawl, SupIGTrawl
 from jtrawl.models.variants import GeneralModel, OriginalModel, TransformedModel
-from tests.models.cases import PATH_LENGTH, BoxTrawl, kind_of, latent_paths, ozone, rain
+from tests.models.cases import PATH_LENGTH, BoxTrawl, kind_of, latent_paths, optimised, ozone, rain
 
 KEY = jax.random.key(0)
 
@@ -121,7 +121,7 @@ def test_float32_keeps_the_tiny_latent_values_behind_the_extremes():
 )
 def test_excesses_over_the_whole_range_of_alpha(alpha, x64, latent):
     model, hazards = GeneralModel(0.0, 1.0, 4.0, alpha, latent), np.array([0, 2, 4])
-    with jax.enable_x64(x64):
+    with jax.enable_x64(x64), optimised():
         x = np.array([model.simulate(jax.random.key(seed), PATH_LENGTH) for seed in range(40)])
     assert np.isfinite(x).all()
     assert np.abs(errors((x[..., None] > hazards).mean(axis=1), np.exp(-hazards) / 5)).max() < 4

@@ -105,7 +105,7 @@ def test_progress_goes_to_standard_error(capsys):
 
 
 def test_several_devices_share_a_batch(tmp_path):
-    network(5).to_pickle(tmp_path / "in.pkl")
+    network(16).to_pickle(tmp_path / "in.pkl")  # 48 fits fill a batch on each device
     code = """
 import jax, pandas, jtrawl
 from jtrawl.numerics import compiled
@@ -117,7 +117,7 @@ assert shardings and all(len(s.device_set) == 3 and not s.is_fully_replicated fo
         [sys.executable, "-c", code], cwd=tmp_path, env=os.environ | {"JAX_NUM_CPU_DEVICES": "3"}, check=True
     )
     pd.testing.assert_frame_equal(
-        pd.read_pickle(tmp_path / "out.pkl"), jt.sweep(network(5), [0.9, 0.95, 0.97]), rtol=1e-8
+        pd.read_pickle(tmp_path / "out.pkl"), jt.sweep(network(16), [0.9, 0.95, 0.97]), rtol=1e-8
     )
 
 

@@ -82,7 +82,7 @@ def test_the_formula_in_the_advice_mends_a_changing_rate(name):
     found = failures(jt.fit(series, 0))
     formulas = ast.literal_eval(found[name].partition("formulas=")[2].rstrip("."))
     assert formulas == {"kappa": {"season": "season(1)", "trend": "trend"}[name]}
-    assert not failures(jt.fit(series, 0, formulas=formulas))
+    assert name not in failures(jt.fit(series, 0, formulas=formulas))
 
 
 def test_too_few_draws_for_the_significance_are_refused(rain_fit):

@@ -11,8 +11,6 @@ from jtrawl.models.variants import TransformedModel
 from tests.models import oracle
 from tests.models.cases import LAWS, ozone
 
-pytestmark = pytest.mark.usefixtures("quick_compilation")
-
 
 def pattern_probability(model, pattern):
     above = [i for i, exceeds in enumerate(pattern) if exceeds]

@@ -7,7 +7,6 @@ from jtrawl.models.variants import TransformedModel
 from tests.models import oracle
 from tests.models.cases import LAWS, kind_of, ozone, rain
 
-pytestmark = pytest.mark.usefixtures("quick_compilation")
 TIMES = [0, 1, 3]
 
 

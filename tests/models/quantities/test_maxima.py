@@ -1,3 +1,5 @@
+import functools
+
 import jax
 import numpy as np
 import pytest
@@ -8,7 +10,6 @@ from jtrawl.models.variants import TransformedModel
 from tests.models import oracle
 from tests.models.cases import latent_paths, ozone, rain
 
-pytestmark = pytest.mark.usefixtures("quick_compilation")
 PROBABILITIES = 1 - 1 / np.array([2, 10, 30, 100])
 RAIN, OZONE = rain(ExponentialTrawl(0.27)), ozone(ExponentialTrawl(0.17))
 
@@ -22,16 +23,15 @@ def simulated_cdf(model, paths, excess, n):
     return np.exp(np.add.reduceat(log_quiet, edges, axis=1)[:, :-1]).mean()
 
 
-@pytest.fixture(scope="module")
-def long_simulations():
-    """Five million steps of each model: the 100-year level then has a standard error of about 0.4%."""
-    with jax.enable_x64(True):
-        return {model.kind: latent_paths(model, 250) for model in (RAIN, OZONE)}
+@functools.cache
+def long_simulation(kind):
+    """Five million steps of the model: the 100-year level then has a standard error of about 0.4%."""
+    return latent_paths(RAIN if kind == RAIN.kind else OZONE, 250)
 
 
 @pytest.mark.parametrize(("model", "threshold"), [(RAIN, 8.9), (OZONE, 81)], ids=["rain", "ozone"])
-def test_return_levels_are_within_one_percent_of_a_long_simulation(long_simulations, model, threshold):
-    paths, n = long_simulations[model.kind], 365.25
+def test_return_levels_are_within_one_percent_of_a_long_simulation(model, threshold):
+    paths, n = long_simulation(model.kind), 365.25
     for probability, excess in zip(PROBABILITIES, np.asarray(model.maximum_quantile(PROBABILITIES, n)), strict=True):
         low, high = (simulated_cdf(model, paths, share * (threshold + excess) - threshold, n) for share in (0.99, 1.01))
         assert low < probability < high
@@ -87,10 +87,10 @@ def test_clumping_sums_the_autocorrelation_of_exceedances():
     assert model.maximum_clumping(0, 365) == pytest.approx(float(expected), rel=2e-3)
 
 
-def test_seasons_daily_covariates_and_a_moving_threshold(long_simulations):
+def test_seasons_daily_covariates_and_a_moving_threshold():
     season, weather = np.cos(2 * np.pi * np.arange(365) / 365), np.random.default_rng(0).normal(size=365)
     model = TransformedModel(-0.11, 18 * np.exp(0.1 * weather), 60 * np.exp(2 * season), OZONE.latent)
-    threshold, paths = 81 - 10 * season, long_simulations[OZONE.kind]
+    threshold, paths = 81 - 10 * season, long_simulation(OZONE.kind)
     levels = np.asarray(model.maximum_quantile([1e-6, 0.5, 0.9], 365, threshold=threshold))
     assert levels[0] == threshold.max()
     for probability, level in zip([0.5, 0.9], levels[1:], strict=True):

@@ -9,8 +9,6 @@ from jtrawl.latent.families import ExponentialTrawl
 from jtrawl.models.variants import OriginalModel, TransformedModel
 from tests.models.cases import LAWS, kind_of, ozone, rain
 
-pytestmark = pytest.mark.usefixtures("quick_compilation")
-
 
 @pytest.mark.parametrize("xi", [-0.3, 0.0, 0.45])
 def test_mean_and_variance(xi):

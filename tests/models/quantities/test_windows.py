@@ -10,7 +10,6 @@ from jtrawl.models.variants import OriginalModel, TransformedModel
 from tests.models import oracle
 from tests.models.cases import LAWS, kind_of, ozone, rain
 
-pytestmark = pytest.mark.usefixtures("quick_compilation")
 every_law = pytest.mark.parametrize("latent", LAWS, ids=kind_of)
 TIMES = np.array([0, 1, 2.5, 3])
 
