@@ -71,6 +71,8 @@ class Verdict(NamedTuple):
     text: str
 
 
+# A trend is hard to detect and costly to miss, so it is mentioned on less evidence than fails the check.
+_HINT_OF_TREND = 0.05
 _SUBJECTS = {
     "margin": "the spread of the excesses",
     "chi": "the clustering",
@@ -99,6 +101,8 @@ def verdict(fit: Fit, table: pd.DataFrame | None, warnings: list[str], contradic
         parts.append("The extremes change over the record, so the levels describe its average and not its end.")
     if not failed:
         parts.append("Every check passes.")
+    if "trend" not in failed and (p_value := table.loc["trend", "p_value"]) <= _HINT_OF_TREND:
+        parts.append(f"There are signs of a trend (p = {p_value:.2g}), and the levels do not follow it.")
     if warnings:
         parts.append(f"Read the warning{'s' * (len(warnings) > 1)} below before you use them.")
     return Verdict("sound" if confirmed and not warnings and "trend" not in failed else "caution", " ".join(parts))

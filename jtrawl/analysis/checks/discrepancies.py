@@ -21,6 +21,7 @@ Vector = Float[np.ndarray, " k"]
 
 # Stretches of the record, which are taken as independent of each other whatever the dependence within them.
 _STRETCHES = 40
+_FEWEST_YEARS = 10
 _SHARES = np.array([0.8, 0.5, 0.2, 0.05, 0.01])
 _FEWEST_BEYOND = 3
 _MODELS_AT_ONCE = 200  # so that the data and their simulations share a program
@@ -57,12 +58,22 @@ class Yardstick:
     fit: Fit
     per_year: float | None
 
+    def _divided(self, parts: int) -> Int[np.ndarray, " n"]:
+        """Each part holds as many observed times. The members of an ensemble share them, as they may share weather."""
+        positions = self.fit.sample.record.positions()
+        return np.quantile(positions[self.fit.sample.observed], np.arange(1, parts) / parts).searchsorted(positions)
+
     @functools.cached_property
     def stretch(self) -> Int[np.ndarray, " n"]:
-        """Each holds as many observed times. The members of an ensemble share them, as they may share weather."""
-        positions = self.fit.sample.record.positions()
-        edges = np.quantile(positions[self.fit.sample.observed], np.arange(1, _STRETCHES) / _STRETCHES)
-        return edges.searchsorted(positions)
+        return self._divided(_STRETCHES)
+
+    @functools.cached_property
+    def _years(self) -> tuple[Int[np.ndarray, " n"], Vector]:
+        """Parts of about a year, if that is known, and the exceedances that the fit expects in each."""
+        span = np.ptp(self.fit.sample.record.positions()[self.fit.sample.observed])
+        parts = _STRETCHES if self.per_year is None else max(round(span / self.per_year), _FEWEST_YEARS)
+        year = self._divided(parts)
+        return year, np.bincount(year, self._chances(self.fit.estimate.free), parts)
 
     @functools.cached_property
     def shares(self) -> Vector:
@@ -143,10 +154,23 @@ class Yardstick:
             beyond.mean(axis=1), self.shares, _t_values(totals, len(ranks) * self.shares * (1 - self.shares))
         )
 
+    def _drift_of_maxima(self, sample: Exceedances, ranks: Float[np.ndarray, " m"]) -> float:
+        """Spearman's test of the yearly maxima against time. A few long clusters cannot swamp it, as they do counts."""
+        year, expected = self._years
+        due_beyond = np.full(len(expected), np.inf)
+        np.minimum.at(due_beyond, year[sample.where], ranks * expected[year[sample.where]])
+        ordered = np.sort(due_beyond)
+        height = len(ordered) - ordered.searchsorted(due_beyond) - ordered.searchsorted(due_beyond, side="right")
+        time = np.linspace(-1, 1, len(ordered))
+        return float(time @ height / np.sqrt(time @ time * max(np.mean(height**2), 1)))
+
     def in_time(
         self, sample: Exceedances, free: Vector, ranks: Float[np.ndarray, " m"]
     ) -> tuple[Discrepancy, Discrepancy]:
-        """The trend and the season that are left, as relative changes: first those of the rate, then of the size."""
+        """The trend and the season that are left, as relative changes: first those of the rate, then of the size.
+
+        The trend has a third part, the drift of the maxima, which shows the change that goes furthest its way.
+        """
         waves, stretches, (example, own, summed) = self.waves[:, sample.where], self.stretch[sample.where], self._cells
         rate = self._by_stretch(stretches, waves) - self._by_stretch(own, summed * self._margin(free, example)[2])
         size = self._by_stretch(stretches, waves * (ranks.mean() - ranks))
@@ -155,8 +179,9 @@ class Yardstick:
         t = np.array([_t_values(rate, spread), _t_values(size, spread / 12)])
         of_season = np.ones_like(t, dtype=bool)
         of_season[:, 0] = of_season[1, 1 + 2 * _HARMONICS_OF_SIZE :] = False
-        trend, season = ((changes[part], t[part]) for part in ((slice(None), 0), of_season))
-        return Discrepancy(trend[0], 0 * trend[0], trend[1]), Discrepancy(season[0], 0 * season[0], season[1])
+        drift = self._drift_of_maxima(sample, ranks)
+        trend, season = changes[[0, 1, np.argmax(drift * t[:, 0])], 0], changes[of_season]
+        return Discrepancy(trend, 0 * trend, np.append(t[:, 0], drift)), Discrepancy(season, 0 * season, t[of_season])
 
     def expected_dependence(self, frees: Float[np.ndarray, "models size"]) -> Float[np.ndarray, "models 2+k"]:
         """With formulas it is that of a typical exceedance, and the simulations correct what that misses."""

@@ -88,3 +88,12 @@ def test_the_formula_in_the_advice_mends_a_changing_rate(name):
 def test_too_few_draws_for_the_significance_are_refused(rain_fit):
     with pytest.raises(jt.JtrawlError, match="99 or more"):
         jt.check(rain_fit, n_boot=50)
+
+
+def test_a_drift_is_seen_through_clusters_of_any_length():
+    """Yearly floods that grow, and last from a day to months, so that the counts of days say little."""
+    rng, values = np.random.default_rng(0), np.zeros((60, 365))
+    for year, row in enumerate(values):
+        days = min(int(rng.pareto(0.8) * 3) + 1, 200)
+        row[100 : 100 + days] = (0.5 + year / 40) * rng.gamma(4) * np.linspace(1, 0.01, days)
+    assert "rises" in failures(jt.fit(dated(values.ravel()), 0, model="general", max_lag="auto"))["trend"]
