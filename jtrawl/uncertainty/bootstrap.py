@@ -106,6 +106,7 @@ def _template(fit: Fit) -> Pairing:
 
 def _parametric(fit: Fit, seed: int) -> Callable[[int], Pairing]:
     template, grid, prior = _template(fit), grid_for_replicates(fit.sample, fit.settings), fit.estimate.prior
+    alpha = slice(fit.family.margin_size, fit.family.latent_start)
     _simulator_for(fit)
 
     def draw(index: int) -> Pairing:
@@ -114,6 +115,8 @@ def _parametric(fit: Fit, seed: int) -> Callable[[int], Pairing]:
             pairing = pair_like(template, sample, grid)
         else:
             pairing = dataclasses.replace(pair_up(sample, fit.settings, grid), is_replicate=True)
+            if fit.status == "ok":  # the data give only a rough start for α
+                pairing.problem.box[0, alpha] = fit.estimate.free[alpha]
         if prior is None:
             return pairing
         return pairing.with_prior(prior.redrawn(fit.estimate.free, np.random.default_rng([seed, index])))
