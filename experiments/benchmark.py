@@ -74,8 +74,7 @@ def answers(data: Path) -> None:
 
     compare("`fit`, Heathrow rain", ["-c", FIT_SCRIPT, data / HEATHROW, 8.9], peer(HEATHROW, 8.9), 3, 2, 0.7)
     for job, name, target in (("Heathrow rain", HEATHROW, 1), ("the Danube", RIVER, 1), ("hourly waves", HOURLY, 2)):
-        rounds = 3 if name == HEATHROW else 1
-        compare(f"`autofit`, {job}", ["-c", FIT_SCRIPT, data / name], peer(name), rounds, None, target)
+        compare(f"`autofit`, {job}", ["-c", FIT_SCRIPT, data / name], peer(name), 3, None, target)
     with tempfile.TemporaryDirectory() as folder:
         report = ["-m", "jtrawl", "report", "--out", f"{folder}/report.html"]
         compare("`jtrawl report`, Heathrow rain", [*report, data / HEATHROW], peer(HEATHROW, 8.9), 3, None, 1.5)
@@ -121,7 +120,8 @@ def warm(data: Path) -> None:
     row(case, duration(intervals), duration(theirs), "baseline fits", *against(intervals / theirs, most=1.5))
 
     for case, series, most in (("Heathrow", rain, 0.1), ("hourly waves", jt.read_series(data / HOURLY), 2)):
-        ours = seconds(lambda series=series: jt.autofit(series), 3)
+        works = (lambda series=series: jt.autofit(series), 3), (lambda: baseline(values, 8.9), 1)
+        ours, on_rain = side_by_side(*works, rounds=3)
         scaled = against(ours * STANDARD_BASELINE_SECONDS / on_rain, most=most)
         row(f"`autofit`, {case}", duration(ours), duration(on_rain), "seconds, were the baseline 0.4", *scaled)
 

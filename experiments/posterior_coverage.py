@@ -1,6 +1,6 @@
 """How often the 95% credible intervals of jt.posterior hold the truth, in the designs of interval_coverage.py.
 
-python experiments/posterior_coverage.py [--designs ozone,rainfall] [--replicates 200]
+python experiments/posterior_coverage.py [--designs ozone,rainfall,gaussian] [--replicates 500]
 
 Each posterior is one chain of 400 draws, with the default priors.
 """
@@ -33,8 +33,8 @@ def replicate(design: Design, k: int) -> pd.DataFrame:
 def main() -> None:
     designs = {design.__name__: design for design in (ozone, rainfall, gaussian, seasonal)}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--designs", default="ozone,rainfall")
-    parser.add_argument("--replicates", type=int, default=200)
+    parser.add_argument("--designs", default="ozone,rainfall,gaussian")
+    parser.add_argument("--replicates", type=int, default=500)
     arguments = parser.parse_args()
     jax.config.update("jax_enable_x64", True)
     warnings.simplefilter("ignore", jt.JtrawlWarning)
