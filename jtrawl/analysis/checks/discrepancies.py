@@ -162,7 +162,7 @@ class Yardstick:
         ordered = np.sort(due_beyond)
         height = len(ordered) - ordered.searchsorted(due_beyond) - ordered.searchsorted(due_beyond, side="right")
         time = np.linspace(-1, 1, len(ordered))
-        return float(time @ height / np.sqrt(time @ time * max(np.mean(height**2), 1)))
+        return float(time @ height / np.sqrt(time @ time * max(float(np.mean(height**2)), 1)))
 
     def in_time(
         self, sample: Exceedances, free: Vector, ranks: Float[np.ndarray, " m"]
