@@ -126,6 +126,7 @@ def _advice(name: str, outcome: Outcome, yardstick: Yardstick, failed: set[str])
     if name == "margin":
         return advice.for_margin(fit, expected, observed, any("resolution='auto'" in note for note in fit.warnings))
     if name == "trend":
+        # The drift of the maxima has no formula of its own. Its `observed` is a copy of the change behind it.
         changes, behind_drift = outcome.observed[:2], outcome.clear[2] & (outcome.observed[:2] == outcome.observed[2])
         parts = zip(("kappa", "sigma"), changes, outcome.clear[:2] | behind_drift, strict=True)
         return advice.for_trend(fit, {target: change for target, change, clear in parts if clear})

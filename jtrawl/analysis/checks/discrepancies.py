@@ -73,7 +73,7 @@ class Yardstick:
         span = np.ptp(self.fit.sample.record.positions()[self.fit.sample.observed])
         parts = _STRETCHES if self.per_year is None else max(round(span / self.per_year), _FEWEST_YEARS)
         year = self._divided(parts)
-        return year, np.bincount(year, self._chances(self.fit.estimate.free), parts)
+        return year, np.bincount(year, self._chances, parts)
 
     @functools.cached_property
     def shares(self) -> Vector:
@@ -101,12 +101,11 @@ class Yardstick:
         if self.per_year is not None:
             angle = 2 * np.pi * positions / self.per_year
             rows += [wave(k * angle) for k in range(1, HARMONICS_OF_RATE + 1) for wave in (np.cos, np.sin)]
-        chances = self._chances(self.fit.estimate.free)
-        return np.array(rows) - (np.array(rows) @ chances / chances.sum())[:, None]  # type: ignore[no-any-return]
+        return np.array(rows) - (np.array(rows) @ self._chances / self._chances.sum())[:, None]  # type: ignore[no-any-return]
 
     @functools.cached_property
     def _spread_of_waves(self) -> Vector:
-        return self.waves**2 @ self._chances(self.fit.estimate.free)
+        return self.waves**2 @ self._chances
 
     @functools.cached_property
     def _cells(self) -> tuple[Int[np.ndarray, " cells"], Int[np.ndarray, " cells"], Float[np.ndarray, "k cells"]]:
@@ -128,9 +127,11 @@ class Yardstick:
             return 1 / alpha, (beta + kappa) / alpha, np.exp(-alpha * np.log1p(kappa / beta))
         return np.where(np.abs(first) < 1e-9, 1e-9, first), np.exp(second), 1 / (1 + np.exp(np.minimum(third, 100)))
 
-    def _chances(self, free: Vector) -> Float[np.ndarray, " n"]:
+    @functools.cached_property
+    def _chances(self) -> Float[np.ndarray, " n"]:
+        """The fit's exceedance probability at each observed time."""
         observed = self.fit.sample.observed
-        return observed * self._margin(free, np.arange(len(observed)))[2]
+        return observed * self._margin(self.fit.estimate.free, np.arange(len(observed)))[2]
 
     def ranks(self, sample: Exceedances, free: Vector, generator: np.random.Generator) -> Float[np.ndarray, " m"]:
         """P(X > x | X > 0) of each excess: uniform under the model. A rounded one is drawn within its interval."""
@@ -159,6 +160,7 @@ class Yardstick:
         year, expected = self._years
         due_beyond = np.full(len(expected), np.inf)
         np.minimum.at(due_beyond, year[sample.where], ranks * expected[year[sample.where]])
+        # Centred mid-ranks, by hand because scipy.stats is slow to import.
         ordered = np.sort(due_beyond)
         height = len(ordered) - ordered.searchsorted(due_beyond) - ordered.searchsorted(due_beyond, side="right")
         time = np.linspace(-1, 1, len(ordered))
