@@ -15,6 +15,9 @@ import jtrawl as jt
 from jtrawl.cli.main import app
 
 REQUIRED = "(required)"
+RESULTS = {
+    "ArrayFit", "Fit", "HypothesisTest", "Network", "PairwiseLikelihood", "Posterior", "Sandwich", "ThresholdSuggestion",
+}  # fmt: skip
 
 
 def public_objects():
@@ -52,8 +55,7 @@ def signatures():
         elif issubclass(thing, Exception):
             described |= {f"{name}({base.__name__})": None for base in thing.__mro__[1:]}
         else:
-            is_result = name in ("Fit", "HypothesisTest", "PairwiseLikelihood", "ThresholdSuggestion")
-            described[name] = None if is_result else parameters_of(thing)
+            described[name] = None if name in RESULTS else parameters_of(thing)
             for member in members_of(thing):
                 value = getattr(thing, member, None)
                 described[f"{name}.{member}"] = parameters_of(value) if callable(value) else None

@@ -7,7 +7,10 @@ import pytest
 
 from tests import interface
 
-RELEASED = json.loads((Path(__file__).parent / "fixtures" / "interface-0.1.0.json").read_text(encoding="utf-8"))
+
+@pytest.fixture(params=["0.1.0", "cf4f170"])
+def released(request):
+    return json.loads((Path(__file__).parent / "fixtures" / f"interface-{request.param}.json").read_text("utf-8"))
 
 
 def positional(parameters):
@@ -50,22 +53,22 @@ def test_a_break_is_told_from_an_addition(new, expected):
 
 
 @pytest.mark.portable
-def test_names_and_signatures_are_kept():
+def test_names_and_signatures_are_kept(released):
     now = interface.signatures()
-    found = {name: breaks(old, now[name]) if name in now else ["gone"] for name, old in RELEASED["signatures"].items()}
+    found = {name: breaks(old, now[name]) if name in now else ["gone"] for name, old in released["signatures"].items()}
     assert {name: faults for name, faults in found.items() if faults} == {}
 
 
 @pytest.mark.portable
-def test_flags_are_kept():
+def test_flags_are_kept(released):
     """A default may become None, which leaves the choice to the library, whose defaults the test above holds."""
     now = interface.flags()
     changed = {
         flag: now.get(flag)
-        for flag, (takes, default) in RELEASED["flags"].items()
+        for flag, (takes, default) in released["flags"].items()
         if now.get(flag) not in ([takes, default], [takes, None])
     }
     assert changed == {}
-    commands = {flag.split()[0] for flag in RELEASED["flags"]}
+    commands = {flag.split()[0] for flag in released["flags"]}
     required = {flag for flag, (_, default) in now.items() if default == interface.REQUIRED}
-    assert {flag for flag in required if flag.split()[0] in commands} <= RELEASED["flags"].keys()
+    assert {flag for flag in required if flag.split()[0] in commands} <= released["flags"].keys()
