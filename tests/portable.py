@@ -6,7 +6,7 @@ import pytest
 WITHOUT_JAX = ("tests/files/", "tests/series/")
 # A real fit for each part that a release of JAX could break.
 THROUGH_JAX = (
-    "tests/analysis/test_risk.py::test_english_rain_has_the_classical_100_year_level",
+    "tests/risk/test_risk.py::test_english_rain_has_the_classical_100_year_level",
     "tests/covariates/test_covariates.py::test_missing_covariates_drop_their_pairs_and_are_counted",
     "tests/covariates/test_covariates.py::test_text_is_categorical_and_survives_saving",
     "tests/fitting/test_inputs.py::test_containers_and_order_do_not_matter",

@@ -14,7 +14,7 @@ from jtrawl.latent import checks
 from jtrawl.latent.base import LatentProcess
 from jtrawl.latent.draws import Stream, headroom, least_alpha
 from jtrawl.limits import check_simulated_steps
-from jtrawl.models.levels import require_margin_for
+from jtrawl.models.depths import require_margin_for
 from jtrawl.models.margin import Margin
 from jtrawl.models.parts import Parts
 

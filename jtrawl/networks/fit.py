@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jtrawl.analysis.automatic.candidates import DAILY, peaks_of
-from jtrawl.analysis.year import PerYear
 from jtrawl.arguments import finite_number, probability
+from jtrawl.automatic.candidates import DAILY, peaks_of
 from jtrawl.errors import DataError, JtrawlError
 from jtrawl.fitting.sample.exceedances import screened_for, sign_of
 from jtrawl.fitting.settings import Settings
@@ -23,6 +22,7 @@ from jtrawl.notices import count, warn
 from jtrawl.numerics.parallel import in_threads
 from jtrawl.numerics.progress import Progress
 from jtrawl.option_groups import takes
+from jtrawl.scenarios.year import PerYear
 from jtrawl.series.record import Record
 from jtrawl.series.stations import as_records
 

@@ -9,8 +9,6 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int, Real
 
-from jtrawl.analysis.blocks import block_for
-from jtrawl.analysis.year import PerYear
 from jtrawl.errors import DataError, TooFewExceedances
 from jtrawl.fitting.estimate import Estimate
 from jtrawl.fitting.fit import estimate_one
@@ -21,6 +19,8 @@ from jtrawl.fitting.settings import Settings
 from jtrawl.likelihood.family import Family
 from jtrawl.notices import collected, count
 from jtrawl.numerics import compiled
+from jtrawl.risk.blocks import block_for
+from jtrawl.scenarios.year import PerYear
 from jtrawl.series.record import Record
 
 # The extremal index is kept at the levels that are e^rung times rarer than a station's threshold.

@@ -6,10 +6,10 @@ from typing import Any
 
 import pandas as pd
 
-from jtrawl.analysis.risk import return_level
 from jtrawl.networks import storage
 from jtrawl.networks.pooled import Pooled
 from jtrawl.notices import count
+from jtrawl.risk.questions import return_level
 from jtrawl.sweeps.levels import SUFFIXES, level_column
 
 _MOST_NAMED = 8

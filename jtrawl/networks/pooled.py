@@ -9,8 +9,6 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Int
 
-from jtrawl.analysis.periods import Periods, RiskOptions, period_index
-from jtrawl.analysis.risk import level_table
 from jtrawl.arguments import finite_number
 from jtrawl.errors import JtrawlError
 from jtrawl.networks import levels
@@ -18,6 +16,8 @@ from jtrawl.networks.gauges import CENTRAL_RUNG
 from jtrawl.networks.places import Geography, checked_places
 from jtrawl.networks.region import FIELDS, Region, Sites
 from jtrawl.notices import count, warn
+from jtrawl.risk.periods import Periods, RiskOptions, period_index
+from jtrawl.risk.questions import level_table
 from jtrawl.uncertainty.intervals import IntervalOptions
 
 _PLACES_AT_ONCE = 1000

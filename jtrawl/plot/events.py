@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from jtrawl.analysis import influence as analysis
 from jtrawl.arguments import whole_number
 from jtrawl.fitting.results.result import Fit
 from jtrawl.plot import style
+from jtrawl.risk import influence as analysis
 
 
 def _name(time: Any) -> str:

@@ -8,21 +8,21 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 
-from jtrawl.analysis.checks import bands
-from jtrawl.analysis.checks.annual import annual_extremes
-from jtrawl.analysis.checks.gev import gev_levels
-from jtrawl.analysis.fitted import parameter_curves
-from jtrawl.analysis.periods import RiskOptions
-from jtrawl.analysis.risk import return_level, shortest_period
-from jtrawl.analysis.scenario import default_year, positions_of_years
-from jtrawl.analysis.year import in_season
 from jtrawl.arguments import one_of
+from jtrawl.checks import bands
 from jtrawl.covariates.alignment import positions_of
 from jtrawl.errors import JtrawlError
 from jtrawl.fitting.estimate import MARGINAL
 from jtrawl.fitting.results.result import Fit, require_fit
 from jtrawl.option_groups import picked
 from jtrawl.plot import style
+from jtrawl.risk.annual import annual_extremes
+from jtrawl.risk.gev import gev_levels
+from jtrawl.risk.periods import RiskOptions
+from jtrawl.risk.questions import return_level, shortest_period
+from jtrawl.scenarios.scenario import default_year, positions_of_years
+from jtrawl.scenarios.through_time import parameter_curves
+from jtrawl.scenarios.year import in_season
 
 _MOST_POINTS = 100_000
 _SIMULATED = "95% of simulations"

@@ -10,15 +10,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from jtrawl import __version__
-from jtrawl.analysis import blocks
-from jtrawl.analysis.checks import advice, annual
-from jtrawl.analysis.checks.check import check
-from jtrawl.analysis.checks.gev import gev_levels
-from jtrawl.analysis.periods import RiskOptions
-from jtrawl.analysis.risk import return_level, shortest_period, year_block
-from jtrawl.analysis.year import steps_per_year
 from jtrawl.arguments import number_list
 from jtrawl.atomic import check_target
+from jtrawl.checks import advice
+from jtrawl.checks.check import check
 from jtrawl.errors import DataError, JtrawlError
 from jtrawl.fitting.results.result import Fit, require_fit
 from jtrawl.notices import collected
@@ -28,6 +23,11 @@ from jtrawl.plot import page
 from jtrawl.plot.fits import changes_by_year
 from jtrawl.plot.page import image, paragraph, write_page
 from jtrawl.plot.panel import diagnostics
+from jtrawl.risk import annual, blocks
+from jtrawl.risk.gev import gev_levels
+from jtrawl.risk.periods import RiskOptions
+from jtrawl.risk.questions import return_level, shortest_period, year_block
+from jtrawl.scenarios.year import steps_per_year
 from jtrawl.series.values import is_instance
 from jtrawl.uncertainty.comparison import compare
 from jtrawl.uncertainty.confint import confint

@@ -4,7 +4,7 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
-from jtrawl.analysis.automatic import thresholds
+from jtrawl.automatic import thresholds
 from jtrawl.plot import style
 
 

@@ -13,7 +13,7 @@ from jtrawl.errors import JtrawlError
 from jtrawl.latent import checks
 from jtrawl.likelihood.pair_table import bucket
 from jtrawl.models.base import Model
-from jtrawl.models.levels import margin_shapes, require_margin_for
+from jtrawl.models.depths import margin_shapes, require_margin_for
 from jtrawl.models.margin import Margin
 from jtrawl.models.pairs import log_zeros_ratio, pair_log_density
 from jtrawl.models.parts import Parts

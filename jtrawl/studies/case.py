@@ -8,9 +8,8 @@ import jax
 import numpy as np
 import pandas as pd
 
-from jtrawl.analysis.checks.bands import runs_indices
-from jtrawl.analysis.empirical import require_regular
 from jtrawl.arguments import whole_number
+from jtrawl.checks.bands import runs_indices
 from jtrawl.errors import JtrawlError
 from jtrawl.files.write import safe_filename
 from jtrawl.fitting.fit import fit
@@ -21,6 +20,7 @@ from jtrawl.plot import fits as figures
 from jtrawl.plot import style
 from jtrawl.plot.panel import diagnostics
 from jtrawl.series.record import Record
+from jtrawl.storms.empirical import require_regular
 from jtrawl.studies.context import Context, Data, blank_figure, option_names
 from jtrawl.uncertainty.bootstrap import simulate_model
 from jtrawl.uncertainty.comparison import compare

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from jtrawl.analysis.periods import RiskOptions
 from jtrawl.arguments import number_list, probability
 from jtrawl.errors import DataError, JtrawlError
 from jtrawl.files.read import read_coordinates, read_places
@@ -17,6 +16,7 @@ from jtrawl.option_groups import picked
 from jtrawl.plot import networks
 from jtrawl.plot.maps import level_map
 from jtrawl.plot.network_report import network_report
+from jtrawl.risk.periods import RiskOptions
 from jtrawl.studies.context import Context, Data, blank_figure, option_names
 from jtrawl.sweeps.levels import LevelOptions
 from jtrawl.sweeps.sweep import NOT_FOR_SWEEPS, sweep

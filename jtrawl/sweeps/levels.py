@@ -9,15 +9,15 @@ import numpy as np
 from jaxtyping import Float
 from scipy import special
 
-from jtrawl.analysis.blocks import Block, block_for, each, log_level
-from jtrawl.analysis.checks import annual
-from jtrawl.analysis.periods import RiskOptions
-from jtrawl.analysis.risk import warn_if_rough
 from jtrawl.arguments import probability
 from jtrawl.errors import JtrawlError
 from jtrawl.fitting.results.result import Fit
 from jtrawl.notices import warn
 from jtrawl.option_groups import option
+from jtrawl.risk import annual
+from jtrawl.risk.blocks import Block, block_for, each, log_level
+from jtrawl.risk.periods import RiskOptions
+from jtrawl.risk.questions import warn_if_rough
 from jtrawl.series.screening.bounds import describe_impossible
 
 Vector = Float[np.ndarray, " periods"]

@@ -5,12 +5,12 @@ import math
 from collections.abc import Iterable
 from typing import Any
 
-from jtrawl.analysis.scenario import is_steady
 from jtrawl.errors import DataError, JtrawlError
 from jtrawl.fitting.estimate import MARGINAL
 from jtrawl.fitting.results.result import Fit
 from jtrawl.fitting.sample.exceedances import Exceedances
 from jtrawl.notices import collected, warn
+from jtrawl.scenarios.scenario import is_steady
 from jtrawl.series.record import Record
 from jtrawl.sweeps.levels import Year, levels_of
 from jtrawl.sweeps.plan import Plan

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import jax
 
-from jtrawl.analysis.automatic.autofit import choose_and_fit
+from jtrawl.automatic.autofit import choose_and_fit
 from jtrawl.errors import DataError, JtrawlError, TooFewExceedances
 from jtrawl.fitting.estimate import Estimate
 from jtrawl.fitting.fit import estimate_many

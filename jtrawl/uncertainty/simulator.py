@@ -14,7 +14,7 @@ from jtrawl.latent.draws import CHUNK, Stream, headroom
 from jtrawl.latent.trawl import Trawl
 from jtrawl.limits import check_simulated_steps
 from jtrawl.models.base import Model
-from jtrawl.models.levels import require_margin_for
+from jtrawl.models.depths import require_margin_for
 from jtrawl.models.margin import Margin
 from jtrawl.models.parts import Parts
 from jtrawl.models.simulation import require_range_for

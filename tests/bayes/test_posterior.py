@@ -8,10 +8,10 @@ import pytest
 from scipy import stats
 
 import jtrawl as jt
-from jtrawl.analysis.blocks import each, log_level
-from jtrawl.analysis.periods import RiskOptions
-from jtrawl.analysis.risk import year_block
 from jtrawl.bayes import convergence, density, importance, priors
+from jtrawl.risk.blocks import each, log_level
+from jtrawl.risk.periods import RiskOptions
+from jtrawl.risk.questions import year_block
 from tests.samples import clustered
 
 pytest.importorskip("blackjax", reason="the bayes extra is not installed")

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import jtrawl as jt
-from jtrawl.analysis.year import steps_per_year
+from jtrawl.scenarios.year import steps_per_year
 from jtrawl.series.record import as_record
 from tests.awkward import draw, events
 from tests.samples import SEASONAL_FORMULAS, assert_same_fit, clustered, seasonal

@@ -18,7 +18,7 @@ from jtrawl.numerics.progress import Progress
 def print_table(name: str, table: Any) -> None:
     notes = []
     if name == "checks":
-        from jtrawl.analysis.checks.advice import AS_FLAGS
+        from jtrawl.checks.advice import AS_FLAGS
 
         print("\nChecks")
         notes = [f"{check}: {text}" for check, text in table.pop("advice").items() if text]

@@ -44,10 +44,10 @@ def network(
     Example: jtrawl network rain.csv --coordinates stations.csv --out levels.csv --report network.html
     """
     import jtrawl as jt
-    from jtrawl.analysis.periods import RiskOptions
     from jtrawl.atomic import check_target
     from jtrawl.files.read import read_places
     from jtrawl.plot.network_report import network_report
+    from jtrawl.risk.periods import RiskOptions
 
     risk = {"predictive": predictive, "recurrence": recurrence}
     periods = RiskOptions(recurrence=recurrence).checked(options.numbers("--return-periods", return_periods))

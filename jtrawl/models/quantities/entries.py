@@ -15,7 +15,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jtrawl.latent.trawl import Trawl
-from jtrawl.models.levels import deepest, pair_law_at
+from jtrawl.models.depths import deepest, pair_law_at
 from jtrawl.models.parts import Parts
 from jtrawl.models.quantities.subsets import subsets
 

@@ -10,7 +10,7 @@ from jaxtyping import Array, Bool, Float, Int
 
 from jtrawl.errors import JtrawlError
 from jtrawl.latent import checks
-from jtrawl.models.levels import deepest, depth_of, excess_levels, require_stationary
+from jtrawl.models.depths import deepest, depth_of, excess_levels, require_stationary
 from jtrawl.models.parts import Parts
 from jtrawl.models.quantities.subsets import reliable, signed_sum, subsets, unless_cancelled
 

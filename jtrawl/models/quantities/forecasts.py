@@ -9,7 +9,7 @@ from jaxtyping import Array, Float
 
 from jtrawl.errors import JtrawlError
 from jtrawl.latent import checks
-from jtrawl.models.levels import deepest, depth_of, excess_levels
+from jtrawl.models.depths import deepest, depth_of, excess_levels
 from jtrawl.models.margin import Margin
 from jtrawl.models.parts import Parts
 from jtrawl.models.quantities.subsets import reliable, unless_cancelled

@@ -10,7 +10,7 @@ from jaxtyping import Array, Bool, Float
 
 from jtrawl.errors import JtrawlError
 from jtrawl.latent import checks
-from jtrawl.models.levels import depth_of, log_complement, margin_shapes, require_margin_for
+from jtrawl.models.depths import depth_of, log_complement, margin_shapes, require_margin_for
 from jtrawl.models.parts import Parts
 from jtrawl.models.quantities import entries
 from jtrawl.models.roots import decreasing_root

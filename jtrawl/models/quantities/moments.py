@@ -9,7 +9,7 @@ from jaxtyping import Array, Float
 
 from jtrawl.errors import JtrawlError
 from jtrawl.latent import checks
-from jtrawl.models.levels import pair_law_at, require_stationary
+from jtrawl.models.depths import pair_law_at, require_stationary
 from jtrawl.models.parts import Parts
 
 Values = Float[Array, "*shape"]

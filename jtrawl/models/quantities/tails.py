@@ -10,7 +10,7 @@ from jaxtyping import Array, Float
 
 from jtrawl.errors import JtrawlError
 from jtrawl.latent import checks
-from jtrawl.models.levels import depth_of, excess_levels, pair_law_at, require_stationary
+from jtrawl.models.depths import depth_of, excess_levels, pair_law_at, require_stationary
 from jtrawl.models.parts import Parts
 from jtrawl.models.roots import decreasing_root
 

@@ -10,7 +10,7 @@ from jaxtyping import Array, Bool, Complex, Float, Inexact, Int
 
 from jtrawl.errors import JtrawlError
 from jtrawl.latent import checks
-from jtrawl.models.levels import depth_of, require_margin_for
+from jtrawl.models.depths import depth_of, require_margin_for
 from jtrawl.models.parts import Parts
 from jtrawl.models.quantities.subsets import reliable, signed_sum, subsets, unless_cancelled
 

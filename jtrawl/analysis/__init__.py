@@ -1,1 +1,0 @@
-"""Return levels, forecasts, empirical estimators and threshold choice."""

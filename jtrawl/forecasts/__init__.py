@@ -1,0 +1,1 @@
+"""What the next steps hold, given the last ones."""

@@ -1,0 +1,1 @@
+"""Return levels, periods, risks and ratios, all read from one curve: the yearly rate of passing a value."""

@@ -1,0 +1,207 @@
+"""The extremes of the record's own years, and whether they contradict the fit's return levels."""
+
+import math
+import weakref
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Bool, Float, Int
+
+from jtrawl.errors import JtrawlError
+from jtrawl.fitting.results.result import Fit
+from jtrawl.notices import collected, warn
+from jtrawl.risk.blocks import Block, block_for, each, log_level
+from jtrawl.scenarios.year import PerYear, season_of, steps_per_year
+from jtrawl.series.screening.events import at_edges, values_per_step
+
+PERIODS = np.array([2.0, 10.0, 50.0])
+SIGNIFICANCE = 0.01
+FEWEST_YEARS = 5
+_COMPLETE_YEAR = 0.8
+# Clusters this much more or less frequent than stated move a level by about a quarter of σ. A long record shows less.
+_MATERIAL = 1.3
+# The chance, in the whole record, of a value that is so far out that it calls the fit or the value into question.
+_FREAK = 1e-3
+
+
+class Years(NamedTuple):
+    """A record cut into years, of which `maxima` and `counts` hold the nearly complete ones."""
+
+    starts: Int[np.ndarray, " years"]
+    complete: Bool[np.ndarray, " years"]
+    maxima: Float[np.ndarray, " complete"]  # times the tail's sign
+    counts: Float[np.ndarray, " complete"]
+
+
+def years_of(fit: Fit, per_year: PerYear = None) -> Years:
+    """They depend on the fit's data alone."""
+    sample, record, steps = fit.sample, fit.sample.record, steps_per_year(fit, per_year)
+    positions, season, density = record.positions(), season_of(fit), values_per_step(record)
+    if season is not None and math.isclose(steps, season.steps, rel_tol=0.1):
+        years = season.years(positions)
+    elif record.clock is not None and math.isclose(steps, record.clock.per_year * density, rel_tol=0.01):
+        years = record.clock.years(positions)
+    else:
+        years = positions * density / steps
+    changes = np.diff(np.floor(years), prepend=-np.inf) != 0
+    starts = np.flatnonzero(changes | (np.diff(record.member_numbers(), prepend=0) != 0))
+    counts = np.add.reduceat(sample.observed, starts, dtype=float)
+    if record.times is None:
+        complete = counts >= _COMPLETE_YEAR * steps
+    else:  # a year with few events is no less complete
+        complete, counts = ~np.logical_or.reduceat(at_edges(record), starts) & (counts > 0), np.full(len(starts), steps)
+    maxima = np.maximum.reduceat(np.where(sample.observed, sample.sign * record.values, -np.inf), starts)
+    return Years(starts, complete, maxima[complete], counts[complete])
+
+
+def annual_extremes(fit: Fit, per_year: PerYear = None) -> pd.Series:
+    """The extreme of each nearly complete year, by its return period at Gringorten's plotting position."""
+    extremes = np.sort(years_of(fit, per_year).maxima)[::-1]
+    periods = (len(extremes) + 0.12) / (np.arange(1, len(extremes) + 1) - 0.44)
+    return pd.Series(fit.sample.sign * extremes, pd.Index(periods, name="period"))
+
+
+def _chance_beyond(fit: Fit, rows: np.ndarray | None, excess: np.ndarray) -> Float[np.ndarray, "*shape"]:
+    """P(X > excess) at rows of the design, in NumPy. A level short of the threshold counts as the threshold."""
+    xi, sigma, probability = fit.estimate.values[-3:]
+    if rows is not None:
+        xi, log_sigma, log_kappa = fit.family.predictors(fit.estimate.free, rows)
+        sigma, probability = np.exp(log_sigma), 1 / (1 + np.exp(np.minimum(log_kappa, 100)))
+    xi = np.where(np.abs(xi) < 1e-9, 1e-9, xi)
+    with np.errstate(divide="ignore"):
+        return probability * np.exp(-np.log1p(np.maximum(xi * np.maximum(excess, 0) / sigma, -1)) / xi)  # type: ignore[no-any-return]
+
+
+def _steps_beyond(fit: Fit, level: float) -> Float[np.ndarray, " n"]:
+    """The chance that each observed value passes a level, which is given times the tail's sign."""
+    sample = fit.sample
+    return np.where(sample.observed, _chance_beyond(fit, sample.rows, level - sample.sign * sample.threshold.level), 0)
+
+
+def binomial_p_value(successes: int, trials: int, chance: float) -> float:
+    """The probability of all outcomes that are no likelier than this one."""
+    k, chance = np.arange(trials + 1), min(max(chance, 1e-300), 1 - 1e-16)
+    log_ways = np.append(0, np.cumsum(np.log((trials - k[:-1]) / k[1:])))
+    logs = log_ways + k * math.log(chance) + (trials - k) * math.log1p(-chance)
+    return min(float(np.exp(logs[logs <= logs[successes] + 1e-9]).sum()), 1.0)
+
+
+class Agreement(NamedTuple):
+    """How many of the record's years passed one level, against how many should have."""
+
+    p_value: float
+    name: str
+    level: float
+    observed: int
+    expected: float
+    years: int
+
+    @property
+    def is_material(self) -> bool:
+        observed, expected = (-math.log1p(-min(n / self.years, 1 - 1e-9)) for n in (self.observed, self.expected))
+        return not expected / _MATERIAL < observed < expected * _MATERIAL
+
+    def __str__(self) -> str:
+        return (
+            f"{self.observed} of {self.years} years pass {self.name} of {self.level:.4g}, where "
+            f"{self.expected:.{0 if self.expected > 9.5 else 1}f} should (p = {self.p_value:.1g})"
+        )
+
+
+def agreement(
+    fit: Fit, years: Years, block: Block, base: float, periods: np.ndarray, excesses: np.ndarray
+) -> Agreement | None:
+    """The level that the years contradict most, of those at `excesses` beyond `base`; None if they are too few.
+
+    Years are taken as independent. A year's rate of clusters is the block's, scaled by its expected exceedances.
+    """
+    sample, found = fit.sample, []
+    for period, excess in zip(periods.tolist(), excesses.tolist(), strict=True):
+        level = sample.sign * base + excess
+        if (
+            len(years.maxima) < FEWEST_YEARS
+            or not excess > 0
+            or (sample.cap is not None and level >= sample.sign * sample.cap)
+        ):
+            continue
+        share = years.counts / block.n
+        if sample.rows is not None or sample.threshold.varies:
+            own = _chance_beyond(fit, block.rows, excess - (0 if block.offsets is None else block.offsets))
+            share = np.add.reduceat(_steps_beyond(fit, level), years.starts)[years.complete] / (block.n * np.mean(own))
+        expected = float(-np.expm1(share * math.log1p(-1 / period)).sum())
+        # A rounded maximum passes a level within its interval by the part of that interval which lies beyond.
+        passed = years.maxima > level
+        if sample.resolution:
+            passed = np.clip((years.maxima - level) / sample.resolution + 0.5, 0, 1)
+        observed, n = round(float(passed.sum())), len(years.maxima)
+        p_value = binomial_p_value(observed, n, expected / n)
+        found.append(Agreement(p_value, f"the {period:g}-year level", sample.sign * level, observed, expected, n))
+    return min(found, default=None)
+
+
+def agreement_of(fit: Fit, per_year: PerYear = None) -> Agreement | None:
+    """At PERIODS, in the default year. Where even those are below the threshold, at a period that is not."""
+    with collected():
+        block, base = block_for(fit, 1, per_year, None, None, None)
+    for periods in (PERIODS, 10 * PERIODS[1:]):
+        excesses = np.exp(each(log_level, fit, block, 1 - 1 / periods, fit.estimate.free)[0])
+        if (excesses > 0).any():
+            break
+    return agreement(fit, years_of(fit, per_year), block, base, periods, excesses)
+
+
+def remedy(fit: Fit) -> str:
+    if not fit.choices:
+        return "Use autofit, or see which part of the fit is wrong with check"
+    return "See which part of the fit is wrong with check, and compare with a GEV fit to the annual extremes"
+
+
+def describe(fit: Fit, found: Agreement | None) -> str | None:
+    """A warning, if the misfit is both clear and large enough to matter."""
+    if found is None or found.p_value >= SIGNIFICANCE or not found.is_material:
+        return None
+    direction = "not extreme enough" if found.observed > found.expected else "too extreme"
+    return f"The record contradicts these return levels, which are {direction}: {found}. {remedy(fit)}."
+
+
+def describe_freak(fit: Fit) -> str | None:
+    """A warning if the most extreme value is all but impossible under the fit, though the fit has seen it."""
+    sample = fit.sample
+    place = sample.where[np.argmax(sample.sign * sample.record.values[sample.where])]
+    value = float(sample.record.values[place])
+    level = sample.sign * value - (sample.resolution or 0) / 2
+    chance = float(_steps_beyond(fit, level).sum())
+    if chance >= _FREAK or sample.censored.any():
+        return None
+    when = str(sample.record.labels()[place]).removesuffix(" 00:00:00")
+    return (
+        f"The fit gives the record's most extreme value, {value:.6g} at {when}, a chance of {max(chance, 1e-99):.1g} "
+        "in a record this long. If it is an error, set it to NaN. If it is real, it belongs to a rarer kind of event "
+        "that these return levels leave out."
+    )
+
+
+class Contradictions(NamedTuple):
+    of_years: str | None
+    of_one_value: str | None
+
+
+_remembered: weakref.WeakKeyDictionary[Fit, dict[PerYear, Contradictions]] = weakref.WeakKeyDictionary()
+
+
+def contradictions(fit: Fit, per_year: PerYear = None) -> Contradictions:
+    """What the record has to say against the fit's return levels."""
+    known = _remembered.setdefault(fit, {})
+    if per_year not in known:
+        try:
+            found = agreement_of(fit, per_year)
+        except JtrawlError:  # the data's own years have no scenario, or there are no years
+            found = None
+        known[per_year] = Contradictions(describe(fit, found), describe_freak(fit))
+    return known[per_year]
+
+
+def warn_if_contradicted(fit: Fit, per_year: PerYear) -> None:
+    for message in filter(None, contradictions(fit, per_year)):
+        warn(message)

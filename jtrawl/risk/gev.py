@@ -1,0 +1,46 @@
+"""The generalised extreme value law, fitted to annual maxima by L-moments, as a second opinion."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+from jtrawl.fitting.results.result import Fit
+from jtrawl.risk.annual import years_of
+from jtrawl.risk.periods import Periods, RiskOptions
+
+_FEWEST_YEARS = 10
+
+
+class GEV(NamedTuple):
+    location: float
+    scale: float
+    xi: float
+
+    def level(self, rates: Float[np.ndarray, " k"]) -> Float[np.ndarray, " k"]:
+        """The level whose distribution function is exp(−rate)."""
+        return self.location + self.scale * np.expm1(-self.xi * np.log(rates)) / self.xi  # type: ignore[no-any-return]
+
+
+def fit_gev(maxima: Float[np.ndarray, " n"]) -> GEV | None:
+    """By the approximation of Hosking, Wallis and Wood (1985); None if the maxima are too few, or all but equal."""
+    ordered, n = np.sort(maxima), len(maxima)
+    if n < _FEWEST_YEARS or len(np.unique(ordered)) < 3:
+        return None
+    rank = np.arange(n)
+    mean, first, second = (
+        ordered.mean(),
+        ordered @ rank / (n * (n - 1)),
+        ordered @ (rank * (rank - 1)) / (n * (n - 1) * (n - 2)),
+    )
+    c = (2 * first - mean) / (3 * second - mean) - math.log(2) / math.log(3)
+    k = 7.8590 * c + 2.9554 * c**2 or 1e-9
+    scale = (2 * first - mean) * k / (math.gamma(1 + k) * -math.expm1(-k * math.log(2)))
+    return GEV(mean + scale * (math.gamma(1 + k) - 1) / k, scale, -k)
+
+
+def gev_levels(fit: Fit, periods: Periods, risk: RiskOptions) -> Periods | None:
+    """From the nearly complete years of the fit's record, in the data's units."""
+    law = fit_gev(years_of(fit, risk.per_year).maxima)
+    return None if law is None else fit.sample.sign * law.level(risk.rates(periods))

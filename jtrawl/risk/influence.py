@@ -1,0 +1,117 @@
+"""Which events decide a return level.
+
+Give the pairs that touch an event a weight w. By the implicit function theorem the estimate moves with w at the rate
+H⁻¹U, where U is the sum of those pairs' scores. That is the derivative in the weights of `fit_arrays`, taken here from
+the fit's own table, so that it serves formulas, rounding and priors too.
+"""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float, Int
+
+from jtrawl.arguments import finite_number, whole_number
+from jtrawl.bayes.result import Posterior
+from jtrawl.errors import JtrawlError
+from jtrawl.fitting.estimate import inverse_where
+from jtrawl.fitting.maximum import evaluate, solve_one
+from jtrawl.fitting.pairing import count_list, list_pairs, pair_up
+from jtrawl.fitting.results.result import Fit, require_fit
+from jtrawl.fitting.verdict import RIDGE_PROMISE
+from jtrawl.numerics.progress import Progress
+from jtrawl.option_groups import takes
+from jtrawl.risk.blocks import each, log_level
+from jtrawl.risk.periods import RiskOptions
+from jtrawl.risk.questions import return_level, year_block
+
+Positions = Int[np.ndarray, " events"]
+
+
+def _events(fit: Fit, run: int) -> pd.DataFrame:
+    """The positions of each cluster's first, last and most extreme exceedance, and its size."""
+    sample = fit.sample
+    heights = pd.Series(sample.sign * sample.record.values[sample.where], sample.where)
+    groups = heights.groupby(np.cumsum(np.diff(sample.times()[1], prepend=-np.inf) > run))
+    size = groups.size().to_numpy()
+    edges = {"first": sample.where[size.cumsum() - size], "last": sample.where[size.cumsum() - 1]}
+    return pd.DataFrame(edges | {"peak": groups.idxmax().to_numpy(), "size": size})
+
+
+def _scores_by_event(fit: Fit, first: Positions, last: Positions) -> Float[np.ndarray, "size events"]:
+    """Summed over the pairs with a member in each event."""
+    listed, problem = list_pairs(fit.sample, fit.settings), pair_up(fit.sample, fit.settings).problem
+    counted = count_list(fit.sample, fit.settings, fit.family.latent.pair_law.is_reversible(), listed)
+    scores = evaluate(fit.family, problem._replace(terms=counted.terms), fit.estimate.free).scores
+    times, none = np.arange(len(fit.sample.observed)), len(first)
+    event = last.searchsorted(times)
+    event[times < np.append(first, 0)[event]] = none
+    earlier, later = event[listed.first], event[listed.second]
+    members = np.concatenate([earlier, np.where(later == earlier, none, later)])
+    entries = np.tile(counted.timeline.entries, 2)[members < none]
+    return np.array([np.bincount(members[members < none], score[entries], none) for score in scores])
+
+
+def _refitted_without(fit: Fit, first: int, last: int) -> Float[np.ndarray, " size"] | None:
+    """With the same threshold, lags and weight of the prior. None if that fit fails."""
+    sample, observed = fit.sample, fit.sample.observed.copy()
+    observed[first : last + 1] = False
+    kept = observed[sample.where]
+    rest = dataclasses.replace(sample, observed=observed, where=sample.where[kept], sizes=sample.sizes[kept])
+    try:
+        pairing = pair_up(rest, fit.settings).starting_at(fit.estimate.free)
+    except JtrawlError:
+        return None
+    pairing = pairing if fit.estimate.prior is None else pairing.with_prior(fit.estimate.prior)
+    maximum = solve_one(fit.family, pairing.problem)
+    return maximum.free if maximum.promise < RIDGE_PROMISE else None
+
+
+@takes(RiskOptions, without=("predictive",))
+def influence(
+    fit: Fit, period: float = 100, *, run: int | None = None, refit: int = 10, **options: Any
+) -> pd.DataFrame:
+    """The events of a record, ranked by how much each one moves a return level.
+
+    Args:
+        fit: The result of `fit`.
+        period: The return period in years.
+        run: An event ends when this many steps pass without an exceedance; by default the fit's longest lag.
+        refit: How many of the most influential events to leave out in turn and fit again.
+
+    Returns:
+        A row for each event, by the time of its peak: `start`, `end`, `size`, `peak`, `effect` and `without`.
+        `effect` is the level less what it would be if the event were missing, to first order. `without` is that
+        other level from a new fit, and NaN for the events that were not refitted. `attrs["level"]` is the level.
+    """
+    fit, risk = fit.fit if isinstance(fit, Posterior) else require_fit(fit), RiskOptions(**options)
+    run, refit = fit.max_lag if run is None else whole_number("run", run, 1), whole_number("refit", refit, 0)
+    if fit.settings.estimator != "pairwise":
+        raise JtrawlError("influence needs a fit by estimator='pairwise'. Fit again with it.")
+    if not fit.estimate.has_errors:
+        raise JtrawlError(f"This fit is not at a regular maximum, so it has no derivatives. {fit.warnings[0]}")
+    with Progress("Influence"):
+        level = return_level(fit, finite_number("period", period), method="wald", **options)["level"].item()
+        (block, base), sign, estimate = year_block(fit, risk), fit.sample.sign, fit.estimate
+        chance = np.exp(-risk.rates(np.array([period], dtype=float)))
+        slope = (level - base) * each(log_level, fit, block, chance, estimate.free)[1][0]
+        events = _events(fit, run)
+        scores = _scores_by_event(fit, events["first"].to_numpy(), events["last"].to_numpy())
+        events["effect"], events["without"] = (
+            slope @ inverse_where(estimate.active, estimate.information) @ scores,
+            np.nan,
+        )
+        events = events.sort_values("effect", key=abs, ascending=False, ignore_index=True)
+        for k, (first, last) in enumerate(events[["first", "last"]].to_numpy()[:refit]):
+            if (free := _refitted_without(fit, first, last)) is not None:
+                events.loc[k, "without"] = base + sign * np.exp(each(log_level, fit, block, chance, free)[0][0])
+    record = fit.sample.record
+    labels, values = record.labels(), record.values
+    columns = {"start": labels[events["first"]], "end": labels[events["last"]], "size": events["size"]}
+    table = pd.DataFrame(
+        columns | {"peak": values[events["peak"]], "effect": events["effect"], "without": events["without"]}
+    )
+    table = table.set_axis(record.series(table["peak"].to_numpy(), None, events["peak"].to_numpy()).index)
+    table.attrs |= {"period": period, "level": level}
+    return table
