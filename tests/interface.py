@@ -16,7 +16,8 @@ from jtrawl.cli.main import app
 
 REQUIRED = "(required)"
 RESULTS = {
-    "ArrayFit", "Fit", "HypothesisTest", "Network", "PairwiseLikelihood", "Posterior", "Sandwich", "ThresholdSuggestion",
+    "ArrayFit", "Fit", "HypothesisTest", "Network", "PairwiseLikelihood", "Posterior", "Sandwich",
+    "ThresholdSuggestion",
 }  # fmt: skip
 
 
