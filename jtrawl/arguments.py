@@ -2,12 +2,15 @@
 
 import math
 import operator
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from typing import Any
 
 import numpy as np
 
 from jtrawl.errors import JtrawlError
+from jtrawl.limits import check_size, short_list
+
+_MOST_LISTED = 1_000_000
 
 
 def one_of(name: str, value: Any, choices: Collection[str]) -> str:
@@ -17,9 +20,10 @@ def one_of(name: str, value: Any, choices: Collection[str]) -> str:
 
 
 def whole_number(name: str, value: Any, least: int) -> int:
+    """From `least` up to the limit that `limits.SIZES` has for this name."""
     try:
         if not isinstance(value, bool) and operator.index(value) >= least:
-            return operator.index(value)
+            return check_size(name, operator.index(value))
     except TypeError:
         pass
     raise JtrawlError(f"{name} must be a whole number, {least} or more, not {value!r}.")
@@ -29,7 +33,7 @@ def finite_number(name: str, value: Any) -> float:
     try:
         if not isinstance(value, bool | str) and np.ndim(value) == 0 and math.isfinite(value):
             return float(value)
-    except TypeError:
+    except (TypeError, OverflowError):
         pass
     raise JtrawlError(f"{name} must be a finite number, not {value!r}.")
 
@@ -42,6 +46,7 @@ def probability(name: str, value: Any) -> float:
 
 def number_list(name: str, values: Any) -> list[float]:
     """One number or several, as a list that is not empty."""
+    values = short_list(name, values, _MOST_LISTED) if isinstance(values, range | Iterator) else values
     listed = [values] if np.ndim(values) == 0 and not isinstance(values, Collection) else list(np.ravel(values))
     if not listed:
         raise JtrawlError(f"{name} is empty. Give at least one number.")

@@ -1,5 +1,6 @@
 """Warnings about repairs made to the data, and about doubtful results."""
 
+import os
 import sys
 import warnings
 from collections.abc import Iterator
@@ -9,7 +10,7 @@ from pathlib import Path
 
 from jtrawl.errors import JtrawlWarning
 
-_PACKAGE = str(Path(__file__).parents[1])
+_PACKAGE = f"{Path(__file__).parent}{os.sep}"
 _SUBJECT = ContextVar("subject", default="")
 _COLLECTED: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 

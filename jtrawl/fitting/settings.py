@@ -9,7 +9,7 @@ from jtrawl.covariates.targets import MARGIN_FORMULAS
 from jtrawl.errors import JtrawlError
 from jtrawl.latent.base import LatentProcess
 from jtrawl.likelihood.family import choose_family
-from jtrawl.limits import MAX_LAG, check_max_lag
+from jtrawl.limits import MAX_LAG, check_max_lag, short_list
 from jtrawl.option_groups import option
 
 _PAPERS_MAX_LAG = 4
@@ -119,8 +119,8 @@ class Settings:
             return
         if isinstance(self.lags, str) or not isinstance(self.lags, Iterable):
             raise JtrawlError(f"lags must be a list such as [1, 2, 4, 8], not {self.lags!r}. See also max_lag='auto'.")
-        lags = tuple(sorted({whole_number("Each of lags", lag, 1) for lag in self.lags}))
-        if not 0 < len(lags) <= MAX_LAG or lags[-1] > _LONGEST_LISTED_LAG:
+        lags = tuple(sorted({whole_number("Each of lags", lag, 1) for lag in short_list("lags", self.lags, MAX_LAG)}))
+        if not lags or lags[-1] > _LONGEST_LISTED_LAG:
             raise JtrawlError(f"lags must list from 1 to {MAX_LAG:,} lags, none above {_LONGEST_LISTED_LAG:,} steps.")
         if self.max_lag not in (_PAPERS_MAX_LAG, lags[-1]):
             raise JtrawlError("Give lags or max_lag, not both.")

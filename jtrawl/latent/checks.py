@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jtrawl.errors import JtrawlError
+from jtrawl.limits import check_size, short_list
 
 
 def is_traced(value: Any) -> bool:
@@ -19,6 +20,7 @@ def numbers(name: str, value: Any, rule: str = "numbers", holds: Callable[[Any],
     """`value` as a floating array, which must satisfy `holds` (by default: no NaN) wherever it is known."""
     if is_traced(value):
         return jnp.asarray(value, dtype=float)
+    value = short_list(name, value) if isinstance(value, range) else value
     try:
         if np.asarray(value).dtype.kind not in "biufO":
             raise TypeError
@@ -45,7 +47,7 @@ def count(name: str, value: Any, least: int = 1) -> int:
         raise JtrawlError(f"{name} must be a whole number, not {value!r:.80}.") from None
     if whole < least:
         raise JtrawlError(f"{name} must be at least {least}, not {whole}.")
-    return whole
+    return check_size(name, whole)
 
 
 def time_points(times: Any, *, distinct: bool) -> Any:

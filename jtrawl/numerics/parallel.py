@@ -27,18 +27,24 @@ class _Turn(threading.local):
 _turn = _Turn()
 
 
+def _stop_if_abandoned() -> None:
+    if _turn.abandoned is not None and _turn.abandoned.is_set():
+        raise CancelledError
+
+
 def _in_turn(
     lock: threading.Lock, abandoned: threading.Event, function: Callable[[Item], Result], item: Item
 ) -> Result:
     # Threads that make many short NumPy calls at once spend their time handing the interpreter to and fro.
     with lock:
         _turn.lock, _turn.abandoned = lock, abandoned
+        _stop_if_abandoned()
         return function(item)
 
 
 @contextlib.contextmanager
 def in_compiled_code() -> Iterator[None]:
-    """Let the pool's next thread run Python meanwhile."""
+    """Let the pool's next thread run Python meanwhile. Work that nobody waits for any more ends here."""
     if _turn.lock is None:
         yield
         return
@@ -47,13 +53,13 @@ def in_compiled_code() -> Iterator[None]:
         yield
     finally:
         _turn.lock.acquire()
+    _stop_if_abandoned()
 
 
 def result_of(future: Future[Result]) -> Result:
     """Wait in short spells, because Ctrl-C reaches only the main thread, and on Windows not while it waits."""
     while not future.done():
-        if _turn.abandoned is not None and _turn.abandoned.is_set():
-            raise CancelledError
+        _stop_if_abandoned()
         wait([future], timeout=0.2)
     return future.result()
 
@@ -65,13 +71,13 @@ def cores() -> int:
 def in_threads(
     function: Callable[[Item], Result], items: Iterable[Item], threads: int | None = None
 ) -> Iterator[Result]:
-    """A lazy `map`, in order. Work that has not begun is dropped when the caller stops or is interrupted."""
+    """A lazy `map`, in order. When the caller stops or is interrupted, each thread ends at its next compiled call."""
     threads = threads or cores() + 1  # one of them is always in Python or waiting for its turn
     if threads == 1:
         yield from map(function, items)
         return
     remaining, pool = iter(items), ThreadPoolExecutor(threads, thread_name_prefix="jtrawl")
-    abandoned = threading.Event()
+    abandoned, interrupted = threading.Event(), False
     function = functools.partial(_in_turn, threading.Lock(), abandoned, function)
     pending: deque[Future[Result]] = deque()
     try:
@@ -80,6 +86,9 @@ def in_threads(
             result = result_of(pending.popleft())
             pending.extend(pool.submit(function, item) for item in itertools.islice(remaining, 1))
             yield result
+    except KeyboardInterrupt:
+        interrupted = True  # a compiled call cannot be stopped, and Ctrl-C does not wait for it
+        raise
     finally:
         abandoned.set()
-        pool.shutdown(cancel_futures=True)
+        pool.shutdown(wait=not interrupted, cancel_futures=True)

@@ -12,6 +12,7 @@ from jaxtyping import Array, ArrayLike, Bool, Float, Int
 from jtrawl.errors import JtrawlError
 from jtrawl.latent import checks
 from jtrawl.likelihood.pair_table import bucket
+from jtrawl.limits import MAX_LAG, short_list
 from jtrawl.models.base import Model
 from jtrawl.models.depths import margin_shapes, require_margin_for
 from jtrawl.models.margin import Margin
@@ -74,6 +75,7 @@ def loglik(
     """
     if not isinstance(model, Model):
         raise JtrawlError(f"model must be a model such as jt.TransformedModel(...) or fit.model, not {model!r:.80}.")
+    lags = short_list("lags", lags, MAX_LAG) if isinstance(lags, Iterable) else lags
     if not isinstance(lags, Iterable) or not (lags := tuple(sorted({checks.count("lags", lag) for lag in lags}))):
         raise JtrawlError(f"lags must list at least one lag, such as (1, 2, 3, 4), not {lags!r}.")
     excesses, parts = series("excesses", excesses), model._parts

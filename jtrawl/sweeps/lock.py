@@ -10,6 +10,7 @@ from pathlib import Path
 from jtrawl.errors import JtrawlError
 
 _HELD_BY_ANOTHER = (errno.EACCES, errno.EAGAIN)
+_TRIES = 10
 
 
 def _acquire(descriptor: int) -> bool:
@@ -27,18 +28,27 @@ def _acquire(descriptor: int) -> bool:
     return True
 
 
+def _is_at(path: Path, descriptor: int) -> bool:
+    try:
+        return os.path.samestat(path.stat(), os.fstat(descriptor))
+    except FileNotFoundError:
+        return False
+
+
 @contextlib.contextmanager
 def locked(checkpoint: Path) -> Iterator[None]:
     """The lock is on a file beside the checkpoint, because the checkpoint itself is sometimes replaced."""
     path = checkpoint.with_name(f"{checkpoint.name}.lock")
-    while True:
+    for tries_left in reversed(range(_TRIES)):
         with path.open("ab") as file:
             if not _acquire(file.fileno()):
                 raise JtrawlError(
                     f"Another sweep is using the checkpoint {checkpoint}. Wait for it to end, or give this one "
                     "another checkpoint or output file."
                 )
-            if not os.fstat(file.fileno()).st_nlink:  # its last holder removed it just after it was opened here
+            # Its last holder may have removed it just after it was opened here. A file system that cannot tell gets
+            # the benefit of the doubt in the end.
+            if tries_left and not _is_at(path, file.fileno()):
                 continue
             try:
                 yield
