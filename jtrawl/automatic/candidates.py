@@ -6,6 +6,9 @@ import numpy as np
 from jaxtyping import Float
 
 from jtrawl.series.record import Record
+from jtrawl.series.screening.events import values_per_step
+from jtrawl.series.season import season_of
+from jtrawl.series.years import years_of
 
 # Below the top few per cent of values, or with more events than this, a threshold takes in ordinary weather.
 _TAIL, _MOST_EVENTS = 0.025, 10
@@ -51,22 +54,17 @@ class Peaks:
         return level if level <= most_years else self.level_for(self.above(most_years))
 
 
-def _maxima(values: Float[np.ndarray, " n"], groups: Float[np.ndarray, " n"]) -> tuple[np.ndarray, np.ndarray]:
-    """The largest value and the number of values in each whole part of `groups`, which ascend."""
-    starts = np.flatnonzero(np.diff(groups.astype(int), prepend=-1))
-    return np.maximum.reduceat(values, starts), np.diff(starts, append=len(values))
-
-
 def peaks_of(record: Record, sign: int, per_year: float) -> Peaks:
+    """`per_year` is the time steps in a year, observed or not."""
     present = ~np.isnan(record.values)
-    values, years = sign * record.values[present], record.end_to_end()[present] / per_year
-    annual, counts = _maxima(values, years)
-    # The stubs of years at the edges of gaps must not set the standard; and a year with few events is a whole one.
-    typical = np.sqrt(np.mean(counts.astype(float) ** 2)) if record.times is not None else np.quantile(counts, 0.9)
-    if record.times is None:
-        observed_years = len(values) / float(typical if len(counts) > 2 else per_year)
-    else:
-        observed_years = min(float(len(counts)), float(years[-1] - years[0]))
-    parts = _PARTS_OF_YEAR * max(_FEWEST_YEARS / observed_years, 1)
-    events = np.sort(_maxima(values, years * parts)[0])[::-1]
-    return Peaks(values, events, annual[counts >= 0.75 * typical], observed_years)
+    values, season = sign * record.values[present], season_of(record, present)
+    steps = per_year * values_per_step(record) if season is None else season.steps
+    years = years_of(record, sign, steps, present)
+    used = years.complete
+    if 2 * used.sum() <= np.count_nonzero(years.seen):  # as in a list of wet days, where every year has gaps
+        used = years.seen > 0
+        steps = float(np.quantile(years.seen[used], 0.9)) if used.sum() > 2 else steps
+    observed_years = len(values) / steps
+    parts = record.end_to_end()[present] / per_year * _PARTS_OF_YEAR * max(_FEWEST_YEARS / observed_years, 1)
+    events = np.maximum.reduceat(values, np.flatnonzero(np.diff(parts.astype(int), prepend=-1)))
+    return Peaks(values, np.sort(events)[::-1], years.highest[used], observed_years)

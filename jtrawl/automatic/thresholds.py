@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Float, Int
+from jaxtyping import Float
 
 from jtrawl.arguments import number_list, probability, whole_number
 from jtrawl.errors import JtrawlError, TooFewExceedances
+from jtrawl.fitting.sample.clusters import clusters_of
 from jtrawl.fitting.sample.exceedances import (
     FEWEST_EXCEEDANCES,
     Exceedances,
@@ -59,7 +60,7 @@ def _table(samples: list[Exceedances]) -> pd.DataFrame:
 
 def _mean_excess(sample: Exceedances) -> tuple[float, float]:
     mean, m = float(sample.sizes.mean()), len(sample.sizes)
-    totals = np.bincount(_clusters(sample), sample.sizes - mean)
+    totals = np.bincount(clusters_of(sample, _CLUSTER_GAP).numbers, sample.sizes - mean)
     clustered = np.sqrt(totals @ totals * len(totals) / max(len(totals) - 1, 1)) / m
     return mean, max(float(clustered), float(sample.sizes.std(ddof=1) / np.sqrt(m)))
 
@@ -103,11 +104,6 @@ def pareto_fits(levels: Float[np.ndarray, " u"], counts: Float[np.ndarray, "b u"
     tau = np.where((vertex > x[:, 0]) & (vertex < x[:, 2]) & (vertex != 0), vertex, grid[profile.argmax(axis=1)])
     shape = np.sum(weights * np.log1p(np.where(counts > 0, np.outer(tau, levels), 0)), axis=1)
     return shape, shape / tau
-
-
-def _clusters(sample: Exceedances) -> Int[np.ndarray, " m"]:
-    times = sample.times()[1]
-    return np.cumsum(np.diff(times, prepend=times[0]) > _CLUSTER_GAP)  # type: ignore[no-any-return]
 
 
 def _fitted_values(

@@ -70,6 +70,7 @@ class Modelling:
         keywords |= {name: _number_or_word(getattr(self, name)) for name in ("max_lag", "resolution", "cap")}
         keywords |= {
             "absent": self.absent,
+            "year_start": reading.year_start,
             "lags": None if self.lags is None else [_number_or_word(lag) for lag in names(self.lags)],
             "formulas": formulas if self.formula else None,
             "fixed": parameter_values("--fix", self.fix),

@@ -2,6 +2,7 @@
 
 import dataclasses
 import os
+import re
 import sys
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -48,6 +49,9 @@ else:
 class Reading(_FileOptions):
     """How to read a file and aggregate it. Each field is an option of the commands and a key of a config."""
 
+    year_start: Annotated[
+        str | None, _option("The month in which years begin, such as 10 for water years.", metavar="MONTH")
+    ] = None
     aggregate: Annotated[str | None, _aggregation("Reduce each day by sum, mean, max or min.", metavar="HOW")] = None
     aggregate_to: Annotated[
         str | None, _aggregation("Another period: hour, month, year, '6 hours'.", metavar="PERIOD")
@@ -81,6 +85,10 @@ class Reading(_FileOptions):
                 raise JtrawlError(
                     f"The reading option {key} cannot be {value!r}. Give a value of type {kind.__name__}."
                 )
+        if "year_start" in given and "aggregate_to" not in given:
+            raise JtrawlError(
+                "As a reading option, year_start needs aggregate_to. For a fit, put it at the config's top."
+            )
         return cls(**given)
 
     def series(self, path: Path) -> "pd.Series":
@@ -105,7 +113,7 @@ class Reading(_FileOptions):
         from jtrawl.series.summary import summarise
 
         path = "-" if os.fspath(path) == "-" else path
-        options = self._given(vars(self).keys() - {"column", "aggregate", *_AGGREGATION})
+        options = self._given(vars(self).keys() - {"column", "year_start", "aggregate", *_AGGREGATION})
         with _notes_on_stderr():
             data = reader(path, column, **options)
         with warnings.catch_warnings():
@@ -113,6 +121,8 @@ class Reading(_FileOptions):
             print(f"Read {source_name(path)}: {summarise(data)}.", file=sys.stderr)
             if self.aggregate is not None:
                 settings = {_AGGREGATION[name]: value for name, value in self._given(_AGGREGATION).items()}
+                if re.search(r"year|\d\s*months", (self.aggregate_to or "").lower()):  # shorter periods know no years
+                    settings["year_start"] = self.year_start
                 data = aggregate(data, self.aggregate, **settings)
                 print(f"Aggregated by {self.aggregate}: {summarise(data)}.", file=sys.stderr)
         return data

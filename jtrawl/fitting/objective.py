@@ -61,7 +61,7 @@ def _loglik(likelihood: PairwiseLikelihood, free: Float[Array, " size"]) -> Floa
     return count @ (first.pair_log_probability(x, y, lag, resolution, second) - units)
 
 
-@takes(Settings, without=("fixed", "prior", "bandwidth", "estimator", "optimizer", "max_steps"))
+@takes(Settings, without=("fixed", "prior", "bandwidth", "estimator", "optimizer", "max_steps", "year_start"))
 def pairwise_likelihood(
     data: Any,
     threshold: Any = None,

@@ -11,6 +11,7 @@ from jtrawl.latent.base import LatentProcess
 from jtrawl.likelihood.family import choose_family
 from jtrawl.limits import MAX_LAG, check_max_lag, short_list
 from jtrawl.option_groups import option
+from jtrawl.series.time.calendars import checked_month
 
 _PAPERS_MAX_LAG = 4
 _LONGEST_LISTED_LAG = 100_000
@@ -55,6 +56,11 @@ class Settings:
         "also be a table with a column for each member, or a dict or list of them.",
     )
     tail: str = option("upper", '"upper", or "lower" for minima.')
+    year_start: Any = option(
+        None,
+        "The month in which years begin, such as 10 for water years or 7 for southern summers. Such a year is named "
+        "after the calendar year in which it ends.",
+    )
     formulas: Any = option(
         None,
         'Formulas for "xi", "sigma" and "kappa" (the last two on the log scale), and for a "threshold" that follows '
@@ -81,6 +87,8 @@ class Settings:
             one_of("absent", self.absent, ("below",))
         if not isinstance(self.replicates, str | None):
             raise JtrawlError(f"replicates is the name of the members, such as 'member', not {self.replicates!r}.")
+        if self.year_start is not None:
+            object.__setattr__(self, "year_start", checked_month("year_start", self.year_start))
         self._check_lags()
         for name in ("resolution", "cap"):
             if getattr(self, name) is not None and not is_auto(getattr(self, name)):

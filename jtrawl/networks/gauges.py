@@ -7,7 +7,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int, Real
+from jaxtyping import Array, Float, Real
 
 from jtrawl.errors import DataError, TooFewExceedances
 from jtrawl.fitting.estimate import Estimate
@@ -22,12 +22,12 @@ from jtrawl.numerics import compiled
 from jtrawl.risk.blocks import block_for
 from jtrawl.scenarios.year import PerYear
 from jtrawl.series.record import Record
+from jtrawl.series.years import COMPLETE, Years, years_of
 
 # The extremal index is kept at the levels that are e^rung times rarer than a station's threshold.
 RUNGS = np.array([0.0, 1, 2, 3, 4, 5.5, 7, 9, 12])
 CENTRAL_RUNG = 4
 _FEWEST_EXCEEDANCES = 5  # pooling can use fewer than a fit of their own needs
-LEAST_SHARE_OF_A_YEAR = 0.75
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -63,9 +63,9 @@ class Gauge:
             return positions + record.start
         return (record.clock.years(positions) - 1970) * record.clock.per_year
 
-    def years(self, rows: np.ndarray) -> Int[np.ndarray, " n"]:
-        clock = self.sample.record.clock
-        return np.floor((self.times(rows) + 0.5) / (clock.per_year if clock else self.per_year)).astype(int)
+    @property
+    def years(self) -> Years:
+        return years_of(self.sample.record, self.sample.sign, self.per_year, self.sample.observed)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -106,7 +106,7 @@ class Reading:
 
     def unless_shorter_than(self, per_year: float) -> "Reading":
         """A few months show one season, and say little about the year."""
-        if self.gauge is None or self.n_observed >= LEAST_SHARE_OF_A_YEAR * per_year:
+        if self.gauge is None or self.n_observed >= COMPLETE * per_year:
             return self
         return dataclasses.replace(self, gauge=None, reason="The record is shorter than a year.")
 

@@ -11,7 +11,7 @@ import numpy as np
 from jaxtyping import Float
 from scipy import stats
 
-from jtrawl.networks.gauges import CENTRAL_RUNG, LEAST_SHARE_OF_A_YEAR, RUNGS, Gauge
+from jtrawl.networks.gauges import CENTRAL_RUNG, RUNGS, Gauge
 from jtrawl.networks.tails import hazard
 
 _POWERS = np.linspace(0, 2.5, 251)
@@ -30,9 +30,9 @@ class Calibration(NamedTuple):
 def _years(gauge: Gauge, margin: np.ndarray, probability: float, log_index: np.ndarray) -> Float[np.ndarray, "years 8"]:
     """For each whole year, its maximum as a censored exponential variable, and the scores of the margin."""
     location, sigma, xi = margin
-    years, observed = np.unique(gauge.years(gauge.sample.observed), return_counts=True)
+    own = gauge.years
     hazards = hazard(xi, (gauge.threshold + gauge.sizes - location) / sigma).clip(-_GREATEST_HAZARD, _GREATEST_HAZARD)
-    when, expected = years.searchsorted(gauge.years(gauge.sample.where)), observed * probability
+    years, when, expected = own.names, own.holding(gauge.sample.where), own.seen * probability
     # Only levels passed less than once a year count: it is those that are asked for.
     rarity = np.maximum.accumulate(RUNGS - log_index)
     least = np.interp(np.log(gauge.per_year * probability), rarity, RUNGS)
@@ -51,7 +51,7 @@ def _years(gauge: Gauge, margin: np.ndarray, probability: float, log_index: np.n
         np.interp(highest, RUNGS, log_index),
         *scores,
     ]
-    return np.column_stack(columns)[observed >= LEAST_SHARE_OF_A_YEAR * gauge.per_year]  # type: ignore[no-any-return]
+    return np.column_stack(columns)[own.complete]  # type: ignore[no-any-return]
 
 
 def _variance_of_sum(terms: np.ndarray, scores: np.ndarray, years: np.ndarray) -> float:

@@ -177,14 +177,15 @@ def seasonal(
     shown = positions[in_season(fit, positions)]
     table = parameter_curves(fit, clock.dates(shown), covariates, level=level).set_axis(shown).reindex(positions)
     ax = style.axes(ax)
+    first = (fit.sample.record.year_start or 1) - 1
     months = 12 * (positions - positions[0]) / clock.per_year
     style.band(ax, months, table[f"{parameter}_lower"], table[f"{parameter}_upper"], f"{level:.0%} interval")
     ax.plot(months, table[parameter], color=style.MODEL, label="Model")
     if parameter == "exceedance_probability":
         excesses = fit.excesses.dropna()
         shares = (excesses > 0).groupby(np.asarray(excesses.index.month)).mean()
-        style.points(ax, shares.index - 0.5, shares, "Data, all years")
-    ax.set_xticks(np.arange(12) + 0.5, list("JFMAMJJASOND"))
+        style.points(ax, (shares.index - 0.5 - first) % 12, shares, "Data, all years")
+    ax.set_xticks(np.arange(12) + 0.5, np.roll(list("JFMAMJJASOND"), -first))
     ax.set(
         xlim=(0, 12), ylabel=style.label_of(parameter), title=f"Through {year if changes_by_year(fit) else 'the year'}"
     )

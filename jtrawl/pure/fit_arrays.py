@@ -73,7 +73,7 @@ class ArrayFit(eqx.Module):
         return f"ArrayFit({self.status}: {', '.join(f'{name}={x:.4g} ± {error:.2g}' for name, x, error in rows)})"
 
 
-@takes(Settings, without=("formulas", "estimator", "optimizer", "resolution", "cap", "prior"))
+@takes(Settings, without=("formulas", "estimator", "optimizer", "resolution", "cap", "prior", "year_start"))
 def fit_arrays(
     values: Float[ArrayLike, " n"],
     threshold: Float[ArrayLike, "*n"],

@@ -6,53 +6,28 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Float
 
 from jtrawl.errors import JtrawlError
 from jtrawl.fitting.results.result import Fit
 from jtrawl.notices import collected, warn
 from jtrawl.risk.blocks import Block, block_for, each, log_level
-from jtrawl.scenarios.year import PerYear, season_of, steps_per_year
-from jtrawl.series.screening.events import at_edges, values_per_step
+from jtrawl.scenarios.year import PerYear, steps_per_year
+from jtrawl.series import years as calendar
+from jtrawl.series.years import Years
 
 PERIODS = np.array([2.0, 10.0, 50.0])
 SIGNIFICANCE = 0.01
 FEWEST_YEARS = 5
-_COMPLETE_YEAR = 0.8
 # Clusters this much more or less frequent than stated move a level by about a quarter of σ. A long record shows less.
 _MATERIAL = 1.3
 # The chance, in the whole record, of a value that is so far out that it calls the fit or the value into question.
 _FREAK = 1e-3
 
 
-class Years(NamedTuple):
-    """A record cut into years, of which `maxima` and `counts` hold the nearly complete ones."""
-
-    starts: Int[np.ndarray, " years"]
-    complete: Bool[np.ndarray, " years"]
-    maxima: Float[np.ndarray, " complete"]  # times the tail's sign
-    counts: Float[np.ndarray, " complete"]
-
-
 def years_of(fit: Fit, per_year: PerYear = None) -> Years:
     """They depend on the fit's data alone."""
-    sample, record, steps = fit.sample, fit.sample.record, steps_per_year(fit, per_year)
-    positions, season, density = record.positions(), season_of(fit), values_per_step(record)
-    if season is not None and math.isclose(steps, season.steps, rel_tol=0.1):
-        years = season.years(positions)
-    elif record.clock is not None and math.isclose(steps, record.clock.per_year * density, rel_tol=0.01):
-        years = record.clock.years(positions)
-    else:
-        years = positions * density / steps
-    changes = np.diff(np.floor(years), prepend=-np.inf) != 0
-    starts = np.flatnonzero(changes | (np.diff(record.member_numbers(), prepend=0) != 0))
-    counts = np.add.reduceat(sample.observed, starts, dtype=float)
-    if record.times is None:
-        complete = counts >= _COMPLETE_YEAR * steps
-    else:  # a year with few events is no less complete
-        complete, counts = ~np.logical_or.reduceat(at_edges(record), starts) & (counts > 0), np.full(len(starts), steps)
-    maxima = np.maximum.reduceat(np.where(sample.observed, sample.sign * record.values, -np.inf), starts)
-    return Years(starts, complete, maxima[complete], counts[complete])
+    return calendar.years_of(fit.sample.record, fit.sample.sign, steps_per_year(fit, per_year), fit.sample.observed)
 
 
 def annual_extremes(fit: Fit, per_year: PerYear = None) -> pd.Series:

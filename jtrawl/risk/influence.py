@@ -19,6 +19,7 @@ from jtrawl.fitting.estimate import inverse_where
 from jtrawl.fitting.maximum import evaluate, solve_one
 from jtrawl.fitting.pairing import count_list, list_pairs, pair_up
 from jtrawl.fitting.results.result import Fit, require_fit
+from jtrawl.fitting.sample.clusters import clusters_of
 from jtrawl.fitting.verdict import RIDGE_PROMISE
 from jtrawl.numerics.progress import Progress
 from jtrawl.option_groups import takes
@@ -27,16 +28,6 @@ from jtrawl.risk.periods import RiskOptions
 from jtrawl.risk.questions import return_level, year_block
 
 Positions = Int[np.ndarray, " events"]
-
-
-def _events(fit: Fit, run: int) -> pd.DataFrame:
-    """The positions of each cluster's first, last and most extreme exceedance, and its size."""
-    sample = fit.sample
-    heights = pd.Series(sample.sign * sample.record.values[sample.where], sample.where)
-    groups = heights.groupby(np.cumsum(np.diff(sample.times()[1], prepend=-np.inf) > run))
-    size = groups.size().to_numpy()
-    edges = {"first": sample.where[size.cumsum() - size], "last": sample.where[size.cumsum() - 1]}
-    return pd.DataFrame(edges | {"peak": groups.idxmax().to_numpy(), "size": size})
 
 
 def _scores_by_event(fit: Fit, first: Positions, last: Positions) -> Float[np.ndarray, "size events"]:
@@ -96,8 +87,9 @@ def influence(
         (block, base), sign, estimate = year_block(fit, risk), fit.sample.sign, fit.estimate
         chance = np.exp(-risk.rates(np.array([period], dtype=float)))
         slope = (level - base) * each(log_level, fit, block, chance, estimate.free)[1][0]
-        events = _events(fit, run)
-        scores = _scores_by_event(fit, events["first"].to_numpy(), events["last"].to_numpy())
+        found = clusters_of(fit.sample, run)
+        events = pd.DataFrame({name: getattr(found, name) for name in ("first", "last", "peak", "size")})
+        scores = _scores_by_event(fit, found.first, found.last)
         events["effect"], events["without"] = (
             slope @ inverse_where(estimate.active, estimate.information) @ scores,
             np.nan,

@@ -14,9 +14,11 @@ from jtrawl.fitting.results.result import Fit
 from jtrawl.notices import warn
 from jtrawl.scenarios.year import in_season
 from jtrawl.series.screening.events import typical_times, values_per_step
+from jtrawl.series.years import beginnings, names_at
 
 Positions = Float[np.ndarray, " m"]
 _MOST_STEPS = 2_000_000
+_LAST_YEAR = 9999  # of dates
 
 
 class Scenario(NamedTuple):
@@ -126,8 +128,7 @@ def is_steady(fit: Fit) -> bool:
 
 def last_whole_year(fit: Fit) -> int:
     record = fit.sample.record
-    assert record.clock is not None
-    return int(record.clock.dates([np.floor(positions_of(record)[-1]) + 1])[0].year) - 1
+    return int(names_at(record, np.floor(record.positions()[-1:]) + 1).item()) - 1
 
 
 def default_year(fit: Fit) -> int:
@@ -136,13 +137,13 @@ def default_year(fit: Fit) -> int:
     unknown = np.isnan(sample.threshold.level) | (False if sample.design is None else ~sample.design.complete)
     if not np.any(unknown):
         return last
-    years = np.asarray(sample.record.labels().year)
+    years = names_at(sample.record, sample.record.positions())
     unknown = unknown & in_season(fit, positions_of(sample.record))
     return int(max(set(range(years[0] + 1, last + 1)) - set(years[unknown]), default=last))
 
 
 def positions_of_years(fit: Fit, first: int | None, years: float, per_year: float) -> Positions:
-    """The times of the values from the start of a calendar year; for undated data, those that end the record.
+    """The times of the values from the start of the year `first`; for undated data, those that end the record.
 
     `per_year` counts steps of the clock or, for undated data, values.
     """
@@ -155,5 +156,7 @@ def positions_of_years(fit: Fit, first: int | None, years: float, per_year: floa
         end = np.floor(positions_of(record)[-1]) + 1
         return typical_times(record, end - max(round(years * per_year / values_per_step(record)), 1), end)
     first = default_year(fit) if first is None else whole_number("The year", first, 1)
-    begin, end = np.ceil(record.clock.positions([f"{first:04d}-01-01", f"{first + int(years):04d}-01-01"]) - 1e-6)
+    if first + years > _LAST_YEAR:
+        raise JtrawlError(f"Years run up to {_LAST_YEAR}, and {first} is too late. Check the year.")
+    begin, end = np.ceil(beginnings(record, [first, first + int(years)]))
     return typical_times(record, begin, end + round(years % 1 * per_year))

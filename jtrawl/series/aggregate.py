@@ -13,7 +13,7 @@ from jtrawl.errors import DataError, JtrawlError
 from jtrawl.series.foreign import from_foreign
 from jtrawl.series.record import index_axis
 from jtrawl.series.roles import with_time_index
-from jtrawl.series.time.calendars import DAY, HOUR, MINUTE, month_of
+from jtrawl.series.time.calendars import DAY, HOUR, MINUTE, checked_month, month_of
 from jtrawl.series.time.clock import Clock
 from jtrawl.series.time.stamps import as_stamps
 from jtrawl.series.values import as_floats
@@ -45,6 +45,7 @@ def aggregate(
     complete: float | None = None,
     day_start: int = 0,
     stamped_at_end: bool = False,
+    year_start: int | str | None = None,
 ) -> Data:
     """Reduce a dated Series, or each column of a DataFrame, to one value a period.
 
@@ -57,6 +58,8 @@ def aggregate(
             for a sum, which a gap would bias low, and 0.75 otherwise.
         day_start: The hour at which a day starts, such as 9 for rain days. A day takes the date of its start.
         stamped_at_end: Each time marks the end of its interval, as with hours numbered 01:00 to 24:00.
+        year_start: The month in which a year starts, such as 10 for water years. With `to="3 months"`, 12 gives the
+            meteorological seasons. Like any period, a year takes the date of its start.
     """
     _check(how, window, complete, day_start)
     complete = (1.0 if how == "sum" else 0.75) if complete is None else complete
@@ -70,7 +73,7 @@ def aggregate(
         problem = "has no dates" if axis.clock is None else "has irregular times"
         raise DataError(f"The series {problem}, so its periods cannot be checked for completeness. Give regular dates.")
     axis.report_merges(len(frame))
-    target = _target(to, axis.clock)
+    target = _target(to, axis.clock, year_start)
     # Steps just outside the record belong to its first and last periods, and count as missing.
     margin = int(1.1 * axis.clock.per_year / target.per_year) + 2
     if margin > 10 * axis.length + 10**6:
@@ -103,16 +106,19 @@ def _check(how: str, window: int, complete: float | None, day_start: int) -> Non
         raise JtrawlError(f"day_start must be an hour from 0 to 23, not {day_start!r}.")
 
 
-def _target(to: str, clock: Clock) -> Clock:
-    """The clock of the periods, with position 0 at the start of 1970."""
+def _target(to: str, clock: Clock, year_start: int | str | None) -> Clock:
+    """The clock of the periods, with position 0 at the start of the year that begins in 1970."""
     match = re.fullmatch(r"([1-9]\d{0,3})?\s*([a-z]+?)s?", str(to).strip().lower())
     word = _SHORT.get(match[2], match[2]) if match else ""
     if match is None or word not in _PERIODS:
         raise JtrawlError(f"Cannot aggregate to {to!r}. Give hour, day, month, year, or a multiple such as '6 hours'.")
     unit, size = "month" if word in ("month", "year") else "microsecond", int(match[1] or 1) * _PERIODS[word]
+    if year_start is not None and (unit != "month" or size == 1):
+        raise JtrawlError(f"year_start has no effect on periods of {to!r}. Give to='year', or leave it out.")
+    origin = 0 if year_start is None else checked_month("year_start", year_start) - 1
     # Single hours stay distinct when the clocks go back; longer periods follow the wall clock.
     local = clock.timezone is not None and (unit == "month" or size > HOUR)
-    target = replace(clock, unit=unit, origin=0, size=size, offset=0, local=local)
+    target = replace(clock, unit=unit, origin=origin, size=size, offset=0, local=local)
     uneven = unit == clock.unit and size % clock.size
     if uneven or target.per_year > clock.per_year:
         raise DataError(f"Steps of {clock.step} do not add up to {target.step}. Choose a whole multiple of the step.")
@@ -124,7 +130,8 @@ def _periods(clock: Clock, positions: Int[np.ndarray, " n"], target: Clock, day_
     ticks = clock.ticks(positions) if same else as_stamps(clock.dates(positions)).local_ticks()
     if target.per_year < 367:
         ticks = ticks - day_start * HOUR
-    return np.maximum.accumulate((month_of(ticks, clock.calendar) if target.unit == "month" else ticks) // target.size)
+    units = month_of(ticks, clock.calendar) if target.unit == "month" else ticks
+    return np.maximum.accumulate((units - target.origin) // target.size)
 
 
 def _running_mean(values: Float[np.ndarray, " n"], window: int, complete: float) -> Float[np.ndarray, " n"]:

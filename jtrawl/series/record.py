@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jtrawl.errors import DataError
+from jtrawl.errors import DataError, JtrawlError
 from jtrawl.notices import warn
 from jtrawl.series.codes import describe_codes
 from jtrawl.series.foreign import from_foreign
@@ -48,6 +48,7 @@ class Record:
     absent: Bool[np.ndarray, " n"] | None = None
     notes: tuple[str, ...] = ()  # what was noticed on the way in, whatever is fitted
     doubts: tuple[str, ...] = ()  # what `screened` found for one tail and one set of options
+    year_start: int | None = None  # the month in which its years begin, if one was chosen; see `years`
 
     @property
     def label(self) -> str:
@@ -102,6 +103,15 @@ class Record:
         index = pd.MultiIndex(levels, np.divmod(where, self.members.period), names=[self.members.dimension, "time"])
         return pd.Series(array, index, name=name, copy=True)
 
+    def with_year_start(self, month: int | None) -> Record:
+        if month is None or month == self.year_start:
+            return self
+        if self.clock is None:
+            raise JtrawlError(
+                "year_start needs a series with dates. Give dates as its index or as times=, or leave it out."
+            )
+        return replace(self, year_start=month)
+
     def at(self, positions: Real[np.ndarray, " m"]) -> Record:
         """A single series of zeros at other times on the same clock, to align covariates with."""
         return replace(self, values=np.zeros(len(positions)), times=positions, members=None, absent=None)
@@ -116,6 +126,7 @@ class Record:
             isinstance(other, Record)
             and (self.clock, self.name, self.start) == (other.clock, other.name, other.start)
             and (self.single_precision, self.members) == (other.single_precision, other.members)
+            and self.year_start == other.year_start
             and np.array_equal(self.values, other.values, equal_nan=True)
             and np.array_equal(np.asarray(self.times), np.asarray(other.times))
             and np.array_equal(np.asarray(self.absent), np.asarray(other.absent))

@@ -9,6 +9,7 @@ from jaxtyping import Float
 from jtrawl.arguments import one_of, whole_number
 from jtrawl.errors import DataError, TooFewExceedances
 from jtrawl.fitting.fit import sample_from
+from jtrawl.fitting.sample.clusters import clusters_of
 from jtrawl.fitting.sample.exceedances import Exceedances
 from jtrawl.fitting.settings import Settings
 from jtrawl.limits import check_max_lag
@@ -52,24 +53,18 @@ def clusters(
     False if a missing value or an end of the record lies in the cluster or within `run` steps of it.
     """
     sample, run = _sample(data, threshold, quantile, times, tail, 0), whole_number("run", run, 1)
-    where, n, labels = sample.where, len(sample.observed), sample.record.labels()
-    opens = np.diff(where, prepend=-run - 1) > run
-    by_cluster = pd.DataFrame(
-        {"at": where, "excess": sample.sizes, "height": sample.sign * sample.record.values[where]}
-    )
-    groups = by_cluster.groupby(np.cumsum(opens))
-    first, last = (groups["at"].agg(edge).to_numpy(int) for edge in ("min", "max"))
-    peak, missing = where[groups["height"].idxmax().to_numpy(int)], _missing_before(sample)
+    found, n, labels = clusters_of(sample, run), len(sample.observed), sample.record.labels()
+    first, last, peak, missing = found.first, found.last, found.peak, _missing_before(sample)
     unbroken = missing[np.minimum(last + run + 1, n)] == missing[np.maximum(first - run, 0)]
     return pd.DataFrame(
         {
             "start": labels[first],
             "end": labels[last],
-            "size": groups.size().to_numpy(),
+            "size": found.size,
             "duration": last - first + 1,
             "peak": sample.record.values[peak],
             "peak_time": labels[peak],
-            "total_excess": groups["excess"].sum().to_numpy(),
+            "total_excess": found.total_excess,
             "complete": unbroken & (first >= run) & (last + run < n),
         }
     )
@@ -83,7 +78,7 @@ def runs_index(sample: Exceedances, run: int) -> float:
         raise TooFewExceedances(
             f"No exceedance is followed by {run} observed steps. Use a shorter run or a less extreme threshold."
         )
-    return float(np.mean((np.diff(where, append=np.inf) > run)[seen]))
+    return float(np.mean(np.isin(where[seen], clusters_of(sample, run).last)))
 
 
 def _intervals_index(sample: Exceedances) -> float:

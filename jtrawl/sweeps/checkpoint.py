@@ -29,7 +29,7 @@ from jtrawl.sweeps.plan import Plan
 from jtrawl.sweeps.rows import Row, Station
 from jtrawl.sweeps.samples import could_belong
 
-FORMAT, VERSION = "jtrawl-sweep-checkpoint", 2
+FORMAT, VERSION = "jtrawl-sweep-checkpoint", 3
 _SECONDS_BETWEEN_SYNCS = 2.0
 
 Named = Iterable[tuple[Hashable, Station]]
@@ -131,7 +131,7 @@ class Checkpoint:
             recognised = False
         if not recognised:
             raise JtrawlError(f"{self._path} exists and is not a checkpoint. Choose another path, or remove the file.")
-        if header.get("version") not in (1, VERSION):
+        if header.get("version") not in range(1, VERSION + 1):
             raise JtrawlError(
                 f"{self._path} has format version {header.get('version')!r}, and this jtrawl reads versions 1 to "
                 f"{VERSION}. Upgrade jtrawl."

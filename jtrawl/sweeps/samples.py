@@ -62,6 +62,7 @@ def check_options_apply(plan: Plan, stations: Iterable[Station]) -> None:
     for record in (station for station in stations if isinstance(station, Record)):
         try:
             with collected():
+                record.with_year_start(plan.settings[0].year_start)
                 design_for(record, plan.settings[0], plan.covariates, ~np.isnan(record.values))
                 if (pairings := _trial_pairings(plan, record)) is None:
                     continue

@@ -1,4 +1,3 @@
-import dataclasses
 
 import numpy as np
 import pandas as pd
@@ -6,8 +5,8 @@ import pytest
 
 import jtrawl as jt
 from jtrawl.risk.annual import annual_extremes
-from jtrawl.scenarios.year import season_of
 from jtrawl.series.record import as_record
+from jtrawl.series.season import season_of
 from jtrawl.uncertainty.bootstrap import simulate_model
 from tests.samples import SEASONAL_FORMULAS, SEASONAL_TRUTH, seasonal, seasonal_model
 
@@ -129,11 +128,10 @@ def test_the_observed_season_with_formulas(x64):
 
 
 @pytest.mark.parametrize(("freq", "steps"), [("h", 92 * 24), ("B", 92 * 5 / 7), ("7D", 92 / 7), ("MS", 3), ("ME", 3)])
-def test_a_summer_in_other_steps(rain_fit, freq, steps):
+def test_a_summer_in_other_steps(freq, steps):
     def season(dates):
         record = as_record(pd.Series(1.0, dates))
-        sample = dataclasses.replace(rain_fit.sample, record=record, observed=~np.isnan(record.values))
-        return season_of(dataclasses.replace(rain_fit, sample=sample))
+        return season_of(record, ~np.isnan(record.values))
 
     dates = pd.date_range("2000", "2012", freq=freq)
     assert season(dates) is None

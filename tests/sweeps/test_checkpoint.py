@@ -71,7 +71,7 @@ def test_every_version_resumes_and_is_then_the_newest(tmp_path, counted, version
     options = {"return_periods": [10], "per_year": 100} if version == 2 else {}
     resumed = jt.sweep(stations, [0.8, 0.9], checkpoint=path, **options)
     assert len(counted) == 1
-    assert json.loads(path.read_text().partition("\n")[0])["version"] == 2
+    assert json.loads(path.read_text().partition("\n")[0])["version"] == 3
     pd.testing.assert_frame_equal(jt.sweep(stations, [0.8, 0.9], checkpoint=path, **options), resumed)
     assert len(counted) == 1
     fresh = jt.sweep(stations, [0.8, 0.9], **options)

@@ -64,6 +64,7 @@ def network(
         quantile=quantile,
         attributes=chosen,
         tail=tail,
+        year_start=reading.year_start,
         per_year=options.per_year(per_year),
     )
     print(pooled.summary(), file=sys.stderr)

@@ -49,7 +49,7 @@ def grid_in(file: str | Path, reading: Reading) -> Iterator["xr.DataArray | None
     with array:
         if array.ndim < 3:
             yield None
-        elif reading != Reading(column=reading.column, time_column=reading.time_column):
+        elif reading != Reading(column=reading.column, time_column=reading.time_column, year_start=reading.year_start):
             print("Note: with these reading options the grid is read whole, and gives a table.", file=sys.stderr)
             yield None
         else:

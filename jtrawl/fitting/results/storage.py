@@ -1,7 +1,7 @@
 """Saved fits: versioned JSON with the data, the settings and the results. Nothing is fitted again on loading.
 
-Version 2 holds every field of the settings, the estimate and the record, and a checksum. Version 1 had the options of
-the paper's estimator and no checksum.
+Version 3 holds every field of the settings, the estimate and the record, and a checksum. Version 2 lacks some fields,
+which take their defaults. Version 1 had the options of the paper's estimator and no checksum.
 """
 
 import dataclasses
@@ -27,7 +27,7 @@ from jtrawl.likelihood.prior import Prior
 from jtrawl.series.record import Members, Record
 from jtrawl.series.time.clock import Clock
 
-FORMAT, VERSION = "jtrawl-fit", 2
+FORMAT, VERSION = "jtrawl-fit", 3
 
 Document = dict[str, Any]
 

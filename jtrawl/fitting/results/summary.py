@@ -11,6 +11,7 @@ import numpy as np
 
 from jtrawl.fitting.results.fitted import Fitted
 from jtrawl.series.screening.screen import describe_layout
+from jtrawl.series.time.calendars import MONTHS
 
 _MEANINGS = {
     "xi": "shape of the tail",
@@ -70,6 +71,8 @@ def _description(fit: Fitted) -> list[str]:
         f"({fit.n_exceedances / fit.n_observed:.2%}){gaps}; {fit.n_pairs:,} pairs {_lags(fit)}"
     ]
     lines += describe_layout(fit.sample.record)
+    if (month := fit.sample.record.year_start or 1) > 1:
+        lines.append(f"Years run from {MONTHS[month - 1]}, and are named after the year in which they end")
     recording = [f"rounded to {fit.resolution:.4g}"] if fit.resolution else []
     if fit.sample.cap is not None:
         recording.append(f"{fit.sample.censored.sum():,} censored at {fit.sample.cap:g}")

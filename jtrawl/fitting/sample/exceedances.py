@@ -14,6 +14,7 @@ from jtrawl.errors import DataError, JtrawlError, TooFewExceedances
 from jtrawl.fitting.settings import Settings
 from jtrawl.series.record import Record
 from jtrawl.series.screening.screen import screened
+from jtrawl.series.season import Season, season_of
 
 if TYPE_CHECKING:
     from jtrawl.covariates.design import Design
@@ -50,6 +51,10 @@ class Exceedances:
     @functools.cached_property
     def n_observed(self) -> int:
         return int(np.count_nonzero(self.observed))
+
+    @functools.cached_property
+    def season(self) -> Season | None:
+        return season_of(self.record, self.observed)
 
     @property
     def n_dropped(self) -> int:
@@ -196,7 +201,8 @@ def sign_of(settings: Settings) -> int:
 
 
 def screened_for(record: Record, settings: Settings) -> Record:
-    """The record with its absent steps as the settings take them, and with what is doubtful about it noted."""
+    """The record with its years and absent steps as the settings take them, and with its doubts noted."""
+    record = record.with_year_start(settings.year_start)
     return screened(record, sign_of(settings), absent=settings.absent, censored=settings.cap is not None)
 
 

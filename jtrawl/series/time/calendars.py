@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+
+from jtrawl.errors import JtrawlError
 
 if TYPE_CHECKING:
     from jaxtyping import Int
@@ -17,6 +19,8 @@ DAY = 24 * HOUR
 DAYS_PER_YEAR = {"standard": 365.25, "julian": 365.25, "noleap": 365.0, "all_leap": 366.0, "360_day": 360.0}
 ALIASES = {"gregorian": "standard", "proleptic_gregorian": "standard", "365_day": "noleap", "366_day": "all_leap"}
 
+MONTHS = "January February March April May June July August September October November December".split()  # noqa: SIM905
+
 _COMMON = [31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31]
 _LEAP = [31, 29, *_COMMON[2:]]
 # The day on which each month starts, over one cycle of the calendar from 1970.
@@ -26,6 +30,14 @@ _CYCLES = {
     "all_leap": np.cumsum([0, *_LEAP]),
     "julian": np.cumsum([0, *_COMMON, *_COMMON, *_LEAP, *_COMMON]),
 }
+
+
+def checked_month(name: str, month: Any) -> int:
+    """From 1 to 12, given that number, the month's English name or its first three letters."""
+    for number, word in enumerate(MONTHS, 1):
+        if str(month).lower() in (str(number), word.lower(), word[:3].lower()):
+            return number
+    raise JtrawlError(f"{name} must be a month, from 1 to 12 or by name, such as 10 or 'October'; not {month!r}.")
 
 
 def month_of(ticks: Int[np.ndarray, " n"], calendar: str) -> Int[np.ndarray, " n"]:

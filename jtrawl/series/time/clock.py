@@ -69,7 +69,14 @@ class Clock:
 
     def positions(self, dates: Any) -> Float[np.ndarray, " n"]:
         """The inverse of `dates`. Dates without a time zone are taken to be in the clock's."""
-        ticks = self._ticks_of(dates)
+        return self._positions(self._ticks_of(dates))
+
+    def month_positions(self, months: Int[np.ndarray, " n"]) -> Float[np.ndarray, " n"]:
+        """Where these months, counted from January 1970, begin on the wall clock."""
+        ticks = calendars.month_start(months, self.calendar)
+        return self._positions(ticks) if self.timezone is None or self.local else self.positions(Stamps(ticks).index())
+
+    def _positions(self, ticks: Int[np.ndarray, " n"]) -> Float[np.ndarray, " n"]:
         if self.unit == "microsecond":
             whole, rest = np.divmod(ticks - self.origin, self.size)
             return whole + rest / self.size

@@ -116,7 +116,7 @@ def test_edited_files_are_refused(name, changes, tmp_path):
 def test_version_1_becomes_version_2_whole(tmp_path):
     old = jt.load(FIXTURES / "fit-v1.json")
     new = reloaded(old, tmp_path)
-    assert json.loads((tmp_path / "fit.json").read_text())["version"] == 2
+    assert json.loads((tmp_path / "fit.json").read_text())["version"] == 3
     assert (new.to_dict(), new.sample.record) == (old.to_dict(), old.sample.record)
 
 
