@@ -20,6 +20,7 @@ from jtrawl.fitting.estimate import conclude
 from jtrawl.fitting.fit import sample_from
 from jtrawl.fitting.maximum import BATCH, solve_many, solve_one
 from jtrawl.fitting.pairing import grid_for, pair_up
+from jtrawl.fitting.problem import Tries
 from jtrawl.fitting.settings import Settings
 from jtrawl.likelihood import pair_sum
 from jtrawl.likelihood.family import Family
@@ -33,7 +34,7 @@ def stages(data: Path) -> None:
     pairing = pair_up(fit.sample, fit.settings)
     maximum = solve_one(pairing.family, pairing.problem)
     idle = pairing.problem._replace(
-        plan=0 * pairing.problem.plan, terms=pairing.problem.terms._replace(bounds=0 * pairing.problem.terms.bounds)
+        tries=Tries(False, False, 0), terms=pairing.problem.terms._replace(bounds=0 * pairing.problem.terms.bounds)
     )
     works = {
         "Checking the data and finding the exceedances": lambda: sample_from(rain, None, fit.settings, 8.9, None, None),
@@ -71,7 +72,7 @@ def jets(data: Path) -> None:
     for name, options in (("Heathrow", {}), ("The same, general and rounded", {"model": "general", "resolution": 0.1})):
         settings, hessians = Settings(**options), []
         pairing = pair_up(sample_from(rain, None, settings, 8.9, None, None), settings)
-        arguments = pairing.problem.terms, pairing.problem.box[0]
+        arguments = pairing.problem.terms, pairing.problem.box.start
         for method, most in (("jets", 12), ("JAX's own", 0)):
 
             def derivatives(family: Family, *given: Any, most: int = most) -> Any:

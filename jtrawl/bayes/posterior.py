@@ -40,7 +40,7 @@ def _reported(fit: Fit, free: Float[np.ndarray, "draws size"]) -> Float[np.ndarr
 
 def _summarised(fit: Fit, trace: nuts.Trace, priors: dict[str, str]) -> Posterior:
     free, labels = np.concatenate(trace.free), fit.parameter_map.labels
-    reported, fixed = _reported(fit, free), fit.parameter_map.hold(fit.settings.fixed)[1]
+    reported, fixed = _reported(fit, free), fit.parameter_map.hold(fit.settings.fixed).values
     for label, value in fixed.items():
         reported[:, labels.index(label)] = value
     values = reported[:, : -len(MARGINAL)].reshape(*trace.free.shape[:2], -1)

@@ -14,7 +14,7 @@ from jtrawl.fitting.results.result import Fit
 from jtrawl.fitting.sample.exceedances import Exceedances
 from jtrawl.likelihood.family import Family
 from jtrawl.likelihood.lags import LADDER
-from jtrawl.likelihood.listed_pairs import distinct
+from jtrawl.likelihood.pair_table import distinct
 from jtrawl.numerics import compiled
 
 Vector = Float[np.ndarray, " k"]

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from jtrawl.fitting.maximum import Maximum
 from jtrawl.fitting.pairing import Pairing
+from jtrawl.fitting.problem import Maximum
 from jtrawl.fitting.sample.exceedances import Exceedances
 from jtrawl.fitting.sample.settling import lattice_of
 from jtrawl.likelihood.starts import observed_chi
@@ -22,11 +22,12 @@ def _too_clustered(pairing: Pairing, maximum: Maximum) -> str | None:
     if family.frees_alpha and "alpha" not in pairing.fixed:
         return None
     alpha = math.exp(maximum.free[0]) if family.model.kind == "original" else pairing.fixed.get("alpha", 1.0)
-    probability = float(maximum.reported[-2])
+    probability = float(maximum.summary.probability)
     if sample.rows is not None:
-        log_kappa = family.predictors(maximum.free, sample.rows[sample.where])[2]
+        *_, log_kappa = family.predictors(maximum.free, sample.rows[sample.where])
         probability = float(np.mean(1 / (1 + np.exp(np.minimum(log_kappa, 100)))))
     cap = (2 - probability ** (1 / alpha)) ** -alpha
+    # Two binomial standard errors; and less than two points is no reason to change the model.
     if observed - cap <= max(0.02, 2 * math.sqrt(cap * (1 - cap) / len(sample.where))):
         return None
     return (
@@ -69,7 +70,7 @@ def cautions(pairing: Pairing, maximum: Maximum, correlation_error: float) -> li
     notes = record_warnings(sample.record, sample.sign, sample.threshold.level)
     notes += filter(None, [_too_clustered(pairing, maximum), _coarsely_rounded(sample)])
     latent_has_prior = pairing.prior is not None and pairing.prior.precision[pairing.family.latent_start :].any()
-    if maximum.reported[-1] < correlation_error and not latent_has_prior:
+    if maximum.summary.correlation < correlation_error and not latent_has_prior:
         notes.append(
             "There is hardly any visible dependence: the latent correlation is within one standard error of zero, so "
             "its parameters are poorly determined. Check with independence_test, or try a lower threshold."

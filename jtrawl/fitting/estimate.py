@@ -2,21 +2,28 @@
 
 import dataclasses
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float
 
 from jtrawl.errors import DataError
 from jtrawl.fitting.cautions import cautions
-from jtrawl.fitting.maximum import Maximum
 from jtrawl.fitting.pairing import Pairing
-from jtrawl.fitting.verdict import curvature_of, judge
+from jtrawl.fitting.problem import Maximum
+from jtrawl.fitting.status import OK, STATUSES, active_block, curvature_of, judge, where_known
+from jtrawl.fitting.verdict import in_words, least_xi
 from jtrawl.likelihood import sandwich
 from jtrawl.likelihood.prior import Prior
 
 MARGINAL = ("xi", "sigma", "exceedance_probability")
 Matrix = Float[np.ndarray, "size size"]
+
+
+class Marginal(NamedTuple):
+    xi: float
+    sigma: float
+    probability: float
 
 
 class Equations(NamedTuple):
@@ -31,9 +38,10 @@ class Equations(NamedTuple):
 def variability_of(
     pairing: Pairing, totals: Float[np.ndarray, "k length"], used: Bool[np.ndarray, " k"]
 ) -> tuple[np.ndarray, int]:
-    return sandwich.variability(
-        totals, used, pairing.timeline.stride, pairing.timeline.reach, pairing.settings.bandwidth
-    )
+    """J, and its bandwidth in steps. Only the scores marked `used` steer an automatic one."""
+    timeline = pairing.timeline
+    window = int(sandwich.window_for(totals, used, timeline.stride, timeline.reach, pairing.settings.bandwidth))
+    return sandwich.bartlett(totals, window), window * timeline.stride - 1
 
 
 def _score_equations(pairing: Pairing, maximum: Maximum, active: Bool[np.ndarray, " size"]) -> Equations:
@@ -66,14 +74,18 @@ class Estimate:
         return np.sqrt(np.maximum(self.cov.diagonal(), 0))
 
     @property
+    def marginal(self) -> Marginal:
+        """With formulas, at the average covariates."""
+        return Marginal(*self.values[-len(MARGINAL) :].tolist())
+
+    @property
     def has_errors(self) -> bool:
         return bool(np.isfinite(self.free_cov).all())
 
 
-def inverse_where(active: Bool[np.ndarray, " size"], matrix: Matrix) -> Matrix:
-    """The inverse of the active block, with zeros around it."""
-    both = active & active[:, None]
-    return np.linalg.inv(np.where(both, matrix, np.eye(len(active)))) * both
+def inverse_where(active: Bool[Any, " size"], matrix: Float[Any, "size size"]) -> Float[Any, "size size"]:
+    """The inverse of the active block, with zeros around it, in NumPy or JAX."""
+    return matrix.__array_namespace__().linalg.inv(active_block(active, matrix)) * (active[None] & active[:, None])
 
 
 def conclude(pairing: Pairing, maximum: Maximum, equations: Equations | None = None) -> Estimate:
@@ -84,13 +96,13 @@ def conclude(pairing: Pairing, maximum: Maximum, equations: Equations | None = N
             if pairing.fixed
             else "The likelihood overflows on these values. Look for a missing-value code among them, or rescale them."
         )
-    curvature = curvature_of(pairing, maximum)
-    verdict = judge(pairing, maximum, curvature)
+    curvature = curvature_of(pairing.family, pairing.problem.box, maximum)
+    verdict = judge(pairing.family, maximum, curvature, least_xi(pairing, maximum))
     slope, variability, cross, bandwidth = equations or _score_equations(pairing, maximum, curvature.active)
     inverse = curvature.inverse if equations is None else inverse_where(curvature.active, slope)
     loglik, prior = float(maximum.loglik), pairing.prior
     if prior is not None:
-        loglik, variability = loglik + prior.penalty(maximum.free), variability + prior.variability
+        loglik, variability = loglik + float(prior.penalty(maximum.free)), variability + prior.variability
     if pairing.allowance is not None:
         variability = variability + slope @ pairing.allowance @ slope.T
     free_cov = inverse @ variability @ inverse.T
@@ -100,18 +112,16 @@ def conclude(pairing: Pairing, maximum: Maximum, equations: Equations | None = N
 
     values, jacobian = pairing.parameter_map.with_coefficients(maximum.free, maximum.reported, maximum.jacobian)
     cov = jacobian @ free_cov @ jacobian.T
-    correlation_error = math.sqrt(abs(cov[-1, -1])) if verdict.status == "ok" else 0
+    correlation_error = math.sqrt(abs(cov[-1, -1])) if verdict.code == OK else 0
     notes = [] if pairing.is_replicate else cautions(pairing, maximum, correlation_error)
-    values, cov = values[:-1].copy(), cov[:-1, :-1]
-    if verdict.status != "ok":
-        latent = slice(pairing.family.margin_size, -len(MARGINAL))
-        cov[latent] = cov[:, latent] = np.nan
-    for label, value in pairing.fixed.items():
-        k = pairing.parameter_map.labels.index(label)
-        values[k], cov[k], cov[:, k] = value, 0, 0
+    values, cov = values[:-1].copy(), cov[:-1, :-1]  # without the correlation
+    if verdict.code != OK or pairing.fixed:
+        places, fixed = np.arange(len(values)), [pairing.parameter_map.labels.index(label) for label in pairing.fixed]
+        is_latent = (places >= pairing.family.margin_size) & (places < len(values) - len(MARGINAL))
+        values[fixed], cov = list(pairing.fixed.values()), where_known(cov, verdict, is_latent, np.isin(places, fixed))
     return Estimate(
-        verdict.status,
-        tuple(filter(None, [verdict.message, *notes])),
+        STATUSES[verdict.code],
+        tuple(filter(None, [in_words(pairing, maximum, curvature, verdict), *notes])),
         loglik,
         -2 * loglik + 2 * penalty,
         bandwidth,
@@ -123,6 +133,6 @@ def conclude(pairing: Pairing, maximum: Maximum, equations: Equations | None = N
         maximum.information.copy(),
         variability,
         curvature.active,
-        curvature.flat,
+        curvature.flat[curvature.flat.any(axis=1)],
         prior,
     )

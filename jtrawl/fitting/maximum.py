@@ -11,65 +11,39 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int
 
+from jtrawl.fitting.problem import Box, Maximum, SolverInput, Summary, Tries
 from jtrawl.likelihood import pair_sum
 from jtrawl.likelihood.family import Family
-from jtrawl.likelihood.pair_sum import CHUNK, PairTable
-from jtrawl.likelihood.pair_table import bucket
-from jtrawl.likelihood.starts import COUNTED_LAGS, latent_starts
+from jtrawl.likelihood.pair_sum import CASES, PairTable
+from jtrawl.likelihood.pair_table import COUNTED_LAGS, LagCounts, bucket
+from jtrawl.likelihood.starts import latent_starts
 from jtrawl.numerics import compiled, trust_region
-from jtrawl.numerics.trust_region import Derivatives, Optimum, Region
+from jtrawl.numerics.trust_region import Derivatives, Optimum
 
-BATCH = 16
+BATCH = 16  # fits in one call, which spreads its fixed cost to a few per cent
 # Each capacity is a program of its own, and clearing a larger one costs a tenth of the simplest fits.
 _SMALLEST_PACK, _SMALLEST_PACK_OF_SLOW_FITS = 2**15, 2**17
 
 
-class SolverInput(NamedTuple):
-    terms: PairTable
-    counts: Float[Any, "4 counted_lags"]
-    box: Float[Any, "6 size"]  # start, lower and upper bounds, 1 where held, and the prior's centre and stiffness
-    plan: Int[Any, " 3"]  # whether to try the given start, whether to try those from the data, and the most steps
-
-    @property
-    def region(self) -> Region:
-        return Region(self.box[1], self.box[2], self.box[3] > 0)
-
-
-class Maximum(NamedTuple):
-    free: Float[Any, " size"]
-    loglik: Float[Any, ""]  # less the prior's penalty, as in the next two
-    gradient: Float[Any, " size"]
-    information: Float[Any, "size size"]  # H, minus the Hessian
-    promise: Float[Any, ""]
-    evaluations: Int[Any, ""]
-    reported: Float[Any, " reported"]  # see `report`
-    jacobian: Float[Any, "reported size"]
-    scores: Float[Any, "size entries"]  # of each distinct pair
-
-    @property
-    def converged(self) -> bool:
-        return bool(self.promise < trust_region.TOLERANCE)
-
-
 def report(family: Family, problem: SolverInput, free: Float[Array, " size"]) -> Float[Array, " reported"]:
-    """The parameters, then ξ, σ and the exceedance probability at the average covariates, then r."""
-    design, shortest_lag = problem.terms.design, problem.counts[0, 0]
+    """The parameters, then the `Summary`."""
+    design, shortest_lag = problem.terms.design, problem.counts.lag[0]
     model = family.model_at(free, None if design is None else design[-1])
     xi, sigma, log_probability = model.margin
-    summary = jnp.stack([xi, sigma, jnp.exp(log_probability), model.latent.autocorrelation(shortest_lag)])
+    summary = jnp.stack(Summary(xi, sigma, jnp.exp(log_probability), model.latent.autocorrelation(shortest_lag)))
     return jnp.concatenate([*(jnp.ravel(block.constrain(free)) for block in family.blocks), summary])
 
 
 def objective(family: Family, problem: SolverInput, free: Float[Array, " size"]) -> Derivatives:
     """The log-likelihood less the prior's penalty."""
     value, gradient, hessian = pair_sum.derivatives(family, problem.terms, free)
-    distance, stiffness = free - problem.box[4], problem.box[5]
+    distance, stiffness = free - problem.box.centre, problem.box.stiffness
     pull = stiffness * distance
     return Derivatives(value - jnp.sum(pull * distance) / 2, gradient - pull, hessian - jnp.diag(stiffness))
 
 
 def _best_of_starts(family: Family, problem: SolverInput) -> Optimum:
-    given, region = problem.box[0], problem.region
+    given, region = problem.box.start, problem.box.region
     starts = jnp.concatenate([given[None], latent_starts(family, given, region.held, problem.counts)])
     # A family whose parameters can be permuted gets a last pass from the best result in its canonical order.
     reorders = any(family.shapes)
@@ -81,15 +55,16 @@ def _best_of_starts(family: Family, problem: SolverInput) -> Optimum:
             ordered = family.latent_free(family.latent_at(best.free).canonical())
             canonical = jnp.concatenate([best.free[: family.latent_start], *ordered])
             start = jnp.where(last, jnp.where(region.held[family.latent_start :].any(), best.free, canonical), start)
-        new = trust_region.maximise(evaluate, start, region, problem.plan[2])
+        new = trust_region.maximise(evaluate, start, region, problem.tries.max_steps)
+        # Ties, to within the solver's tolerance, go to the better converged; and on a ridge to the canonical order.
         better = new.at.value > best.at.value + jnp.where(
             last, -1e-4, jnp.where(new.promise < best.promise, -1e-6, 1e-6)
         )
         chosen = jax.tree.map(lambda a, b: jnp.where(better, a, b), new, best)
         return chosen._replace(evaluations=best.evaluations + new.evaluations)
 
-    end = jnp.where(problem.plan[1], len(starts) + reorders, 1)
-    return lax.fori_loop(1 - problem.plan[0], end, attempt, trust_region.unevaluated(given))
+    end = jnp.where(problem.tries.from_data, len(starts) + reorders, 1)
+    return lax.fori_loop(1 - problem.tries.given, end, attempt, trust_region.unevaluated(given))
 
 
 def solve(family: Family, problem: SolverInput, scores: Float[Array, "size capacity"] | None = None) -> Maximum:
@@ -112,26 +87,31 @@ class _Pack(NamedTuple):
 
 def _row_of(problem: SolverInput, first_chunk: int) -> Float[np.ndarray, " k"]:
     terms = problem.terms
-    parts = [1], terms.bounds + first_chunk, problem.plan, problem.counts.ravel(), problem.box.ravel()
+    parts = [1], terms.bounds + first_chunk, problem.tries, *problem.counts, *problem.box
     return np.concatenate(parts if terms.recording is None else (*parts, terms.recording))
 
 
 def _problem_in(family: Family, pack: _Pack, row: Float[Array, " k"]) -> SolverInput:
-    _, bounds, plan, counts, box, recording = jnp.split(row, np.cumsum([1, 5, 3, 4 * COUNTED_LAGS, 6 * family.size]))
+    sizes = 1, len(CASES) + 1, len(Tries._fields), len(LagCounts._fields) * COUNTED_LAGS, len(Box._fields) * family.size
+    _, bounds, tries, counts, columns, recording = jnp.split(row, np.cumsum(sizes))
+    box = Box(*columns.reshape(-1, family.size))
     terms = PairTable(
         pack.table, bounds.astype(jnp.int32), pack.rows, pack.design, recording if len(recording) else None
     )
-    return SolverInput(terms, counts.reshape(4, -1), box.reshape(6, -1), plan.astype(int))
+    return SolverInput(
+        terms, LagCounts(*counts.reshape(-1, COUNTED_LAGS)), box._replace(held=box.held > 0), Tries(*tries.astype(int))
+    )
 
 
 def _solve_pack(family: Family, pack: _Pack) -> tuple[Float[Array, "most k"], Float[Array, "size capacity"]]:
     """A row for each problem, as `_maximum_from` reads it, and the scores of all."""
 
     def solve_next(i: Array, found: tuple[Array, Array]) -> tuple[Array, Array]:
-        *small, scores = solve(family, _problem_in(family, pack, pack.problems[i]), found[1])
-        return found[0].at[i].set(jnp.concatenate([jnp.ravel(part) for part in small])), scores
+        rows, scores = found
+        *small, scores = solve(family, _problem_in(family, pack, pack.problems[i]), scores)
+        return rows.at[i].set(jnp.concatenate([jnp.ravel(part) for part in small])), scores
 
-    size, reported = family.size, sum(len(block.labels) for block in family.blocks) + 4
+    size, reported = family.size, sum(len(block.labels) for block in family.blocks) + len(Summary._fields)
     rows = jnp.zeros((len(pack.problems), 3 + size * (size + 2) + reported * (size + 1)))
     start = rows, jnp.zeros((size, pack.table.shape[1]))
     return lax.fori_loop(0, pack.problems[:, 0].sum().astype(int), solve_next, start)  # type: ignore[no-any-return]
@@ -146,16 +126,12 @@ def _maximum_from(row: Float[np.ndarray, " k"], scores: Float[np.ndarray, "size 
     return Maximum(*head, summary[:reported], summary[reported:].reshape(reported, size), scores)
 
 
-def _filled(problem: SolverInput) -> int:
-    return int(problem.terms.bounds[-1]) * CHUNK
-
-
 def _end_to_end(tables: Sequence[Any], problems: Sequence[SolverInput], capacity: int) -> Any:
     if tables[0] is None or (len(tables) == 1 and tables[0].shape[1] == capacity):
         return tables[0]
     joined = compiled.aligned((len(tables[0]), capacity), tables[0].dtype)
-    parts = [table[:, : _filled(problem)] for table, problem in zip(tables, problems, strict=True)]
-    np.concatenate(parts, axis=1, out=joined[:, : sum(map(_filled, problems))])
+    parts = [table[:, : problem.terms.filled] for table, problem in zip(tables, problems, strict=True)]
+    np.concatenate(parts, axis=1, out=joined[:, : sum(part.shape[1] for part in parts)])
     return joined
 
 
@@ -174,8 +150,8 @@ def _packed(problems: Sequence[SolverInput]) -> _Pack:
 
 
 def _capacity(problem: SolverInput) -> int:
-    is_simplest = problem.box.shape[1] == 4 and problem.terms.recording is None
-    return bucket(_filled(problem), _SMALLEST_PACK if is_simplest else _SMALLEST_PACK_OF_SLOW_FITS)
+    is_simplest = len(problem.box.start) == 4 and problem.terms.recording is None
+    return bucket(problem.terms.filled, _SMALLEST_PACK if is_simplest else _SMALLEST_PACK_OF_SLOW_FITS)
 
 
 def _groups(problems: Sequence[SolverInput]) -> list[list[int]]:
@@ -184,11 +160,11 @@ def _groups(problems: Sequence[SolverInput]) -> list[list[int]]:
     room, last = 0, None
     for place, problem in enumerate(problems):
         kind = _capacity(problem), id(problem.terms.design), problem.terms.recording is None
-        if kind != last or _filled(problem) > room or len(groups[-1]) == BATCH:
+        if kind != last or problem.terms.filled > room or len(groups[-1]) == BATCH:
             groups.append([])
             room, last = kind[0], kind
         groups[-1].append(place)
-        room -= _filled(problem)
+        room -= problem.terms.filled
     return groups
 
 
@@ -209,18 +185,20 @@ def solve_many(family: Family, problems: Sequence[SolverInput]) -> list[Maximum]
     groups = [[problems[place] for place in group] for group in _groups(problems)]
     maxima = []
     for group, (rows, scores) in zip(groups, _solve_packs(family, map(_packed, groups)), strict=True):
-        edges = itertools.pairwise(itertools.accumulate(map(_filled, group), initial=0))
+        edges = itertools.pairwise(itertools.accumulate((problem.terms.filled for problem in group), initial=0))
         maxima += [_maximum_from(row, scores[:, begin:end]) for row, (begin, end) in zip(rows, edges, strict=False)]
     return maxima
 
 
 def solve_one(family: Family, problem: SolverInput) -> Maximum:
     rows, scores = compiled.fetch(_solve_pack, (family,), _packed([problem]))
-    return _maximum_from(rows[0], scores[:, : _filled(problem)])
+    return _maximum_from(rows[0], scores[:, : problem.terms.filled])
 
 
 def evaluate(family: Family, problem: SolverInput, free: Float[np.ndarray, " size"]) -> Maximum:
     """The derivatives and scores at a point, from the program that the fit has already compiled."""
-    box = np.array([free, free, free, np.ones_like(free), *problem.box[4:]])
-    found = solve_one(family, problem._replace(box=box, plan=np.array([1, 0, 0])))
-    return found._replace(scores=np.pad(found.scores, ((0, 0), (0, problem.terms.table.shape[1] - _filled(problem)))))
+    box = problem.box._replace(lower=free, upper=free, held=np.ones(len(free), dtype=bool))
+    found = solve_one(family, problem._replace(box=box).starting_at(free, max_steps=0))
+    return found._replace(
+        scores=np.pad(found.scores, ((0, 0), (0, problem.terms.table.shape[1] - problem.terms.filled)))
+    )

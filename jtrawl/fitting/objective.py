@@ -77,9 +77,10 @@ def pairwise_likelihood(
     """
     settings = Settings(**options)
     pairing = pair_up(sample_from(data, times, settings, threshold, quantile, covariates), settings)
-    terms, counts, (start, _, _, held, *_), _ = pairing.problem
+    terms, box = pairing.problem.terms, pairing.problem.box
+    start = box.start
     if isinstance(settings.latent, str):
-        start = compiled.fetch(latent_starts, (pairing.family,), start, held > 0, counts)[0]
-    counted = terms.table[3] > 0
+        start = compiled.fetch(latent_starts, (pairing.family,), start, box.held, pairing.problem.counts)[0]
+    counted = terms.tallies > 0
     rows = None if terms.design is None or terms.rows is None else terms.design[terms.rows[:, counted]]
     return PairwiseLikelihood(start, terms.table[:, counted], rows, terms.recording, pairing.parameter_map)

@@ -9,30 +9,28 @@ import numpy as np
 from jaxtyping import Float
 
 from jtrawl.errors import DataError, JtrawlError
-from jtrawl.fitting.maximum import SolverInput
+from jtrawl.fitting.problem import Box, SolverInput, Tries
 from jtrawl.fitting.sample.exceedances import Exceedances
 from jtrawl.fitting.sample.settling import settled
-from jtrawl.fitting.settings import Settings, is_auto
+from jtrawl.fitting.settings import Settings
+from jtrawl.likelihood.counting import CountedPairs, count_pairs
 from jtrawl.likelihood.family import Family, choose_family
-from jtrawl.likelihood.listed_pairs import ListedPairs, PairList, count_listed, pairs_within
-from jtrawl.likelihood.pair_table import CountedPairs
-from jtrawl.likelihood.parameter_map import ParameterMap, stationary_map
+from jtrawl.likelihood.pair_grids import ListedGrid, PairGrid, PairList, RegularGrid, pairs_within
+from jtrawl.likelihood.parameter_map import Held, ParameterMap, stationary_map
 from jtrawl.likelihood.prior import Prior
-from jtrawl.likelihood.regular_pairs import RegularPairs
-from jtrawl.likelihood.sandwich import Timeline, stride_for
+from jtrawl.likelihood.sandwich import stride_for
 from jtrawl.likelihood.starts import alpha_start, margin_start, rarity_start
+from jtrawl.likelihood.timeline import Timeline
 from jtrawl.series.ensembles import stride_within_members
-
-Grid = RegularPairs | ListedPairs
 
 # How far an unconstrained parameter may go. Where one ends up there, the likelihood has no maximum inside.
 REACH = 20.0
-_LARGEST_ALPHA = 1e6
+_LARGEST_ALPHA = 1e6  # ξ = 1/α is then zero to any precision that data can have
 _RANGE_OF_FREE_ALPHA = (0.03, 1000.0)  # in these limits the law of a pair no longer changes with α
 _SMALLEST_XI = -0.95  # the likelihood is unbounded below −1
-NEWTON_STEPS = 200
+NEWTON_STEPS = 200  # a regular fit takes about five, and one that crawls along a ridge some dozens
 # Exact values beside censored ones are intervals this narrow, as a share of the mean excess.
-_EXACT = 1e-9
+EXACT = 1e-9
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -53,13 +51,11 @@ class Pairing:
         return self.parameter_map.family
 
     def with_prior(self, prior: Prior) -> "Pairing":
-        box = np.vstack([self.problem.box[:4], prior.centre, prior.stiffness])
+        box = self.problem.box._replace(centre=prior.centre, stiffness=prior.stiffness)
         return dataclasses.replace(self, problem=self.problem._replace(box=box), prior=prior)
 
     def starting_at(self, free: Float[np.ndarray, " size"]) -> "Pairing":
-        """With that one start in place of those from the data."""
-        box, plan = np.vstack([free, self.problem.box[1:]]), np.array([1, 0, self.problem.plan[2]])
-        return dataclasses.replace(self, problem=self.problem._replace(box=box, plan=plan))
+        return dataclasses.replace(self, problem=self.problem.starting_at(free))
 
 
 def parameter_map_for(sample: Exceedances, settings: Settings) -> ParameterMap:
@@ -67,51 +63,31 @@ def parameter_map_for(sample: Exceedances, settings: Settings) -> ParameterMap:
     return stationary_map(family) if sample.design is None else ParameterMap(family, sample.design.columns)
 
 
-def _stride(sample: Exceedances, settings: Settings) -> int:
-    return stride_within_members(sample.record, stride_for(sample.record.n_times, settings.max_lag, settings.bandwidth))
+def grid_for(sample: Exceedances, settings: Settings, listed: PairList | None = None) -> PairGrid:
+    """The part of the counting that samples with the same observed times share. `listed` replaces the lags."""
+    record = sample.record
+    stride = stride_within_members(record, stride_for(record.n_times, settings.max_lag, settings.bandwidth))
+    if listed is None and sample.rows is None and record.times is None:
+        return RegularGrid(sample.observed, settings.paired_lags, stride)
+    listed = listed or pairs_within(sample.observed, record.times, settings.paired_lags)
+    return ListedGrid(sample.observed, listed, sample.rows, stride)
 
 
-def grid_for(sample: Exceedances, settings: Settings) -> RegularPairs | None:
-    """The part of the counting that samples with the same observed times share, if they have one."""
-    regular = sample.rows is None and sample.record.times is None and not is_auto(settings.max_lag)
-    return RegularPairs(sample.observed, settings.paired_lags, _stride(sample, settings)) if regular else None
-
-
-def grid_for_replicates(sample: Exceedances, settings: Settings) -> Grid:
-    """The same for any sample. Where `grid_for` has none, it pays only over many."""
-    return grid_for(sample, settings) or ListedPairs(
-        sample.observed, list_pairs(sample, settings), sample.rows, _stride(sample, settings)
-    )
-
-
-def _as_recorded(pairs: CountedPairs, sample: Exceedances) -> CountedPairs:
+def counted(sample: Exceedances, family: Family, grid: PairGrid) -> CountedPairs:
     """On the members' shared times for an ensemble, and marked as intervals if the values are rounded or censored."""
+    pairs = count_pairs(grid, sample.where, sample.marks, family.latent.pair_law.is_reversible())
     if (record := sample.record).members is not None:
         pairs = pairs._replace(timeline=pairs.timeline.over_members(record.n_members, record.n_times))
     if sample.resolution is None and sample.cap is None:
         return pairs
-    width = sample.resolution or _EXACT * float(sample.sizes.mean())
+    width = sample.resolution or EXACT * float(sample.sizes.mean())
     recording = np.array([width, 0 if sample.resolution else math.log(width)])
     return pairs._replace(terms=pairs.terms._replace(recording=recording))
 
 
-def list_pairs(sample: Exceedances, settings: Settings) -> PairList:
-    return pairs_within(sample.observed, sample.record.times, settings.paired_lags)
-
-
-def count_list(sample: Exceedances, settings: Settings, reversible: bool, listed: PairList) -> CountedPairs:
-    marks = sample.excesses
-    marks[sample.where] = sample.marks
-    return _as_recorded(count_listed(marks, listed, sample.rows, reversible, _stride(sample, settings)), sample)
-
-
-def _count(sample: Exceedances, settings: Settings, family: Family, grid: Grid | None) -> CountedPairs:
-    reversible, grid = family.latent.pair_law.is_reversible(), grid or grid_for(sample, settings)
-    if grid is None:
-        pairs = count_list(sample, settings, reversible, list_pairs(sample, settings))
-    else:
-        pairs = _as_recorded(grid.count(sample.where, sample.marks, reversible), sample)
-    if not pairs.terms.bounds[-1] > pairs.terms.bounds[1]:
+def _count(sample: Exceedances, settings: Settings, family: Family, grid: PairGrid) -> CountedPairs:
+    pairs = counted(sample, family, grid)
+    if not len(pairs.exceeding.first):
         raise DataError(
             f"No exceedance has another value within max_lag = {settings.max_lag} steps, so there are no pairs to fit. "
             "Raise max_lag, or give the times in units of the usual spacing."
@@ -132,17 +108,36 @@ def _reach_of(family: Family) -> tuple[Float[np.ndarray, "2 size"], Float[np.nda
     return np.isnan(firm) * 1.0, np.where(np.isnan(firm), [[-REACH], [REACH]], firm)
 
 
-def bounds_around(family: Family, start: Float[Any, " size"]) -> Float[Any, "2 size"]:
-    """The lower and upper bounds of the search, for a start in NumPy or JAX."""
+def box_around(family: Family, start: Float[Any, " size"], held: dict[int, float], latent: Any = None) -> Box:
+    """For a start in NumPy or JAX. `latent` is an unconstrained start for the latent parameters, from the caller."""
+    xp, places = start.__array_namespace__(), range(family.size)
     moves, added = (part.astype(start.dtype) for part in _reach_of(family))
-    return start * moves + added
+    lower, upper = start[None] * moves + added
+    if latent is not None:
+        start = xp.concat([start[: family.latent_start], latent.clip(-REACH, REACH)])
+    is_held, zeros = np.array([k in held for k in places]), xp.zeros(family.size)
+    start = xp.where(is_held, np.array([held.get(k, 0.0) for k in places], dtype=start.dtype), start)
+    return Box(start, lower, upper, xp.asarray(is_held), zeros, zeros)
 
 
-def _box(
-    sample: Exceedances, family: Family, pairs: CountedPairs, held: dict[int, float], fixed: dict[str, float]
-) -> Float[np.ndarray, "6 size"]:
-    box = np.zeros((6, family.size))
-    start, lower, upper, is_held = box[:4]
+def check_room(family: Family, held: Held, lags: int, times: int, bandwidth: int | None) -> None:
+    """Refuse more parameters than the lags can identify, and a bandwidth that the series cannot fill."""
+    unknowns = sum(k not in held.coordinates for k in range(family.latent_start, family.size))
+    if unknowns > lags:
+        raise JtrawlError(
+            f"The {family.latent_name} process has {unknowns} free parameters, which pairs at {lags} "
+            f"different lags cannot identify. Raise max_lag to at least {unknowns}, or choose a simpler process."
+        )
+    check_bandwidth(bandwidth, times)
+
+
+def check_bandwidth(bandwidth: int | None, times: int) -> None:
+    if bandwidth is not None and bandwidth > times // 2:
+        raise JtrawlError(f"bandwidth = {bandwidth} is more than half of the {times:,} times. Choose a smaller one.")
+
+
+def _start(sample: Exceedances, family: Family, pairs: CountedPairs, holds: Held) -> Float[np.ndarray, " size"]:
+    start, (held, fixed) = np.zeros(family.size), holds
     intercepts = [block.where.start for block in family.margin_blocks]
     start[intercepts] = margin_start(family, np.sort(sample.sizes), len(sample.where) / sample.n_observed, fixed)
     if any(k < family.margin_size and k not in intercepts for k in held) and "xi" not in fixed:
@@ -152,45 +147,27 @@ def _box(
         start[rarity] = rarity_start(sample.rows[sample.observed, rarity], sample.excesses[sample.observed] > 0)
     if family.frees_alpha:
         start[family.margin_size] = alpha_start(pairs.counts)
-    lower[:], upper[:] = bounds_around(family, start)
-    for k, value in held.items():
-        start[k], is_held[k] = value, 1
-    return box
+    return start
 
 
-def pair_up(sample: Exceedances, settings: Settings, grid: Grid | None = None) -> Pairing:
+def pair_up(sample: Exceedances, settings: Settings, grid: PairGrid | None = None) -> Pairing:
     parameter_map = parameter_map_for(sample, settings)
-    family = parameter_map.family
-    held, fixed = parameter_map.hold(settings.fixed)
+    family, held = parameter_map.family, parameter_map.hold(settings.fixed)
     normal = parameter_map.normal_priors(settings.prior) if settings.prior else None
     sample, settings = settled(sample, settings)
+    grid = grid or grid_for(sample, settings)
     pairs = _count(sample, settings, family, grid)
-    unknowns = sum(k not in held for k in range(family.latent_start, family.size))
-    if unknowns > pairs.distinct_lags:
-        raise JtrawlError(
-            f"The {family.latent_name} process has {unknowns} free parameters, which pairs at {pairs.distinct_lags} "
-            f"different lags cannot identify. Raise max_lag to at least {unknowns}, or choose a simpler process."
-        )
-    n = sample.record.n_times
-    if settings.bandwidth is not None and settings.bandwidth > n // 2:
-        raise JtrawlError(
-            f"bandwidth = {settings.bandwidth} is more than half of the {n:,} times. Choose a smaller one."
-        )
+    check_room(family, held, grid.distinct_lags, sample.record.n_times, settings.bandwidth)
 
-    box = _box(sample, family, pairs, held, fixed)
-    has_start = not isinstance(settings.latent, str)
-    if not isinstance(settings.latent, str):
-        given = np.concatenate(family.latent_free(settings.latent)).clip(-REACH, REACH)
-        box[0, family.latent_start :] = np.where(box[3, family.latent_start :], box[0, family.latent_start :], given)
-    problem = SolverInput(pairs.terms, pairs.counts, box, np.array([has_start, 1, settings.max_steps or NEWTON_STEPS]))
-    pairing = Pairing(sample, settings, parameter_map, fixed, problem, pairs.timeline, pairs.total)
-    if normal is None:
-        return pairing
-    # A first guess at the weight: each value is in two pairs a lag.
-    return pairing.with_prior(Prior(normal[0], normal[1], np.full(family.size, 2.0 * pairs.distinct_lags)))
+    latent = None if isinstance(settings.latent, str) else np.concatenate(family.latent_free(settings.latent))
+    box = box_around(family, _start(sample, family, pairs, held), held.coordinates, latent)
+    tries = Tries(given=latent is not None, from_data=True, max_steps=settings.max_steps or NEWTON_STEPS)
+    problem = SolverInput(pairs.terms, pairs.counts, box, tries)
+    pairing = Pairing(sample, settings, parameter_map, held.values, problem, pairs.timeline, int(grid.tallies.sum()))
+    return pairing if normal is None else pairing.with_prior(Prior.first_guess(normal, grid.distinct_lags))
 
 
-def pair_like(other: Pairing, sample: Exceedances, grid: Grid) -> Pairing:
+def pair_like(other: Pairing, sample: Exceedances, grid: PairGrid) -> Pairing:
     """Other exceedances at the same times, with the same starts, bounds and prior."""
     sample.check_size()
     pairs = _count(sample, other.settings, other.family, grid)

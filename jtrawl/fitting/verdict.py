@@ -1,82 +1,40 @@
-"""Whether a solution is a regular maximum and, if not, what to tell the user."""
-
-from typing import NamedTuple
+"""What to tell the user about a solution that is no regular maximum."""
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Bool, Float
 
-from jtrawl.fitting.maximum import Maximum
 from jtrawl.fitting.pairing import Pairing
+from jtrawl.fitting.problem import Maximum
+from jtrawl.fitting.status import ABRUPT_XI, OK, Curvature, Verdict
 
-# A direction is flat if a step of 20 along it, a factor e^20 in a parameter, costs under half a unit of likelihood.
-FLAT = 1 / 20**2
-# A search that crawls along a flat ridge has arrived once this little is left to gain.
-RIDGE_PROMISE = 1e-4
-
-
-class Curvature(NamedTuple):
-    active: Bool[np.ndarray, " size"]  # neither held nor run away
-    flat: Float[np.ndarray, "directions size"]
-    inverse: Float[np.ndarray, "size size"]  # of the information's active block
-    alpha_is_stuck: bool = False  # at an end of its range, where it counts as known
+# These only choose the words. A search that runs away ends far beyond them, and a regular fit far short.
+_NO_CORRELATION, _FULL_CORRELATION = 1e-3, 0.9999
+_LASTING_CORRELATION = 0.02  # the least that a start may have at the shortest lag
 
 
-class Verdict(NamedTuple):
-    status: str
-    message: str = ""
-    margin_has_errors: bool = False
-
-
-def curvature_of(pairing: Pairing, maximum: Maximum) -> Curvature:
-    """Set aside coordinates, as few as possible, until the likelihood is curved along all that remain."""
-    _, lower, upper, held = pairing.problem.box[:4].tolist()
-    size = len(held)
-    stuck = [k for k, x in enumerate(maximum.free.tolist()) if not (held[k] or lower[k] + 1e-6 < x < upper[k] - 1e-6)]
-    alpha = pairing.family.margin_size if pairing.family.frees_alpha else None
-    active = np.array([not held[k] and k not in stuck for k in range(size)])
-    flat = [np.eye(size)[k] for k in stuck if k != alpha]
-    while True:
-        both = active & active[:, None]
-        values, vectors = np.linalg.eigh(np.where(both, maximum.information, np.eye(size)))
-        if values[0] > FLAT:
-            inverse = (vectors / values) @ vectors.T * both
-            return Curvature(active, np.array(flat).reshape(-1, size), inverse, alpha in stuck)
-        flat.append(vectors[:, 0])
-        # Prefer a latent coordinate: along a ridge of the original model, the margin is the better determined.
-        active[np.argmax(np.abs(flat[-1]) * active * np.where(np.arange(size) < pairing.family.margin_size, 1, 2))] = (
-            False
-        )
-
-
-def _least_xi(pairing: Pairing, maximum: Maximum) -> float:
+def least_xi(pairing: Pairing, maximum: Maximum) -> float:
     if pairing.family.widths[0] == 1:
-        return float(maximum.reported[-4])
-    return float(np.min(pairing.family.predictors(maximum.free, pairing.sample.rows)[0][pairing.sample.observed]))
+        return float(maximum.summary.xi)
+    xi, *_ = pairing.family.predictors(maximum.free, pairing.sample.rows)
+    return float(np.min(xi[pairing.sample.observed]))
 
 
-def judge(pairing: Pairing, maximum: Maximum, curvature: Curvature) -> Verdict:
-    if (xi := _least_xi(pairing, maximum)) <= -0.5:
-        return Verdict(
-            "boundary",
+def in_words(pairing: Pairing, maximum: Maximum, curvature: Curvature, verdict: Verdict) -> str:
+    if verdict.code == OK:
+        return ""
+    if (xi := least_xi(pairing, maximum)) <= ABRUPT_XI:
+        return (
             f"The shape xi reaches {xi:.2f}: at -0.5 and below the tail ends so abruptly that standard errors do not "
-            "exist. Look for a cap on the values (an instrument's limit, 100%), or try another threshold.",
+            "exist. Look for a cap on the values (an instrument's limit, 100%), or try another threshold."
         )
-    if not (maximum.converged or (len(curvature.flat) and maximum.promise < RIDGE_PROMISE)):
+    if not verdict.arrived:
         other = "the default solver" if pairing.settings.optimizer else "another threshold or a simpler model"
-        return Verdict(
-            "not_converged",
-            f"The optimiser stopped short of a maximum, so there are no standard errors. "
-            f"Raise max_steps, or try {other}.",
-        )
-    if len(curvature.flat):
-        return _which_boundary(pairing, maximum, curvature)
-    return (
-        Verdict("boundary", _which_alpha(pairing, maximum), True)
-        if curvature.alpha_is_stuck
-        else Verdict("ok", "", True)
-    )
+        remedy = f"Raise max_steps, or try {other}."
+        return f"The optimiser stopped short of a maximum, so there are no standard errors. {remedy}"
+    if not verdict.margin_has_errors:
+        return _why_no_errors(pairing, verdict)
+    return _which_dependence(pairing, maximum, curvature) if curvature.flat.any() else _which_alpha(pairing, maximum)
 
 
 def _which_alpha(pairing: Pairing, maximum: Maximum) -> str:
@@ -89,56 +47,52 @@ def _which_alpha(pairing: Pairing, maximum: Maximum) -> str:
     )
 
 
-def _which_boundary(pairing: Pairing, maximum: Maximum, curvature: Curvature) -> Verdict:
-    family, correlation = pairing.family, float(maximum.reported[-1])
-    margin_ran_away = np.abs(curvature.flat[:, : family.margin_size]).max() > 0.3
-    if family.model.kind == "original" and (margin_ran_away or correlation > 0.999):
-        cause = "alpha grows without limit" if margin_ran_away else "the latent correlation is pushed to 1"
-        return Verdict(
-            "boundary",
+def _why_no_errors(pairing: Pairing, verdict: Verdict) -> str:
+    if pairing.family.model.kind == "original":
+        cause = "alpha grows without limit" if verdict.margin_ran_away else "the latent correlation is pushed to 1"
+        return (
             f"The tail is too light for the original model, which ties clustering to a heavy tail (xi > 0): {cause}. "
-            "There are no standard errors. Use model='transformed'.",
+            "There are no standard errors. Use model='transformed'."
         )
-    if margin_ran_away and family.stationary:
-        return Verdict(
-            "boundary",
+    if pairing.family.stationary:
+        return (
             "The shape or the scale grows without limit, so there are no standard errors. Look for a missing-value "
-            "code or a slip of units among the most extreme values, or for many equal ones.",
+            "code or a slip of units among the most extreme values, or for many equal ones."
         )
-    if margin_ran_away:
-        return Verdict(
-            "boundary",
-            "A marginal parameter grows without limit, as it does when some range of a covariate has no exceedances. "
-            "There are no standard errors. Simplify the formulas, or lower the threshold.",
-        )
-    if correlation < 1e-3 or (curvature.alpha_is_stuck and maximum.free[family.margin_size] > 0):
-        message = (
+    return (
+        "A marginal parameter grows without limit, as it does when some range of a covariate has no exceedances. "
+        "There are no standard errors. Simplify the formulas, or lower the threshold."
+    )
+
+
+def _which_dependence(pairing: Pairing, maximum: Maximum, curvature: Curvature) -> str:
+    family, correlation = pairing.family, maximum.summary.correlation
+    if correlation < _NO_CORRELATION or (curvature.alpha_is_stuck and maximum.free[family.margin_size] > 0):
+        return (
             "There is no visible dependence between exceedances (their correlation goes to zero), so the latent "
             "parameters have no standard errors. The margin is still valid. Try a lower threshold, or treat "
             "exceedances as independent."
         )
-    elif correlation > 0.9999:
-        message = (
+    if correlation > _FULL_CORRELATION:
+        return (
             "The dependence does not decay within max_lag, so the latent parameters have no standard errors. Raise "
             "max_lag, aggregate to a longer step, or describe a season or trend with formulas."
         )
-    elif family.frees_alpha and np.abs(curvature.flat[:, family.margin_size]).max() > 0.3:
-        message = (
+    if curvature.is_flat_in(slice(family.margin_size, family.latent_start)):
+        return (
             "The dependence is too weak to tell alpha from the latent parameters, so they have no standard errors. "
             "The margin and the return levels are still valid. Use model='transformed', or give alpha a prior."
         )
-    else:
-        message = "" if pairing.is_replicate else _which_limit(pairing, maximum)
-    return Verdict("boundary", message, margin_has_errors=True)
+    return "" if pairing.is_replicate else _which_limit(pairing, maximum)
 
 
 def _which_limit(pairing: Pairing, maximum: Maximum) -> str:
     """What has become of a family with several parameters, judged by its autocorrelation."""
-    lag, name = pairing.problem.counts[0, 0], pairing.family.latent_name
+    lag, name = pairing.problem.counts.lag[0], pairing.family.latent_name
     with jax.enable_x64(True):
         lags = jnp.array([lag, 2 * lag, lag * len(pairing.sample.observed)])
         first, second, across = pairing.family.latent_at(maximum.free).log_autocorrelation(lags).tolist()
-    if across > np.log(0.02):
+    if across > np.log(_LASTING_CORRELATION):
         return (
             f"Part of the dependence never decays: the {name} process keeps a correlation of {np.exp(across):.2f} "
             "across the whole record, so its parameters have no standard errors and its return levels are not to be "

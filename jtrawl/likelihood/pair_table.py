@@ -1,34 +1,37 @@
-"""The distinct pairs of a series, however they were counted, and the shapes of their table."""
+"""The shapes of the table of distinct pairs."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Float, Int
+from pandas import factorize
 
-from jtrawl.errors import DataError
-from jtrawl.likelihood.pair_sum import CHUNK, PairTable
-from jtrawl.likelihood.sandwich import Timeline
-from jtrawl.likelihood.starts import COUNTED_LAGS
-from jtrawl.numerics.compiled import aligned
-
-MOST_PAIRS = 400_000_000
-_SMALLEST_TABLE = 8192
+# Starting values come from the counts at this many lags, which is twice the parameters of the richest usual trawl.
+COUNTED_LAGS = 6
 
 
-class CountedPairs(NamedTuple):
-    terms: PairTable
-    timeline: Timeline
-    counts: Float[np.ndarray, "4 counted_lags"]  # lag, and pairs with no, one and two exceedances
-    total: int
-    distinct_lags: int
+class LagCounts(NamedTuple):
+    """The pairs at each lag that hold no exceedance, one, and two."""
 
+    lag: Float[Any, " lags"]
+    neither: Float[Any, " lags"]
+    one: Float[Any, " lags"]
+    both: Float[Any, " lags"]
 
-def check_pair_limit(times: int, partners: int, limit: int = MOST_PAIRS) -> None:
-    if times * partners > limit:
-        raise DataError(
-            f"{times:,} values with up to {partners:,} partners each make more than {limit:,} pairs, which is the "
-            "limit. Lower max_lag, or aggregate the series."
-        )
+    @property
+    def pairs(self) -> Float[Any, " lags"]:
+        return self.neither + self.one + self.both
+
+    def few(self) -> "LagCounts":
+        """COUNTED_LAGS of the lags that have pairs, shortest first; the padding counts nothing."""
+        kept = self.pairs.nonzero()[0]
+        if len(kept) > COUNTED_LAGS:
+            kept = kept[np.unique(np.geomspace(1, len(kept), COUNTED_LAGS).round().astype(int)) - 1]
+        padded = np.zeros((len(self), COUNTED_LAGS))
+        padded[:, : len(kept)] = np.array(self)[:, kept]
+        few = LagCounts(*padded)
+        few.lag[len(kept) :] = 1
+        return few
 
 
 def bucket(size: int, smallest: int) -> int:
@@ -39,22 +42,19 @@ def bucket(size: int, smallest: int) -> int:
     return capacity
 
 
-def empty_table(sizes: list[int]) -> tuple[PairTable, list[int]]:
-    """A table with room for each case, and the entry at which each begins."""
-    bounds = [0]
-    for size in (sizes[0] + 1, *sizes[1:]):
-        bounds.append(bounds[-1] - (-size // CHUNK))
-    table = aligned((4, bucket(bounds[-1] * CHUNK, _SMALLEST_TABLE)), make=np.zeros)
-    table[2, : bounds[-1] * CHUNK] = 1
-    return PairTable(table, np.array(bounds, dtype=np.int32)), [1, *(bound * CHUNK for bound in bounds[1:4])]
-
-
-def few_lags(counts: Float[np.ndarray, "4 lags"]) -> Float[np.ndarray, "4 counted_lags"]:
-    """A fixed number of the lags that have pairs, shortest first; the padding counts nothing."""
-    counts = counts[:, counts[1:].any(axis=0)]
-    if counts.shape[1] > COUNTED_LAGS:
-        counts = counts[:, np.unique(np.geomspace(1, counts.shape[1], COUNTED_LAGS).round().astype(int)) - 1]
-    padded = np.zeros((4, COUNTED_LAGS))
-    padded[0] = 1
-    padded[:, : counts.shape[1]] = counts
-    return padded
+def distinct(*columns: np.ndarray) -> tuple[Int[np.ndarray, " n"], Int[np.ndarray, " distinct"]]:
+    """A code for each row, equal for equal rows, and one row that has each code. Integer columns are not negative."""
+    key, size = np.zeros(len(columns[0]), dtype=np.int64), 1
+    for column in columns:
+        if (column == column[:1]).all():
+            continue
+        digits = column if column.dtype.kind == "i" else factorize(column)[0]
+        base = int(digits.max()) + 1
+        if size * base >= 2**63:
+            key = factorize(key)[0]
+            size = int(key.max()) + 1
+        key, size = key * base + digits, size * base
+    codes, values = factorize(key)
+    example = np.empty(len(values), dtype=int)
+    example[codes] = np.arange(len(codes))
+    return codes, example

@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import functools
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -18,6 +18,11 @@ from jtrawl.likelihood.family import Block, Family
 
 if TYPE_CHECKING:
     from jtrawl.covariates.formulas import Columns
+
+
+class Held(NamedTuple):
+    coordinates: dict[int, float]  # of `free`
+    values: dict[str, float]  # of the parameters, by label
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -90,8 +95,7 @@ class ParameterMap:
             values.append(slopes[-1] @ free if self._has_formula(block) else reported[i : i + 1])
         return np.concatenate([*values, reported[3:]]), np.vstack([*slopes, jacobian[3:]])
 
-    def hold(self, fixed: Mapping[str, Any]) -> tuple[dict[int, float], dict[str, float]]:
-        """The free coordinates that `fixed` holds, and the values of the parameters that it holds."""
+    def hold(self, fixed: Mapping[str, Any]) -> Held:
         held: dict[int, float] = {}
         values: dict[str, float] = {}
         unused = dict(fixed)
@@ -117,7 +121,7 @@ class ParameterMap:
             raise JtrawlError(
                 f"fixed: unknown parameter {next(iter(unused))!r}. This model has {', '.join(self.labels)}."
             )
-        return held, values
+        return Held(held, values)
 
     @functools.cached_property
     def prior_places(self) -> dict[str, tuple[int, Constraint, float]]:

@@ -5,19 +5,30 @@ the likelihood down by the ratio of the sandwich variance to that from the Hessi
 by its own parameter's ratio instead, which leaves the likelihood as it is.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Float
 
-Vector = Float[np.ndarray, " size"]
-Matrix = Float[np.ndarray, "size size"]
+Vector = Float[Any, " size"]
+Matrix = Float[Any, "size size"]
+
+# Where the data say next to nothing, a parameter's ratio is one of two tiny numbers, and may be anything.
+_MOST_GROWTH = 100
 
 
 class Prior(NamedTuple):
+    """In NumPy for `fit`, and in JAX for `fit_arrays`."""
+
     centre: Vector
     precision: Vector  # zero where there is no prior
     weight: Vector
+
+    @classmethod
+    def first_guess(cls, normal: Float[Any, "2 size"], lags: Any) -> "Prior":
+        """From the centres and precisions. The weight is the number of pairs that hold each value: two a lag."""
+        centre, precision = normal
+        return cls(centre, precision, 0 * centre + 2.0 * lags)
 
     @property
     def stiffness(self) -> Vector:
@@ -27,18 +38,19 @@ class Prior(NamedTuple):
     @property
     def variability(self) -> Matrix:
         """What it adds to J. A prior counts as one more observation, whose centre has the prior's own spread."""
-        return np.diag(self.weight**2 * self.precision)
+        return self.weight.__array_namespace__().diag(self.weight**2 * self.precision)
 
-    def penalty(self, free: Vector) -> float:
-        return float(self.stiffness @ (free - self.centre) ** 2) / 2
+    def penalty(self, free: Vector) -> Float[Any, ""]:
+        return self.stiffness @ (free - self.centre) ** 2 / 2
 
     def reweighed(self, inverse: Matrix, information: Matrix, variability: Matrix) -> "Prior":
         """With the ratios that a fit under this prior shows. Its H, H⁻¹ and J all include the prior."""
-        sandwich = np.diag(inverse @ (variability - self.variability) @ inverse)
-        naive = np.diag(inverse @ (information - np.diag(self.stiffness)) @ inverse)
-        ratio = np.divide(sandwich, naive, out=self.weight.copy(), where=(naive > 0) & (sandwich > 0))
-        # Where the data say next to nothing, the ratio is one of two tiny numbers.
-        return self._replace(weight=np.clip(ratio, 1, 100 * self.weight))
+        xp = information.__array_namespace__()
+        sandwich = (inverse @ (variability - self.variability) @ inverse).diagonal()
+        naive = (inverse @ (information - xp.diag(self.stiffness)) @ inverse).diagonal()
+        is_known = (naive > 0) & (sandwich > 0)
+        ratio = xp.where(is_known, sandwich / xp.where(is_known, naive, 1), self.weight)
+        return self._replace(weight=xp.clip(ratio, 1, _MOST_GROWTH * self.weight))
 
     def redrawn(self, truth: Vector, generator: np.random.Generator) -> "Prior":
         """For a bootstrap: the prior of someone who knew `truth` as well as this one claims to."""

@@ -10,13 +10,14 @@ import numpy as np
 from jtrawl.errors import JtrawlError
 from jtrawl.fitting.estimate import Equations, Estimate, conclude
 from jtrawl.fitting.fit import estimate_one
-from jtrawl.fitting.maximum import SolverInput
 from jtrawl.fitting.pairing import Pairing, pair_up, parameter_map_for
+from jtrawl.fitting.problem import SolverInput
 from jtrawl.fitting.sample.exceedances import Exceedances
 from jtrawl.fitting.settings import Settings, is_auto
 from jtrawl.likelihood.pair_table import bucket
 from jtrawl.numerics import compiled
-from jtrawl.pure.solution import TOO_FEW, Data, Recipe, Solution, solve_arrays
+from jtrawl.pure.recipe import Recipe, data_from
+from jtrawl.pure.solution import Solution, Start, solve_arrays
 
 # Each device takes as many fits at once as have this many values together.
 _VALUES_AT_ONCE = 2**22
@@ -24,25 +25,24 @@ _SMALLEST_CAPACITY, _SMALLEST_BATCH = 1024, 4
 
 
 def suits_devices(sample: Exceedances, settings: Settings) -> bool:
-    """Whether the fit is one that `fit_arrays` can do."""
+    """Whether the fit is a plain one, which a device does in a single pass."""
     plain = not (settings.prior or settings.resolution or settings.optimizer or is_auto(settings.max_lag))
     regular = sample.rows is None and sample.record.times is None and sample.record.members is None
-    has_room = (settings.bandwidth or 0) <= len(sample.observed) // 2
     by_pairs = settings.estimator == "pairwise" and isinstance(settings.latent, str)
-    return plain and regular and has_room and by_pairs and settings.cap is None
+    return plain and regular and by_pairs and settings.cap is None
 
 
 def _solve(recipe: Recipe, excesses: jax.Array) -> Solution:
-    return solve_arrays(recipe, Data(excesses, np.zeros(()), None), None)  # type: ignore[arg-type]
+    return solve_arrays(recipe, data_from(recipe, excesses, np.zeros(()), None), Start())  # type: ignore[arg-type]
 
 
 def _in_words(sample: Exceedances, settings: Settings, recipe: Recipe, found: Solution) -> Estimate:
-    if found.code >= TOO_FEW:
+    if not found.has_estimates:
         return estimate_one(pair_up(sample, settings))  # which raises the error that says why
     parameter_map, variability = parameter_map_for(sample, settings), np.asarray(found.variability)
-    counts = found.counts[:, found.counts[1:].any(axis=0)]
+    counts = found.counts.few()
     problem = SolverInput(None, counts, found.box, None)  # type: ignore[arg-type]  # the table stays on the device
-    fixed, n_pairs = parameter_map.hold(settings.fixed)[1], round(counts[1:].sum())
+    fixed, n_pairs = parameter_map.hold(settings.fixed).values, round(found.counts.pairs.sum())
     pairing = Pairing(sample, settings, parameter_map, fixed, problem, None, n_pairs)  # type: ignore[arg-type]
     bandwidth = int(found.window) * recipe.stride - 1
     return conclude(pairing, found.maximum, Equations(found.maximum.information, variability, variability, bandwidth))
@@ -55,8 +55,13 @@ def estimate_on_devices(samples: Sequence[Exceedances], settings: Settings) -> l
         by_recipe[len(sample.observed), bucket(len(sample.where), _SMALLEST_CAPACITY)].append(i)
     results: dict[int, Estimate | JtrawlError] = {}
     for (n, capacity), members in by_recipe.items():
-        recipe = Recipe.of(settings, n, capacity)
-        recipe = dataclasses.replace(recipe, sign=1)  # the excesses have their sign already
+        try:
+            recipe = dataclasses.replace(
+                Recipe.of(settings, n, capacity), sign=1
+            )  # the excesses have their sign already
+        except JtrawlError as error:
+            results |= dict.fromkeys(members, error)
+            continue
         size = devices * min(bucket(-(-len(members) // devices), _SMALLEST_BATCH), max(_VALUES_AT_ONCE // n, 1))
         for first in range(0, len(members), size):
             batch, excesses = members[first : first + size], np.full((size, n), np.nan)

@@ -2,12 +2,12 @@
 
 import functools
 from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Bool, Float, Int
+from jaxtyping import Array, ArrayLike, Float, Int
 
 from jtrawl.errors import JtrawlError
 from jtrawl.latent import checks
@@ -16,12 +16,11 @@ from jtrawl.limits import MAX_LAG, short_list
 from jtrawl.models.base import Model
 from jtrawl.models.depths import margin_shapes, require_margin_for
 from jtrawl.models.margin import Margin
-from jtrawl.models.pairs import log_zeros_ratio, pair_log_density
+from jtrawl.models.pairs import log_zeros_ratio, pair_log_density, pair_log_probability
 from jtrawl.models.parts import Parts
+from jtrawl.pure.counting import ByTime, Pairs, list_pairs
 from jtrawl.series.record import index_axis
 from jtrawl.series.values import is_instance
-
-ByTime = Float[Array, " n"]
 
 _SMALLEST_CAPACITY = 64
 _HARMLESS = (0.0, 1.0, -1.0)  # a margin
@@ -90,54 +89,19 @@ def loglik(
     weights = weights_for(weights, len(excesses))
     # Known data are paired at once, even under a trace, so that a sampler does not pair them at every step.
     with jax.ensure_compile_time_eval():
-        pairs = list_pairs(excesses, weights, lags, capacity, by_time or bool(margin_shapes(parts)))
+        pairs = list_pairs(excesses, weights, lags, capacity, 1 if by_time or margin_shapes(parts) else len(excesses))
     return sum_over_pairs(parts, pairs, lags, by_time)  # type: ignore[no-any-return]
-
-
-class Pairs(NamedTuple):
-    """Every pair; or else those with an exceedance, and the weights of the others."""
-
-    observed: Bool[Array, " n"]
-    first: Int[Array, "lags listed"]
-    x: Float[Array, "lags listed"]
-    y: Float[Array, "lags listed"]
-    weights: Float[Array, "lags listed"]  # NaN if the list has overflowed
-    of_zeros: Float[Array, "lags #n"] | None
 
 
 def _at(values: Array, times: Int[Array, "..."]) -> Array:
     return values[jnp.clip(times, 0, len(values) - 1)] if values.ndim else values
 
 
-@functools.partial(jax.jit, static_argnums=(2, 3, 4))
-def list_pairs(
-    excesses: ByTime, weights: ByTime | None, lags: tuple[int, ...], capacity: int | None, keeps_times: bool
-) -> Pairs:
-    n, observed, lag = len(excesses), ~jnp.isnan(excesses), np.array(lags)[:, None]
-    excesses, weights = jnp.where(observed, excesses, 0), jnp.where(observed, 1.0 if weights is None else weights, 0)
-
-    def listed(first: Int[Array, "lags listed"], is_new: Any = True) -> Pairs:
-        weight = _at(weights, first) * _at(weights, first + lag) * ((first >= 0) & (first + lag < n) & is_new)
-        # A pair that is not counted must not confine the support.
-        x, y = (jnp.where(weight > 0, _at(excesses, times), 0) for times in (first, first + lag))
-        return Pairs(observed, jnp.clip(first, 0, n - 1), x, y, weight, None)
-
-    every = listed(jnp.arange(n)[None] + 0 * lag)
-    if capacity is None:
-        return every
-    of_zeros = every.weights * ((every.x == 0) & (every.y == 0))
-    where = jnp.nonzero(excesses, size=capacity, fill_value=n)[0][None]
-    # A pair of two exceedances is listed by the earlier.
-    is_new = jnp.hstack([jnp.ones((len(lags), capacity), bool), _at(excesses, where - lag) == 0])
-    some = listed(jnp.hstack([where + 0 * lag, where - lag]), is_new)
-    return some._replace(
-        weights=jnp.where(jnp.count_nonzero(excesses) <= capacity, some.weights, jnp.nan),
-        of_zeros=of_zeros if keeps_times else of_zeros.sum(axis=1, keepdims=True),
-    )
-
-
 @functools.partial(jax.jit, static_argnums=(2, 3))
-def sum_over_pairs(model: Parts, pairs: Pairs, lags: tuple[int, ...], by_time: bool) -> Float[Array, "*n"]:
+def sum_over_pairs(
+    model: Parts, pairs: Pairs, lags: tuple[int, ...], by_time: bool, recording: Array | None = None
+) -> Float[Array, "*n"]:
+    """`recording` is as in `PairTable`."""
     n, lag = len(pairs.observed), np.array(lags)[:, None]
     law = model.latent.pair_law(model.latent.log_autocorrelation(jnp.asarray(lag, dtype=float)), model.alpha)
     # Where the value is missing the margin may be too, as a covariate often is.
@@ -147,7 +111,12 @@ def sum_over_pairs(model: Parts, pairs: Pairs, lags: tuple[int, ...], by_time: b
         one, other = (Margin(*(_at(part, times) for part in margin)) for times in (first, first + lag))
         return one, other
 
-    terms = pairs.weights * pair_log_density(law, *margins(pairs.first), pairs.x, pairs.y)
+    if recording is None:
+        terms = pairs.weights * pair_log_density(law, *margins(pairs.first), pairs.x, pairs.y)
+    else:
+        resolution, log_unit = recording
+        units = jnp.where(pairs.x > 0, log_unit, 0) + jnp.where(pairs.y > 0, log_unit, 0)
+        terms = pairs.weights * (pair_log_probability(law, *margins(pairs.first), pairs.x, pairs.y, resolution) - units)
     if pairs.of_zeros is None:
         return terms.sum(axis=0 if by_time else None)
     one, other = margins(jnp.arange(n)[None])

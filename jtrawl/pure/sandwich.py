@@ -1,7 +1,4 @@
-"""The Godambe covariance for any pytree of parameters.
-
-The rules for J are those of `likelihood.sandwich`, which a plain fit runs in NumPy. Here the window may be traced.
-"""
+"""The Godambe covariance for any pytree of parameters."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -13,8 +10,9 @@ from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, Bool, Float, Int, PyTree
 
 from jtrawl.errors import JtrawlError
+from jtrawl.fitting.pairing import check_bandwidth
 from jtrawl.latent import checks
-from jtrawl.likelihood.sandwich import stride_for
+from jtrawl.likelihood.sandwich import bartlett, stride_for, window_for
 
 Matrix = Float[Array, "size size"]
 Totals = Float[Array, "size length"]
@@ -42,38 +40,11 @@ def by_stride(values: Float[Array, "*rows n"], stride: int) -> Float[Array, "*ro
     return padded.reshape(*values.shape[:-1], -1, stride).sum(axis=-1)
 
 
-def window_for(
-    totals: Totals, used: Bool[Array, " size"], stride: int, reach: int, bandwidth: int | None
-) -> Int[Array, ""]:
-    """In strides."""
-    if bandwidth is not None:
-        return jnp.asarray(bandwidth + 1)
-    length, variance = totals.shape[1], jnp.sum(totals**2, axis=1)
-    used = used & (variance > 0)
-    correlation = jnp.clip(jnp.sum(totals[:, 1:] * totals[:, :-1], axis=1) / jnp.where(used, variance, 1), 0, 0.995)
-    roughness = jnp.sum((2 * correlation / (1 - correlation**2)) ** 2, where=used) / jnp.maximum(used.sum(), 1)
-    rule = jnp.ceil(1.1447 * (length * roughness) ** (1 / 3)).astype(int)
-    return jnp.clip(jnp.maximum(rule, -(-4 * reach // stride)), 1, max(length // 4, 1))
-
-
-def bartlett(totals: Totals, window: Int[Array, ""], bandwidth: int | None) -> Matrix:
-    longest = totals.shape[1] // 4 if bandwidth is None else bandwidth
-    running = jnp.pad(jnp.cumsum(totals, axis=1), ((0, 0), (0, longest)), mode="edge")
-    earlier = jnp.where(jnp.arange(running.shape[1])[None] >= window, jnp.roll(running, window, axis=1), 0)
-    moving = running - earlier
-    return jnp.matmul(moving, moving.T, precision="highest") / window
-
-
 def derivatives_by_time(
     terms: Callable[[Float[Array, " size"]], Float[Array, " n"]], at: Float[Array, " size"], stride: int
 ) -> tuple[Matrix, Totals]:
     """H, and the scores summed over each stride."""
     return -jax.hessian(lambda at: terms(at).sum())(at), jax.jacfwd(lambda at: by_stride(terms(at), stride))(at).T
-
-
-def between(inverse: Matrix, middle: Matrix) -> Matrix:
-    # An accelerator's default product keeps only three digits.
-    return jnp.einsum("ij,jk,lk->il", inverse, middle, inverse, precision="highest")
 
 
 def sandwich(
@@ -109,8 +80,7 @@ def sandwich(
         raise JtrawlError(
             f"loglik_by_time must give one term a time, not shape {shape}. With jt.loglik, set by_time=True."
         )
-    if bandwidth is not None and bandwidth > shape[0] // 2:
-        raise JtrawlError(f"bandwidth = {bandwidth} is more than half of the {shape[0]:,} times. Choose a smaller one.")
+    check_bandwidth(bandwidth, shape[0])
     stride = stride_for(shape[0], max_lag, bandwidth)
 
     @jax.jit
@@ -122,7 +92,9 @@ def sandwich(
         scale = jnp.outer(information.diagonal(), information.diagonal()) ** -0.5
         curved = jnp.linalg.eigvalsh(information * scale)[0] > 100 * at.size * jnp.finfo(at.dtype).eps
         valid = curved & jnp.isfinite(variability).all() & jnp.isfinite(terms(at).sum())
-        cov = jnp.where(valid, between(jnp.linalg.inv(information * scale) * scale, variability), jnp.nan)
+        inverse = jnp.linalg.inv(information * scale) * scale
+        cov = jnp.where(valid, inverse @ variability @ inverse.T, jnp.nan)
         return Sandwich(unravel(jnp.sqrt(cov.diagonal())), cov, information, variability, window * stride - 1, valid)
 
-    return compute(at)  # type: ignore[no-any-return]
+    with jax.default_matmul_precision("highest"):  # an accelerator's default product keeps only three digits
+        return compute(at)  # type: ignore[no-any-return]

@@ -19,7 +19,7 @@ from jtrawl.fitting.maximum import BATCH
 from jtrawl.fitting.pairing import Pairing, grid_for, pair_up
 from jtrawl.fitting.results.result import Fit
 from jtrawl.fitting.sample.exceedances import Exceedances
-from jtrawl.fitting.settings import Settings
+from jtrawl.fitting.settings import Settings, is_auto
 from jtrawl.pure.devices import estimate_on_devices, suits_devices
 from jtrawl.sweeps.plan import Plan
 from jtrawl.sweeps.rows import Row, Station, StationLevels, blank_rows, described, fill
@@ -64,7 +64,8 @@ def _tasks(plan: Plan, station: Station, rows: list[Row]) -> Iterator[_Task]:
                     yield _Task(row, levels, sample, settings, None)
                     continue
                 try:
-                    pairing = pair_up(sample, settings, grid := grid or grid_for(sample, settings))
+                    grid = None if is_auto(settings.max_lag) else grid or grid_for(sample, settings)
+                    pairing = pair_up(sample, settings, grid)
                 except JtrawlError as error:
                     row["reason"] = str(error)
                 else:

@@ -13,7 +13,7 @@ from jaxtyping import Float
 from jtrawl.errors import DataError
 from jtrawl.fitting.estimate import Estimate
 from jtrawl.fitting.fit import estimate_many
-from jtrawl.fitting.pairing import Pairing, grid_for_replicates, pair_like, pair_up
+from jtrawl.fitting.pairing import Pairing, grid_for, pair_like, pair_up
 from jtrawl.fitting.results.result import Fit
 from jtrawl.fitting.sample.exceedances import Exceedances
 from jtrawl.latent import checks
@@ -105,7 +105,7 @@ def _template(fit: Fit) -> Pairing:
 
 
 def _parametric(fit: Fit, seed: int) -> Callable[[int], Pairing]:
-    template, grid, prior = _template(fit), grid_for_replicates(fit.sample, fit.settings), fit.estimate.prior
+    template, grid, prior = _template(fit), grid_for(fit.sample, fit.settings), fit.estimate.prior
     alpha = slice(fit.family.margin_size, fit.family.latent_start)
     _simulator_for(fit)
 
@@ -116,7 +116,7 @@ def _parametric(fit: Fit, seed: int) -> Callable[[int], Pairing]:
         else:
             pairing = dataclasses.replace(pair_up(sample, fit.settings, grid), is_replicate=True)
             if fit.status == "ok":  # the data give only a rough start for α
-                pairing.problem.box[0, alpha] = fit.estimate.free[alpha]
+                pairing.problem.box.start[alpha] = fit.estimate.free[alpha]
         if prior is None:
             return pairing
         return pairing.with_prior(prior.redrawn(fit.estimate.free, np.random.default_rng([seed, index])))
@@ -133,9 +133,9 @@ def _in_blocks(fit: Fit, seed: int, length: int) -> Callable[[int], Pairing]:
         generator, prior = np.random.default_rng([seed, index]), fit.estimate.prior
         starts = generator.integers(n, size=-(-n // strides))
         timeline = pairing.timeline._replace(order=(starts[:, None] + np.arange(strides)).ravel()[:n] % n)
-        table = pairing.problem.terms.table.copy()
-        table[3] = timeline.counts(table.shape[1])
-        problem = pairing.problem._replace(terms=pairing.problem.terms._replace(table=table))
+        terms = pairing.problem.terms._replace(table=pairing.problem.terms.table.copy())
+        terms.tallies[:] = timeline.counts(len(terms.tallies))
+        problem = pairing.problem._replace(terms=terms)
         drawn = dataclasses.replace(pairing, problem=problem, timeline=timeline)
         return drawn if prior is None else drawn.with_prior(prior.redrawn(prior.centre, generator))
 

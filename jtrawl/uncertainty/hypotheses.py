@@ -43,7 +43,7 @@ class HypothesisTest:
 
 
 def _held(fit: Fit) -> np.ndarray:
-    return np.isin(np.arange(fit.family.size), list(fit.parameter_map.hold(fit.settings.fixed)[0]))
+    return np.isin(np.arange(fit.family.size), list(fit.parameter_map.hold(fit.settings.fixed).coordinates))
 
 
 def _margin_rows(fit: Fit) -> Float[np.ndarray, "n margin_size"]:

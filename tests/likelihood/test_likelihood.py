@@ -14,9 +14,9 @@ from jtrawl.fitting.maximum import evaluate, solve
 from jtrawl.fitting.pairing import pair_up
 from jtrawl.fitting.settings import Settings
 from jtrawl.likelihood import sandwich
-from jtrawl.likelihood.listed_pairs import count_listed, pairs_within
+from jtrawl.likelihood.counting import count_pairs
+from jtrawl.likelihood.pair_grids import ListedGrid, RegularGrid, pairs_within
 from jtrawl.likelihood.pair_table import bucket
-from jtrawl.likelihood.regular_pairs import RegularPairs
 from jtrawl.numerics import compiled, jets
 from jtrawl.numerics.lifting import lift
 from tests.samples import SEASONAL_FORMULAS, clustered, seasonal
@@ -42,10 +42,9 @@ def test_the_table_lists_every_pair_once(z, lags, reversible, general, stride):
     observed, where = ~np.isnan(z), np.flatnonzero(z > 0)
     if not len(where) or not len(pairs_within(observed, None, lags).first):
         return
-    if general:
-        pairs = count_listed(z, pairs_within(observed, None, lags), None, reversible, stride)
-    else:
-        pairs = RegularPairs(observed, lags, stride).count(where, z[where], reversible)
+    listed = ListedGrid(observed, pairs_within(observed, None, lags), None, stride)
+    grid = listed if general else RegularGrid(observed, lags, stride)
+    pairs = count_pairs(grid, where, z[where], reversible)
 
     def marks(x, y, lag):
         return np.array([np.ones_like(x), x, y**2, lag * (1 + x)])
@@ -56,9 +55,9 @@ def test_the_table_lists_every_pair_once(z, lags, reversible, general, stride):
             x, y = (z[t + lag], 0) if reversible and z[t] == 0 else (z[t], z[t + lag])
             expected[:, t // stride] += marks(x, y, lag)
     table = pairs.terms.table
-    np.testing.assert_allclose(pairs.timeline.totals(marks(*table[:3])), expected)
+    np.testing.assert_allclose(pairs.timeline.totals(marks(*table[:3]) * (table[3] > 0)), expected, atol=1e-9)
     np.testing.assert_array_equal(pairs.timeline.counts(table.shape[1]), table[3])
-    assert pairs.total == expected[0].sum() == pairs.counts[1:].sum()
+    assert grid.tallies.sum() == expected[0].sum() == pairs.counts.pairs.sum()
     resampled = pairs.timeline._replace(order=np.arange(expected.shape[1]) // 2)
     np.testing.assert_allclose(
         marks(*table[:3]) @ resampled.counts(table.shape[1]), expected[:, resampled.order].sum(axis=1)
@@ -113,7 +112,7 @@ def test_fast_derivatives_equal_autodiff(options, x64):
         assert np.isfinite(hessian).all()
         np.testing.assert_allclose(fast.loglik, value, rtol=1e-11)
         np.testing.assert_allclose(fast.gradient, gradient, rtol=1e-7, atol=1e-7)
-        np.testing.assert_allclose(fast.scores @ pairing.problem.terms.table[3], gradient, rtol=1e-7, atol=1e-7)
+        np.testing.assert_allclose(fast.scores @ pairing.problem.terms.tallies, gradient, rtol=1e-7, atol=1e-7)
         np.testing.assert_allclose(-fast.information, hessian, rtol=1e-6, atol=1e-6)
 
 

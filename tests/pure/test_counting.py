@@ -7,10 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from jtrawl.likelihood.pair_sum import CASES, CHUNK
-from jtrawl.pure.counting import count
+from jtrawl.pure.counting import list_pairs, tabulate
 
 N, LAGS = 400, (1, 3, 7)
-counted = jax.jit(lambda excesses, weights: count(excesses, weights, LAGS, 1, N, reversible=False))
+counted = jax.jit(lambda excesses, weights: tabulate(list_pairs(excesses, weights, LAGS, N), LAGS, reversible=False))
 
 
 @pytest.mark.usefixtures("x64")

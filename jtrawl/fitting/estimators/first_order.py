@@ -1,6 +1,5 @@
 """Fitting with an optax optimiser."""
 
-import functools
 from typing import Any, NamedTuple
 
 import jax
@@ -10,16 +9,17 @@ import optax
 from jax import lax
 from jaxtyping import Array, Float
 
-from jtrawl.fitting.maximum import Maximum, SolverInput, objective, solve_one
+from jtrawl.fitting.maximum import objective, solve_one
 from jtrawl.fitting.pairing import Pairing
+from jtrawl.fitting.problem import Maximum, SolverInput
 from jtrawl.likelihood.family import Family
 from jtrawl.likelihood.starts import latent_starts
 from jtrawl.numerics import compiled
 
-_STEPS = 5000
-_FLAT_GRADIENT = 1e-7
+_STEPS = 5000  # at a usual learning rate of 0.01, enough to cross the whole box
+_FLAT_GRADIENT = 1e-7  # for each pair; as the Newton solver's tolerance
 # A constant learning rate circles the maximum for ever. From this close, in log-likelihood, Newton steps finish.
-_CLOSE = 0.05
+_CLOSE, _FINISHING_STEPS = 0.05, 50
 
 
 class _State(NamedTuple):
@@ -32,8 +32,8 @@ class _State(NamedTuple):
 
 
 def _descend(family: Family, optimizer: Any, problem: SolverInput) -> Float[Array, " size"]:
-    given, region = problem.box[0], problem.region
-    start = jnp.where(problem.plan[0], given, latent_starts(family, given, region.held, problem.counts)[0])
+    given, region = problem.box.start, problem.box.region
+    start = jnp.where(problem.tries.given, given, latent_starts(family, given, region.held, problem.counts)[0])
     # The loss is per pair with an exceedance, so that a learning rate means the same for any length of series.
     x, y, _, count = problem.terms.table
     weight = -1 / jnp.sum(count * ((x != 0) | (y != 0)))
@@ -71,14 +71,16 @@ def _descend(family: Family, optimizer: Any, problem: SolverInput) -> Float[Arra
         )
 
     first = _State(start, solver.init(start), start, jnp.array(jnp.inf), jnp.array(jnp.inf), jnp.array(0))
-    return lax.while_loop(lambda s: (s.steepness > _FLAT_GRADIENT) & (s.step < problem.plan[2]), iterate, first).best
+    return lax.while_loop(
+        lambda s: (s.steepness > _FLAT_GRADIENT) & (s.step < problem.tries.max_steps), iterate, first
+    ).best
 
 
 def solve_with_optimizer(pairing: Pairing) -> Maximum:
-    problem = pairing.problem._replace(plan=np.array([*pairing.problem.plan[:2], pairing.settings.max_steps or _STEPS]))
-    found = compiled.fetch(_descend, (pairing.family, pairing.settings.optimizer), problem)
-    there = functools.partial(pairing.problem._replace, box=np.array([found, *pairing.problem.box[1:]]))
-    maximum = solve_one(pairing.family, there(plan=np.array([1, 0, 0])))
-    if maximum.promise < _CLOSE:
-        return solve_one(pairing.family, there(plan=np.array([1, 0, 50])))
-    return maximum
+    family, problem = pairing.family, pairing.problem
+    tries = problem.tries._replace(max_steps=pairing.settings.max_steps or _STEPS)
+    found = compiled.fetch(
+        _descend, (family, pairing.settings.optimizer), jax.tree.map(np.asarray, problem._replace(tries=tries))
+    )
+    maximum = solve_one(family, problem.starting_at(found, max_steps=0))
+    return solve_one(family, problem.starting_at(found, _FINISHING_STEPS)) if maximum.promise < _CLOSE else maximum

@@ -12,12 +12,13 @@ from jaxtyping import Array, Float
 
 from jtrawl.errors import DataError, JtrawlError
 from jtrawl.fitting.estimate import Equations, Estimate, conclude, variability_of
-from jtrawl.fitting.maximum import Maximum, SolverInput, evaluate, solve_one
-from jtrawl.fitting.pairing import REACH, Pairing, count_list
+from jtrawl.fitting.maximum import evaluate, solve_one
+from jtrawl.fitting.pairing import REACH, Pairing, counted, grid_for
+from jtrawl.fitting.problem import Box, Maximum, SolverInput
 from jtrawl.likelihood.family import Family, choose_family
-from jtrawl.likelihood.listed_pairs import self_pairs
-from jtrawl.likelihood.sandwich import sum_members
+from jtrawl.likelihood.pair_grids import self_pairs
 from jtrawl.likelihood.starts import latent_starts
+from jtrawl.likelihood.timeline import sum_members
 from jtrawl.numerics import compiled, trust_region
 from jtrawl.numerics.trust_region import Derivatives
 
@@ -30,9 +31,10 @@ def _fit_margin(pairing: Pairing) -> tuple[Maximum, ByStride]:
     family = choose_family(
         "original" if pairing.settings.model == "original" else "transformed", "exponential", sample.widths
     )
-    pairs = count_list(sample, pairing.settings, True, self_pairs(sample.observed))
-    box = np.column_stack([pairing.problem.box[:, :size], [REACH, REACH, REACH, 1, 0, 0]])
-    problem = SolverInput(pairs.terms, pairs.counts, box, np.array([1, 0, pairing.problem.plan[2]]))
+    pairs = counted(sample, family, grid_for(sample, pairing.settings, self_pairs(sample.observed)))
+    memoryless = dict(start=REACH, lower=REACH, upper=REACH, held=True, centre=0, stiffness=0)
+    box = Box(**{name: np.append(own[:size], memoryless[name]) for name, own in pairing.problem.box._asdict().items()})
+    problem = SolverInput(pairs.terms, pairs.counts, box, pairing.problem.tries).starting_at(box.start)
     maximum = solve_one(family, problem)
     return maximum, pairs.timeline.totals(maximum.scores[:size])
 
@@ -54,8 +56,8 @@ def _match(
         misfit = target - values
         return Derivatives(-weight * misfit @ misfit / 2, weight * slopes.T @ misfit, -weight * slopes.T @ slopes)
 
-    start = latent_starts(family, problem.box[0], problem.region.held, problem.counts)[0]
-    best = trust_region.maximise(fitness, start, problem.region, problem.plan[2])
+    start = latent_starts(family, problem.box.start, problem.box.held, problem.counts)[0]
+    best = trust_region.maximise(fitness, start, problem.box.region, problem.tries.max_steps)
     return best.free, best.promise, jax.jacfwd(moments)(best.free)
 
 
@@ -68,7 +70,7 @@ def _match_autocovariance(
         raise JtrawlError(
             "estimator='autocovariance' needs regular times and no formulas. Use 'two-stage' or 'pairwise'."
         )
-    xi, sigma, probability = margin.reported[-4:-1]
+    xi, sigma, probability, _ = margin.summary
     if xi >= 0.25:
         raise DataError(
             f"The shape xi is {xi:.2f}. From 0.25 on, the fourth moment is infinite and sample autocovariances have "
@@ -81,7 +83,7 @@ def _match_autocovariance(
     lags, partners, paired = (a[..., paired.any(axis=0)] for a in (lags, partners, paired))
     products, counts = np.where(paired, centred[:, None] * partners, np.nan), paired.sum(axis=0)
     weight = np.array(counts.mean() / np.nanvar(products))  # puts the misfit on the scale of a log-likelihood
-    arguments = (lags.astype(float), np.nanmean(products, axis=0), weight, problem)
+    arguments = (lags.astype(float), np.nanmean(products, axis=0), weight, jax.tree.map(np.asarray, problem))
     free, promise, jacobian = compiled.fetch(_match, (pairing.family,), *arguments)
 
     projection = weight * jacobian[1:, size:]
@@ -95,9 +97,9 @@ def _match_autocovariance(
 def estimate_in_stages(pairing: Pairing) -> Estimate:
     family, size = pairing.family, pairing.family.margin_size
     margin, margin_terms = _fit_margin(pairing)
-    box = pairing.problem.box.copy()
-    box[0, :size], box[3, :size] = margin.free[:size], 1
-    problem = pairing.problem._replace(box=box)
+    box, in_margin = pairing.problem.box, np.arange(family.size) < size
+    start = np.concatenate([margin.free[:size], box.start[size:]])
+    problem = pairing.problem._replace(box=box._replace(start=start, held=box.held | in_margin))
 
     if pairing.settings.estimator == "two-stage":
         second = solve_one(family, problem)
@@ -110,7 +112,7 @@ def estimate_in_stages(pairing: Pairing) -> Estimate:
 
     slope = np.zeros((family.size, family.size))
     slope[:size, :size], slope[size:] = margin.information[:size, :size], latent_slope
-    used = np.concatenate([pairing.problem.box[3] == 0, np.zeros(family.size, dtype=bool)])
+    used = np.concatenate([~box.held, np.zeros(family.size, dtype=bool)])
     centred = pairwise_terms - pairwise_terms.mean(axis=1, keepdims=True)  # this is not the pairwise maximum
     joint, bandwidth = variability_of(pairing, np.vstack([margin_terms, latent_terms, centred]), used)
     own = joint[: family.size]

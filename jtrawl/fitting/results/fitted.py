@@ -62,7 +62,7 @@ class Fitted:
     @property
     def marginal(self) -> dict[str, float]:
         """ξ, σ and the exceedance probability, for any model; with formulas, at the average covariates."""
-        return dict(zip(MARGINAL, self.estimate.values[-len(MARGINAL) :].tolist(), strict=True))
+        return dict(zip(MARGINAL, self.estimate.marginal, strict=True))
 
     @property
     def marginal_stderr(self) -> dict[str, float]:

@@ -84,7 +84,7 @@ def _description(fit: Fitted) -> list[str]:
 
 
 def _rows(fit: Fitted) -> list[tuple[str, str, str, str]]:
-    fixed = fit.parameter_map.hold(fit.settings.fixed)[1]
+    fixed = fit.parameter_map.hold(fit.settings.fixed).values
     meanings = _MEANINGS | {"rho": "decay of dependence per step" if fit.family.is_trawl else "latent correlation"}
     if fit.family.frees_alpha:
         meanings["alpha"] = "latent shape: smaller is more clustered"

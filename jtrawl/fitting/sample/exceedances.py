@@ -11,6 +11,7 @@ from jaxtyping import Bool, Float, Int
 
 from jtrawl.arguments import finite_number, probability
 from jtrawl.errors import DataError, JtrawlError, TooFewExceedances
+from jtrawl.fitting.sample.resolution import in_cells
 from jtrawl.fitting.settings import Settings
 from jtrawl.series.record import Record
 from jtrawl.series.screening.screen import screened
@@ -19,7 +20,7 @@ from jtrawl.series.season import Season, season_of
 if TYPE_CHECKING:
     from jtrawl.covariates.design import Design
 
-FEWEST_EXCEEDANCES = 10
+FEWEST_EXCEEDANCES = 10  # the least that leaves two or three for each of a model's four or five parameters
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -88,19 +89,15 @@ class Exceedances:
         """The sizes as the likelihood takes them: negated where they are censored."""
         return self.sizes if self.cap is None else np.where(self.censored, -self.sizes, self.sizes)
 
-    def _rounded(self, sizes: Float[np.ndarray, " m"]) -> Float[np.ndarray, " m"]:
-        return sizes if self.resolution is None else (np.floor(sizes / self.resolution) + 0.5) * self.resolution
-
     def _size_of_cap(self) -> Float[np.ndarray, " m"]:
         cap: Any = np.float32(self.cap).astype(float) if self.record.single_precision else self.cap
-        return self._rounded(
-            self.sign * (cap - (self.threshold.level[self.where] if self.threshold.varies else self.threshold.level))
-        )
+        level = self.threshold.level[self.where] if self.threshold.varies else self.threshold.level
+        return in_cells(self.sign * (cap - level), self.resolution)  # type: ignore[no-any-return]
 
     def with_sizes(self, where: Int[np.ndarray, " m"], sizes: Float[np.ndarray, " m"]) -> Exceedances:
         """Other exceedances, as this record's instrument would have given them: rounded, capped and with its gaps."""
         seen = self.observed[where]
-        other = dataclasses.replace(self, where=where[seen], sizes=self._rounded(sizes[seen]))
+        other = dataclasses.replace(self, where=where[seen], sizes=in_cells(sizes[seen], self.resolution))
         if self.cap is None:
             return other
         return dataclasses.replace(other, sizes=np.minimum(other.sizes, other._size_of_cap()))

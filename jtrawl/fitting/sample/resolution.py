@@ -1,6 +1,6 @@
 """Finding the grid of values that an instrument can record."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
@@ -8,7 +8,10 @@ from jaxtyping import Float, Int
 # On a grid, the values' phases within a step agree at least this well. That leaves room for a few strays, and for a
 # second, finer rounding after a change of units.
 _COHERENCE = 0.85
+# A value is on the grid, and no stray, if it is at least this common beside the commonest of its neighbours.
 _COMMON = 0.2
+# A mean phase under this share of a step comes from strays, and leaves the grid on the commonest value.
+_LEAST_SHIFT = 0.02
 
 
 class Lattice(NamedTuple):
@@ -20,18 +23,26 @@ class Lattice(NamedTuple):
     def midpoint_beyond(self, level: Float[np.ndarray, "*shape"], sign: int) -> Float[np.ndarray, "*shape"]:
         """The point halfway between two recordable values that leaves the same ones beyond `level`."""
         # The slack keeps a level that is on the grid, to within rounding, from counting as short of it.
-        index = np.floor(sign * (level - self.origin) / self.step + 1e-3)
+        index = (sign * (level - self.origin) / self.step + 1e-3) // 1
         return self.origin + sign * (index + 0.5) * self.step  # type: ignore[no-any-return]
 
 
+def in_cells(excesses: Any, step: float | None) -> Any:
+    """The middle of each one's cell, in NumPy or JAX, if the threshold is halfway between two recordable values."""
+    return excesses if step is None else ((excesses / step) // 1 + 0.5) * step
+
+
+def grid_origin(levels: Float[Any, " u"], counts: Float[Any, " u"], step: float) -> tuple[Any, Any]:
+    """A point of the grid with this step that is nearest to the values, and whether they lie on it; in NumPy or JAX."""
+    xp, commonest = levels.__array_namespace__(), levels[counts.argmax()]
+    phase = (counts * xp.exp(2j * np.pi * (levels - commonest) / step)).sum() / counts.sum()
+    shift = xp.angle(phase) / (2 * np.pi)
+    return commonest + step * shift * (abs(shift) > _LEAST_SHIFT), abs(phase) >= _COHERENCE
+
+
 def _aligned(levels: Float[np.ndarray, " u"], counts: Int[np.ndarray, " u"], step: float) -> Lattice | None:
-    """The grid with this step on which the values lie, if they do."""
-    commonest = float(levels[counts.argmax()])
-    phase = counts @ np.exp(2j * np.pi * (levels - commonest) / step) / counts.sum()
-    if abs(phase) < _COHERENCE:
-        return None
-    shift = float(np.angle(phase)) / (2 * np.pi)
-    return Lattice(step, commonest + step * shift * (abs(shift) > 0.02))
+    origin, is_on_grid = grid_origin(levels, counts, step)
+    return Lattice(step, float(origin)) if is_on_grid else None
 
 
 def lattice_with_step(values: Float[np.ndarray, " m"], step: float) -> Lattice:

@@ -12,16 +12,16 @@ from jtrawl.likelihood.lags import ladder_for
 from jtrawl.series.ensembles import check_lag, longest_lag
 from jtrawl.series.screening.bounds import find_cap
 
-_FEWEST_FOR_LATTICE = 200
+FEWEST_FOR_LATTICE = 200  # enough for neighbouring values of the grid to recur, and so to show its step
 
 
 def _tail_values(sample: Exceedances) -> Float[np.ndarray, " k"]:
     """The values that show the resolution: the exceedances, or the most extreme values if those are few."""
-    if len(sample.where) >= _FEWEST_FOR_LATTICE:
+    if len(sample.where) >= FEWEST_FOR_LATTICE:
         return sample.record.values[sample.where]
     signed = sample.sign * sample.record.values[sample.observed]
     signed = signed[np.isfinite(signed)]
-    first = max(len(signed) - _FEWEST_FOR_LATTICE, 0)
+    first = max(len(signed) - FEWEST_FOR_LATTICE, 0)
     return sample.sign * np.partition(signed, first)[first:]
 
 
