@@ -112,7 +112,7 @@ def test_fast_derivatives_equal_autodiff(options, x64):
         assert np.isfinite(hessian).all()
         np.testing.assert_allclose(fast.loglik, value, rtol=1e-11)
         np.testing.assert_allclose(fast.gradient, gradient, rtol=1e-7, atol=1e-7)
-        np.testing.assert_allclose(fast.scores @ pairing.problem.terms.tallies, gradient, rtol=1e-7, atol=1e-7)
+        np.testing.assert_allclose(fast.scores @ pairing.problem.terms.table[3], gradient, rtol=1e-7, atol=1e-7)
         np.testing.assert_allclose(-fast.information, hessian, rtol=1e-6, atol=1e-6)
 
 
