@@ -25,7 +25,7 @@ from jtrawl.likelihood.family import choose_family
 from jtrawl.likelihood.parameter_map import stationary_map
 from jtrawl.numerics.progress import Progress
 from jtrawl.option_groups import takes
-from jtrawl.risk import blocks
+from jtrawl.risk import blocks, clustering
 from jtrawl.series.record import Record
 
 # Each higher candidate keeps half of the events, down to this many.
@@ -181,7 +181,7 @@ def choose_and_fit(
     trials, place = [], 0
     if searches:
         family = choose_family(chooser.options["model"], settings.latent)
-        blocks.prepare(family, blocks.Block(np.array(DAILY), None, None))  # it compiles while the solver does
+        clustering.prepare(family, blocks.Block(np.array(DAILY), None, None))  # it compiles while the solver does
         trials = _Search(record, sign, peaks, lattice, chooser).trials(level)
         place = evidence.lowest_undisputed(trials)
         sample, chooser.reasons["threshold"] = trials[place].fit.sample, _explain_threshold(trials, place, peaks, dated)

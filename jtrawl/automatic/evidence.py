@@ -7,7 +7,8 @@ from jaxtyping import Float
 
 from jtrawl.fitting.pairing import Pairing
 from jtrawl.fitting.results.result import Fit
-from jtrawl.risk.blocks import Block, each, log_level
+from jtrawl.risk.blocks import Block
+from jtrawl.risk.model_curve import model_curve
 
 # In clusters a year: a little below the 1 and 2-year levels, then about the 10 and 100-year levels.
 _RATES = np.array([1.15, 0.8, 0.1, 0.01])
@@ -37,11 +38,10 @@ class Trial(NamedTuple):
 
 
 def trial_of(pairing: Pairing, fit: Fit, events: int, steps_per_year: float) -> Trial:
-    logs, slopes = each(log_level, fit, Block(np.array(steps_per_year), None, None), np.exp(-_RATES), fit.estimate.free)
-    excesses = np.exp(logs)
+    curve = model_curve(fit, Block(np.array(steps_per_year), None, None))
+    excesses, slopes = curve.with_slopes(np.log(_RATES), fit.estimate.free)
     levels = fit.sample.sign * fit.threshold + excesses[2:]
-    with np.errstate(invalid="ignore"):
-        return Trial(pairing, fit, events, excesses[0] > 0, excesses[1] > 0, levels, excesses[2:, None] * slopes[2:])
+    return Trial(pairing, fit, events, excesses[0] > 0, excesses[1] > 0, levels, slopes[2:])
 
 
 def disagree(lower: Trial, higher: Trial) -> bool:

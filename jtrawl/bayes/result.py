@@ -12,13 +12,13 @@ import numpy as np
 from jaxtyping import Float
 
 from jtrawl.arguments import probability
-from jtrawl.bayes.draws import Draws
 from jtrawl.bayes.nuts import Trace
 from jtrawl.errors import JtrawlError
 from jtrawl.extras import require
 from jtrawl.fitting.results.result import Fit
 from jtrawl.fitting.results.summary import title
 from jtrawl.notices import count
+from jtrawl.numerics.sampling import limits_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -51,9 +51,8 @@ class Posterior(Fit):
         return pd.DataFrame(np.concatenate(self._values), index, self.parameter_map.labels)
 
     @property
-    def free_draws(self) -> Draws:
-        free = np.concatenate(self._trace.free)
-        return Draws(free, np.full(len(free), 1 / len(free)))
+    def free_draws(self) -> Float[np.ndarray, "draws size"]:
+        return np.concatenate(self._trace.free)
 
     @property
     def n_divergent(self) -> int:
@@ -64,7 +63,7 @@ class Posterior(Fit):
         """By parameter: `median`, `sd`, the credible limits `lower` and `upper`, `rhat` and `ess`."""
         import pandas as pd
 
-        _, lower, upper = self.free_draws.limits(np.concatenate(self._values), probability("level", level))
+        lower, upper = limits_of(np.vstack([list(self.params.values()), *self._values]), probability("level", level))
         columns = {"median": self.params, "sd": self.stderr, "lower": lower, "upper": upper}
         index = pd.Index(self.parameter_map.labels, name="parameter")
         return pd.DataFrame(columns | {"rhat": self.rhat, "ess": self.ess}, index)

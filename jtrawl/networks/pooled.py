@@ -16,9 +16,9 @@ from jtrawl.networks.gauges import CENTRAL_RUNG
 from jtrawl.networks.places import Geography, checked_places
 from jtrawl.networks.region import FIELDS, Region, Sites
 from jtrawl.notices import count, warn
-from jtrawl.risk.periods import Periods, RiskOptions, period_index
-from jtrawl.risk.questions import level_table
-from jtrawl.uncertainty.intervals import IntervalOptions
+from jtrawl.risk.curves import curves_of
+from jtrawl.risk.periods import RiskOptions
+from jtrawl.uncertainty.options import IntervalOptions
 
 _PLACES_AT_ONCE = 1000
 
@@ -113,21 +113,8 @@ def _per_year(network: Pooled, risk: RiskOptions, method: IntervalOptions) -> np
     return np.full(len(network.places), float(risk.per_year))  # type: ignore[arg-type]
 
 
-@level_table.register(Pooled)
-def _levels(network: Pooled, periods: Periods, risk: RiskOptions, method: IntervalOptions) -> pd.DataFrame:
-    per_year, rates, parts = _per_year(network, risk, method), risk.rates(periods), []
-    centres, stretched = levels.central_levels(network.region, network.sites, per_year, rates)
-    for rows in network.batches():
-        place = (network.region, Sites(*(part[rows] for part in network.sites)), per_year[rows], rates)
-        centre = levels.predictive_levels(*place, risk.recurrence) if risk.predictive else centres[rows]
-        parts.append(np.dstack([centre, levels.limits(*place, method.level)[:, :, :: network.sign]]))
-    if stretched.any():
-        warn(
-            f"At {count(int(stretched.any(axis=1).sum()), 'place')} the {periods[stretched.any(axis=0)].max():g}-year "
-            "level is less extreme than the threshold, and the tail is stretched to reach it. Fit with a less "
-            "extreme quantile."
-        )
-    index = pd.MultiIndex.from_product([network.places.index, period_index(periods)])
-    table = pd.DataFrame(network.sign * np.concatenate(parts).reshape(-1, 3), index, ["level", "lower", "upper"])
-    table.attrs |= {"method": "pooled", "level": method.level} | ({"units": network.units} if network.units else {})
-    return table
+@curves_of.register
+def _(network: Pooled, risk: RiskOptions, options: IntervalOptions, years: float = 1) -> pd.Series:
+    places = zip(map(Sites, *network.sites), years * _per_year(network, risk, options), strict=True)
+    curves = [levels.PlaceCurves(network.region, *place, network.sign, network.units, options) for place in places]
+    return pd.Series(curves, network.places.index)

@@ -101,9 +101,7 @@ def return_levels(fit: Fit, ax: Axes | None = None, *, longest: float = 200, **o
     """
     style.check_axes(ax)
     risk = picked(RiskOptions, options)
-    shortest = 1.1 * max(
-        1, shortest_period(fit, risk.per_year, risk.year, risk.covariates, risk.threshold, risk.recurrence)
-    )
+    shortest = 1.1 * max(1, shortest_period(fit, risk))
     periods = 1 + np.geomspace(shortest - 1, max(longest, 10 * shortest) - 1, 12)
     table, ax = return_level(fit, periods, **options), style.axes(ax)
     extremes = annual_extremes(fit, options.get("per_year"))

@@ -1,6 +1,5 @@
 """One HTML page about a fit."""
 
-import contextlib
 import math
 import os
 from collections.abc import Sequence
@@ -23,19 +22,21 @@ from jtrawl.plot import page
 from jtrawl.plot.fits import changes_by_year
 from jtrawl.plot.page import image, paragraph, write_page
 from jtrawl.plot.panel import diagnostics
-from jtrawl.risk import annual, blocks
+from jtrawl.risk import annual
 from jtrawl.risk.gev import gev_levels
 from jtrawl.risk.periods import RiskOptions
-from jtrawl.risk.questions import return_level, shortest_period, year_block
+from jtrawl.risk.questions import return_level, shortest_period
 from jtrawl.scenarios.year import steps_per_year
 from jtrawl.series.values import is_instance
 from jtrawl.uncertainty.comparison import compare
 from jtrawl.uncertainty.confint import confint
-from jtrawl.uncertainty.intervals import IntervalOptions
+from jtrawl.uncertainty.options import IntervalOptions
 
 _METHODS = {
-    "bootstrap": "a studentised parametric bootstrap",
-    "block": "a studentised block bootstrap",
+    "adjusted": "the adjusted likelihood",
+    "posterior": "the posterior",
+    "bootstrap": "a parametric bootstrap",
+    "block": "a block bootstrap",
     "profile": "the adjusted profile likelihood",
     "wald": "the sandwich covariance",
 }
@@ -44,7 +45,7 @@ _METHODS = {
 def _return_levels(fit: Fit, periods: list[float], options: dict[str, Any]) -> str:
     risk = picked(RiskOptions, options)
     try:
-        shortest = shortest_period(fit, risk.per_year, risk.year, risk.covariates, risk.threshold, risk.recurrence)
+        shortest = shortest_period(fit, risk)
         table = return_level(fit, [period for period in periods if period > shortest] or periods, **options)
     except JtrawlError as error:
         return paragraph(f"There are no return levels. {error}")
@@ -128,8 +129,6 @@ def report(
     name, wanted = require_fit(fit).sample.record.name, number_list("periods", periods)
     method, per_year = picked(IntervalOptions, options), options.get("per_year")
     with collected() as raised, Progress("Report"):
-        with contextlib.suppress(JtrawlError):  # that of the levels compiles while the bootstrap runs
-            blocks.prepare(fit.family, year_block(fit, picked(RiskOptions, options))[0])
         limits = confint(fit, **vars(method))
         levels, checks = _return_levels(fit, wanted, options), None
         try:

@@ -1,5 +1,6 @@
 """The extremes of the record's own years, and whether they contradict the fit's return levels."""
 
+import contextlib
 import math
 import weakref
 from typing import NamedTuple
@@ -10,8 +11,10 @@ from jaxtyping import Float
 
 from jtrawl.errors import JtrawlError
 from jtrawl.fitting.results.result import Fit
-from jtrawl.notices import collected, warn
-from jtrawl.risk.blocks import Block, block_for, each, log_level
+from jtrawl.likelihood.pareto import tail_at
+from jtrawl.notices import collected
+from jtrawl.risk.blocks import Block, block_for
+from jtrawl.risk.model_curve import model_curve
 from jtrawl.scenarios.year import PerYear, steps_per_year
 from jtrawl.series import years as calendar
 from jtrawl.series.years import Years
@@ -38,14 +41,8 @@ def annual_extremes(fit: Fit, per_year: PerYear = None) -> pd.Series:
 
 
 def _chance_beyond(fit: Fit, rows: np.ndarray | None, excess: np.ndarray) -> Float[np.ndarray, "*shape"]:
-    """P(X > excess) at rows of the design, in NumPy. A level short of the threshold counts as the threshold."""
-    xi, sigma, probability = fit.estimate.values[-3:]
-    if rows is not None:
-        xi, log_sigma, log_kappa = fit.family.predictors(fit.estimate.free, rows)
-        sigma, probability = np.exp(log_sigma), 1 / (1 + np.exp(np.minimum(log_kappa, 100)))
-    xi = np.where(np.abs(xi) < 1e-9, 1e-9, xi)
-    with np.errstate(divide="ignore"):
-        return probability * np.exp(-np.log1p(np.maximum(xi * np.maximum(excess, 0) / sigma, -1)) / xi)  # type: ignore[no-any-return]
+    """P(X > excess) at rows of the design. A level short of the threshold counts as the threshold."""
+    return tail_at(fit.family, fit.estimate.free, rows).chance_beyond(np.maximum(excess, 0))
 
 
 def _steps_beyond(fit: Fit, level: float) -> Float[np.ndarray, " n"]:
@@ -84,13 +81,14 @@ class Agreement(NamedTuple):
         )
 
 
-def agreement(
-    fit: Fit, years: Years, block: Block, base: float, periods: np.ndarray, excesses: np.ndarray
-) -> Agreement | None:
-    """The level that the years contradict most, of those at `excesses` beyond `base`; None if they are too few.
+def agreement(fit: Fit, years: Years, block: Block, base: float) -> Agreement | None:
+    """The level that the years contradict most, of those at PERIODS; None if they are too few.
 
     Years are taken as independent. A year's rate of clusters is the block's, scaled by its expected exceedances.
     """
+    for periods in (PERIODS, 10 * PERIODS[1:]):  # the second, where even those are below the threshold
+        if ((excesses := model_curve(fit, block).excesses(np.log(-np.log1p(-1 / periods)))[0]) > 0).any():
+            break
     sample, found = fit.sample, []
     for period, excess in zip(periods.tolist(), excesses.tolist(), strict=True):
         level = sample.sign * base + excess
@@ -116,14 +114,10 @@ def agreement(
 
 
 def agreement_of(fit: Fit, per_year: PerYear = None) -> Agreement | None:
-    """At PERIODS, in the default year. Where even those are below the threshold, at a period that is not."""
+    """In the default year."""
     with collected():
         block, base = block_for(fit, 1, per_year, None, None, None)
-    for periods in (PERIODS, 10 * PERIODS[1:]):
-        excesses = np.exp(each(log_level, fit, block, 1 - 1 / periods, fit.estimate.free)[0])
-        if (excesses > 0).any():
-            break
-    return agreement(fit, years_of(fit, per_year), block, base, periods, excesses)
+    return agreement(fit, years_of(fit, per_year), block, base)
 
 
 def remedy(fit: Fit) -> str:
@@ -165,18 +159,11 @@ class Contradictions(NamedTuple):
 _remembered: weakref.WeakKeyDictionary[Fit, dict[PerYear, Contradictions]] = weakref.WeakKeyDictionary()
 
 
-def contradictions(fit: Fit, per_year: PerYear = None) -> Contradictions:
-    """What the record has to say against the fit's return levels."""
+def contradictions(fit: Fit, per_year: PerYear = None, found: Agreement | None = None) -> Contradictions:
+    """What the record has to say against the fit's return levels. `found` saves looking at its years again."""
     known = _remembered.setdefault(fit, {})
     if per_year not in known:
-        try:
-            found = agreement_of(fit, per_year)
-        except JtrawlError:  # the data's own years have no scenario, or there are no years
-            found = None
+        with contextlib.suppress(JtrawlError):  # the data's own years have no scenario, or there are no years
+            found = found or agreement_of(fit, per_year)
         known[per_year] = Contradictions(describe(fit, found), describe_freak(fit))
     return known[per_year]
-
-
-def warn_if_contradicted(fit: Fit, per_year: PerYear) -> None:
-    for message in filter(None, contradictions(fit, per_year)):
-        warn(message)

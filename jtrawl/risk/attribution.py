@@ -1,112 +1,97 @@
 """How much likelier and how much more intense an event is in one scenario than in another."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Float
 
-from jtrawl.arguments import finite_number, probability, whole_number
-from jtrawl.bayes.importance import draws_of
-from jtrawl.bayes.result import Posterior
+from jtrawl.arguments import finite_number
 from jtrawl.errors import JtrawlError
-from jtrawl.fitting.results.result import Fit, require_fit
+from jtrawl.fitting.results.result import Fit
 from jtrawl.notices import warn
 from jtrawl.numerics.progress import Progress
-from jtrawl.risk.blocks import Block
+from jtrawl.numerics.sampling import limits_of
+from jtrawl.risk.curves import RateCurves, curves_of
 from jtrawl.risk.periods import RiskOptions
-from jtrawl.risk.questions import excesses_at, excesses_of, rates_at, year_block
-from jtrawl.risk.risk_curves import RiskCurves
+from jtrawl.risk.questions import heights_of
 from jtrawl.scenarios.scenario import is_steady
 from jtrawl.scenarios.year import PerYear
+from jtrawl.uncertainty.options import IntervalOptions
 
 QUANTITIES = ("probability", "reference_probability", "ratio", "intensity_change")
-_PAIRED_DRAWS = 2047
 
 
-class _World(NamedTuple):
-    fit: Fit
-    block: Block
-    base: float
-    excess: float  # of the event
+def _is_fit(thing: Any) -> bool:
+    return curves_of.dispatch(type(thing)) is not curves_of.dispatch(object)
 
 
-def _world(name: str, fit: Fit, described: Any, value: float, per_year: PerYear) -> _World:
-    described = {"fit": described} if isinstance(described, Fit) else {} if described is None else described
+def _world(name: str, fit: Any, described: Any, per_year: PerYear, options: IntervalOptions) -> tuple[Any, RateCurves]:
+    described = {"fit": described} if _is_fit(described) else {} if described is None else described
     if not isinstance(described, Mapping):
         raise JtrawlError(f"{name} must be a fit, or a dict such as {{'year': 1950}}, not {described!r:.80}.")
     constants = dict(described)
-    fit = require_fit(constants.pop("fit", fit))
-    options = {"per_year": per_year} | {
+    fit = constants.pop("fit", fit)
+    risk = {"per_year": per_year} | {
         key: constants.pop(key) for key in ("per_year", "year", "covariates", "threshold") if key in constants
     }
-    if is_steady(fit) and described.keys() - {"fit", "per_year"}:
+    if isinstance(fit, Fit) and is_steady(fit) and described.keys() - {"fit", "per_year"}:
         raise JtrawlError(
             f"This fit does not change with time or covariates, so {name}={dict(described)!r:.80} has no effect. Fit "
-            "with formulas such as {'kappa': 'trend'}, or give another fit as the reference."
+            "with formulas such as {'threshold': 'trend'}, or give another fit as the reference."
         )
-    if constants and "covariates" in options:
+    if constants and "covariates" in risk:
         raise JtrawlError(f"{name} has both 'covariates' and {min(constants)!r}. Put every covariate in one place.")
-    block, base = year_block(fit, RiskOptions(**options | ({"covariates": constants} if constants else {})))  # type: ignore[arg-type]
-    return _World(fit, block, base, float(excesses_of(fit, [value], base)[0]))
+    curves = curves_of(fit, RiskOptions(**risk | ({"covariates": constants} if constants else {})), options)  # type: ignore[arg-type]
+    if not isinstance(curves, RateCurves):
+        if len(curves) > 1:
+            raise JtrawlError("A ratio compares one place or duration at a time, and this fit has several. Fit one.")
+        curves = curves.iloc[0]
+    return fit, curves
 
 
-def _quantities(actual: np.ndarray, other: np.ndarray, change: np.ndarray) -> np.ndarray:
-    """From the rates in the two worlds. NaN marks a quantity that has no meaning, since the event cannot happen."""
-    chances = -np.expm1(-np.array([actual, other]))
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return np.array([*chances, chances[0] / chances[1], np.where(actual > 0, change, np.nan)])
+def _by_row(actual: RateCurves, reference: RateCurves, value: float, seed: int | None) -> Float[np.ndarray, "rows 4"]:
+    """With a seed, the draws of the two are paired at random. NaN marks a quantity of an event that cannot happen."""
+    height = heights_of(reference, [value])
+    rates, others = actual.log_rates(heights_of(actual, [value])), reference.log_rates(height)
+    if seed is not None:
+        chosen = np.resize(1 + np.random.default_rng(seed).permutation(len(rates) - 1), len(others) - 1)
+        rates = rates[np.append(0, chosen)]
+    as_rare = reference.heights(np.where(np.isfinite(rates), rates, 0))
+    # Short of the reference's threshold, the value that is as rare could be anywhere.
+    change = reference.sign * np.where(as_rare > reference.floor, height - as_rare, np.inf)
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        chance, other = -np.expm1(-np.exp([rates, others]))
+        return np.hstack([chance, other, chance / other, np.where(chance > 0, change, np.nan)])
 
 
-def _change(reference: _World, excesses: np.ndarray) -> np.ndarray:
-    """From the reference's excess that is as rare as the event. Below its threshold, that could be anywhere."""
-    return reference.fit.sample.sign * np.where(excesses > 0, reference.excess - excesses, np.inf)  # type: ignore[no-any-return]
-
-
-def _estimates(actual: _World, reference: _World) -> np.ndarray:
-    rate, other = (rates_at(world.fit, world.block, np.array([world.excess])) for world in (actual, reference))
-    as_rare = excesses_at(reference.fit, reference.block, np.clip(rate, 1e-12, 500))
-    return _quantities(rate, other, _change(reference, as_rare))[:, 0]
-
-
-def _by_draw(actual: _World, reference: _World, seed: int) -> tuple[np.ndarray, np.ndarray]:
-    """The quantities for each draw, and the draws' weights."""
-    draws = [draws_of(world.fit, seed) for world in (actual, reference)]
-    if actual.fit is not reference.fit:
-        generator = np.random.default_rng(seed)
-        draws = [each.resampled(_PAIRED_DRAWS, generator) for each in draws]
-    first, second = (RiskCurves(w.fit, w.block, each) for w, each in zip((actual, reference), draws, strict=True))
-    rates, weights = first.rates(actual.excess), draws[0].weights
-    as_rare = second.excesses(max(float(weights @ rates), 1e-12), np.maximum(rates, 1e-12))
-    return _quantities(rates, second.rates(reference.excess), _change(reference, as_rare)), weights
-
-
-def _limits(values: np.ndarray, weights: np.ndarray, level: float) -> np.ndarray:
-    """The median and the limits, over the draws in which the quantity has a meaning."""
-    defined = ~np.isnan(values)
-    if weights[defined].sum() < 1 - level:
-        return np.full(3, np.nan)
-    probabilities = [0.5, (1 - level) / 2, (1 + level) / 2]
-    return np.quantile(values[defined], probabilities, weights=weights[defined], method="inverted_cdf")
+def _summary(curves: RateCurves, by_row: Float[np.ndarray, " rows"], level: float) -> list[float]:
+    """The limits are over the draws in which the quantity has a meaning."""
+    drawn = by_row[1:][~np.isnan(by_row[1:])]
+    if len(drawn) < (1 - level) * len(by_row):
+        return [by_row[0], np.nan, np.nan]
+    kept = np.append(drawn[0] if np.isnan(by_row[0]) else by_row[0], drawn)
+    return [np.nan if np.isnan(by_row[0]) else curves.central(kept[:, None])[0], *limits_of(kept, level)]
 
 
 def probability_ratio(
-    fit: Fit,
+    fit: Any,
     value: float,
     *,
     scenario: Mapping[str, Any] | None = None,
-    reference: Mapping[str, Any] | Fit,
+    reference: Any,
     per_year: PerYear = None,
     level: float = 0.95,
     seed: int = 0,
 ) -> pd.DataFrame:
     """Compare the chance that a year passes a value, and the value's intensity, between two scenarios or two fits.
 
-    The intervals come from draws of the parameters, as with `predictive=True`. Where the tail has an end point, the
+    The limits come from the same draws as those of `return_period`. Where the tail has an end point, the
     event may be impossible in one scenario, and the ratio or its limits are then 0 or infinite.
 
     Args:
-        fit: The result of `fit` or `posterior`.
+        fit: A fit to one series, or its posterior.
         value: The event, in the data's units.
         scenario: The world in which it happened, as the options `year`, `covariates` and `threshold` of
             `return_level`. Covariates may be named directly, as in `{"warming": 1.2}`. By default the last whole year.
@@ -119,19 +104,24 @@ def probability_ratio(
     Returns:
         `estimate`, `lower` and `upper` for `probability`, `reference_probability`, their `ratio`, and
         `intensity_change`: the value less the one that is as rare in the reference.
+
+    Example:
+        >>> rain = np.random.default_rng(0).exponential(5, 10_000)
+        >>> table = jt.probability_ratio(jt.fit(rain + 3, 18), 40, reference=jt.fit(rain, 15), per_year=365)
+        >>> print(round(table.loc["intensity_change", "estimate"], 2))
+        3.0
     """
-    value, level, seed = finite_number("value", value), probability("level", level), whole_number("seed", seed, 0)
+    value, options = finite_number("value", value), IntervalOptions(level, seed=seed)
     if reference is None:
         raise JtrawlError("reference must be a fit, or a dict such as {'year': 1950}.")
-    worlds = _world("scenario", fit, scenario, value, per_year), _world("reference", fit, reference, value, per_year)
-    if worlds[0].fit.sample.sign != worlds[1].fit.sample.sign:
-        raise JtrawlError("One fit is of the upper tail and the other of the lower. Fit the same tail in both.")
     with Progress("Probability ratio"):
-        by_draw, weights = _by_draw(*worlds, seed)
-        rows = [_limits(values, weights, level) for values in by_draw]
-        table = pd.DataFrame(rows, pd.Index(QUANTITIES, name="quantity"), ["estimate", "lower", "upper"])
-        if not isinstance(fit, Posterior):
-            table["estimate"] = _estimates(*worlds)
+        first, actual = _world("scenario", fit, scenario, per_year, options)
+        second, other = _world("reference", fit, reference, per_year, options)
+        if actual.sign != other.sign:
+            raise JtrawlError("One fit is of the upper tail and the other of the lower. Fit the same tail in both.")
+        by_row = _by_row(actual, other, value, None if first is second else seed)
+    rows = [_summary(actual, column, level) for column in by_row.T]
+    table = pd.DataFrame(rows, pd.Index(QUANTITIES, name="quantity"), ["estimate", "lower", "upper"])
     if table["estimate"].isna().any():
         warn(
             f"{value:g} lies past the fitted end point in the scenario, so NaN stands for what cannot be compared. Any "

@@ -23,9 +23,10 @@ from jtrawl.fitting.sample.clusters import clusters_of
 from jtrawl.fitting.verdict import RIDGE_PROMISE
 from jtrawl.numerics.progress import Progress
 from jtrawl.option_groups import takes
-from jtrawl.risk.blocks import each, log_level
+from jtrawl.risk.blocks import block_for
+from jtrawl.risk.model_curve import model_curve
 from jtrawl.risk.periods import RiskOptions
-from jtrawl.risk.questions import return_level, year_block
+from jtrawl.risk.questions import return_level
 
 Positions = Int[np.ndarray, " events"]
 
@@ -84,9 +85,10 @@ def influence(
         raise JtrawlError(f"This fit is not at a regular maximum, so it has no derivatives. {fit.warnings[0]}")
     with Progress("Influence"):
         level = return_level(fit, finite_number("period", period), method="wald", **options)["level"].item()
-        (block, base), sign, estimate = year_block(fit, risk), fit.sample.sign, fit.estimate
-        chance = np.exp(-risk.rates(np.array([period], dtype=float)))
-        slope = (level - base) * each(log_level, fit, block, chance, estimate.free)[1][0]
+        block, base = block_for(fit, 1, risk.per_year, risk.year, risk.covariates, risk.threshold)
+        curve, sign, estimate = model_curve(fit, block), fit.sample.sign, fit.estimate
+        log_rate = np.log(risk.rates(np.array([period], dtype=float)))
+        slope = sign * curve.with_slopes(log_rate, estimate.free)[1][0]
         found = clusters_of(fit.sample, run)
         events = pd.DataFrame({name: getattr(found, name) for name in ("first", "last", "peak", "size")})
         scores = _scores_by_event(fit, found.first, found.last)
@@ -97,7 +99,7 @@ def influence(
         events = events.sort_values("effect", key=abs, ascending=False, ignore_index=True)
         for k, (first, last) in enumerate(events[["first", "last"]].to_numpy()[:refit]):
             if (free := _refitted_without(fit, first, last)) is not None:
-                events.loc[k, "without"] = base + sign * np.exp(each(log_level, fit, block, chance, free)[0][0])
+                events.loc[k, "without"] = base + sign * curve.excesses(log_rate, free[None]).item()
     record = fit.sample.record
     labels, values = record.labels(), record.values
     columns = {"start": labels[events["first"]], "end": labels[events["last"]], "size": events["size"]}

@@ -1,275 +1,193 @@
-"""Return levels, return periods and the risk over a design life."""
+"""Return levels, return periods and the risk over a design life, for every kind of fit."""
 
 import dataclasses
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Float
 
 from jtrawl.arguments import finite_number, number_list
-from jtrawl.bayes.importance import draws_of
-from jtrawl.bayes.result import Posterior
 from jtrawl.errors import JtrawlError
-from jtrawl.fitting.results.result import Fit, require_fit
-from jtrawl.notices import warn
-from jtrawl.numerics import compiled
+from jtrawl.notices import collected, warn
 from jtrawl.numerics.progress import Progress
 from jtrawl.option_groups import picked, takes
-from jtrawl.risk.annual import warn_if_contradicted
-from jtrawl.risk.blocks import (
-    Block,
-    block_for,
-    each,
-    is_rough,
-    log_count,
-    log_level,
-    log_level_by_count,
-    log_rate,
+from jtrawl.risk import fit_curves  # noqa: F401  (it registers its kind of fit)
+from jtrawl.risk.curves import (
+    RateCurves,
+    Vector,
+    curves_of,
+    first_year_of_life,
+    predictive_heights,
+    predictive_log_rates,
 )
 from jtrawl.risk.periods import Periods, RiskOptions, period_index
-from jtrawl.risk.risk_curves import RiskCurves
-from jtrawl.scenarios.scenario import default_year, is_steady, last_whole_year
-from jtrawl.scenarios.year import PerYear
-from jtrawl.series.screening.bounds import describe_impossible
-from jtrawl.uncertainty.intervals import IntervalOptions, Intervals, intervals
+from jtrawl.uncertainty.options import IntervalOptions
 
-# Return periods are read off the return level's limits at this many periods, out to the longest.
-_PERIODS_FOR_INVERSION, _LONGEST_PERIOD = 14, 1e7
+Answers = Float[np.ndarray, "3 k"]  # the estimate, and the lower and the upper limit
 
 
-def _level_intervals(fit: Fit, block: Block, rates: np.ndarray, method: IntervalOptions) -> Intervals:
-    target, pivot = functools.partial(each, log_level, fit, block, np.exp(-rates)), None
-    if block.offsets is not None:
-        # Over a changing year, clustering is too costly to redo for every replicate, and it is a small part of the
-        # error. The replicates' t values are those of the level passed equally often, whatever the clusters.
-        static, free = (fit.family,), fit.estimate.free
-        counts = [compiled.fetch(log_count, static, block, np.array(x), free) for x in np.exp(target(free)[0])]
-        pivot = functools.partial(each, log_level_by_count, fit, block, np.array(counts))
-    found = intervals(fit, target, method, pivot, batched=True)
-    return Intervals(*map(np.exp, found))
+def _threshold_period(curves: RateCurves, risk: RiskOptions) -> float:
+    return float(risk.periods(np.exp(curves.central(curves.log_rates(np.array([curves.floor])))))[0])
 
 
-def excesses_at(fit: Fit, block: Block, rates: np.ndarray) -> np.ndarray:
-    """The inverse of `rates_at`; zero where the threshold itself is passed less often."""
-    return np.exp(each(log_level, fit, block, np.exp(-rates), fit.estimate.free)[0])
-
-
-def _median_excess(fit: Fit, block: Block) -> float:
-    return float(excesses_at(fit, block, np.log([2.0]))[0])
-
-
-def warn_if_rough(fit: Fit, block: Block, excess: float) -> None:
-    if is_rough(fit, block, excess):
-        warn(
-            "Exceedances come in very long clusters, for which the law of the maximum is only a rough "
-            "approximation. Aggregate to a longer step, or check against maxima from jt.simulate."
-        )
-
-
-def excesses_of(fit: Fit, values: list[float], base: float) -> np.ndarray:
-    excesses = fit.sample.sign * (np.array(values) - base)
-    if (excesses < 0).any():
-        raise JtrawlError(
-            f"The value {values[excesses.argmin()]:g} is less extreme than the threshold {base:.6g}, and the model "
-            "says nothing about such values. Fit with a less extreme threshold."
-        )
-    return excesses
-
-
-def _described(table: pd.DataFrame, fit: Fit, method: IntervalOptions, risk: RiskOptions) -> pd.DataFrame:
-    table.attrs |= {"method": method.name_for(fit), "level": method.level}
-    table.attrs |= {"predictive": risk.predictive, "recurrence": risk.recurrence}
-    if not is_steady(fit) and fit.sample.record.clock is not None:
-        table["year"] = default_year(fit) if risk.year is None else risk.year
-    return table
-
-
-def rates_at(fit: Fit, block: Block, excesses: np.ndarray) -> np.ndarray:
-    return np.exp(each(log_rate, fit, block, excesses, fit.estimate.free)[0])
-
-
-def year_block(fit: Fit, risk: RiskOptions) -> tuple[Block, float]:
-    return block_for(fit, 1, risk.per_year, risk.year, risk.covariates, risk.threshold)
-
-
-def _curves_if_needed(fit: Fit, block: Block, risk: RiskOptions, method: IntervalOptions) -> RiskCurves | None:
-    return RiskCurves(fit, block, draws_of(fit, method.seed)) if risk.predictive or isinstance(fit, Posterior) else None
-
-
-def shortest_period(
-    fit: Fit,
-    per_year: PerYear = None,
-    year: int | None = None,
-    covariates: Any = None,
-    threshold: Any = None,
-    recurrence: bool = False,
-) -> float:
+def shortest_period(fit: Any, risk: RiskOptions) -> float:
     """The return period of the threshold itself."""
-    risk = RiskOptions(per_year, year, covariates, threshold, recurrence)
-    return float(risk.periods(rates_at(fit, year_block(fit, risk)[0], np.zeros(1)))[0])
+    return _threshold_period(curves_of(fit, risk, IntervalOptions()), risk)
+
+
+def levels_at(curves: RateCurves, periods: Periods, risk: RiskOptions, options: IntervalOptions) -> Answers:
+    """In the data's units. A level short of the threshold is not refused here."""
+    log_rates = np.log(risk.rates(periods))
+    heights = curves.heights(log_rates)
+    centre = predictive_heights(curves, log_rates, risk.recurrence) if risk.predictive else curves.central(heights)
+    return curves.sign * np.vstack([centre, curves.height_limits(log_rates, heights, options)[:: curves.sign]])
+
+
+def _levels(periods: Periods, curves: RateCurves, risk: RiskOptions, options: IntervalOptions) -> Answers:
+    found = levels_at(curves, periods, risk, options)
+    if not (curves.sign * found[0]).min() > curves.floor:
+        raise JtrawlError(
+            f"A period of {periods.min():g} years is too short for the threshold {curves.sign * curves.floor:.6g}, "
+            f"which itself is passed only once in {_threshold_period(curves, risk):.3g} years. Ask for longer periods, "
+            "or use a less extreme threshold."
+        )
+    curves.warn_of_doubts(curves.sign * found[0])
+    return found
+
+
+def heights_of(curves: RateCurves, values: list[float]) -> Vector:
+    heights = curves.sign * np.array(values)
+    if (heights < curves.floor).any():
+        raise JtrawlError(
+            f"The value {values[heights.argmin()]:g} is less extreme than the threshold "
+            f"{curves.sign * curves.floor:.6g}, and the model says nothing about such values. Fit with a less extreme "
+            "threshold."
+        )
+    return heights
+
+
+def _rates(values: list[float], curves: RateCurves, risk: RiskOptions, options: IntervalOptions) -> Answers:
+    heights = heights_of(curves, values)
+    log_rates = curves.log_rates(heights)
+    centre = predictive_log_rates(curves, heights, risk.recurrence) if risk.predictive else curves.central(log_rates)
+    curves.warn_of_doubts(heights)
+    if np.isneginf(curves.central(log_rates)).any():
+        warn(
+            "A value lies past the fitted end point, so its fitted probability is zero. The end point is itself "
+            "uncertain: the limits and predictive=True allow for that."
+        )
+    return np.exp(np.vstack([centre, curves.log_rate_limits(heights, log_rates, options)]))  # type: ignore[no-any-return]
+
+
+def _table(
+    found: RateCurves | pd.Series,
+    answer: Callable[..., Answers],
+    name: str,
+    index: pd.Index,
+    risk: RiskOptions,
+    options: IntervalOptions,
+) -> pd.DataFrame:
+    """A row for each entry of `index`, at each place or duration if the fit has several."""
+    every = [found] if isinstance(found, RateCurves) else list(found)
+    if not isinstance(found, RateCurves):
+        index = pd.MultiIndex.from_product([found.index, index])
+    with collected() as doubts:
+        rows = np.concatenate([answer(curves, risk, options).T for curves in every])
+    for doubt in dict.fromkeys(doubts):  # many places may share one
+        warn(doubt)
+    table = pd.DataFrame(rows, index, [name, "lower", "upper"])
+    table.attrs |= {"method": every[0].method, "level": options.level}
+    table.attrs |= {"predictive": risk.predictive, "recurrence": risk.recurrence}
+    every[0].describe(table)
+    return table
 
 
 @takes(RiskOptions, IntervalOptions)
 def return_level(fit: Any, periods: Any, **options: Any) -> pd.DataFrame:
-    """The level that the annual maximum exceeds with probability 1/T, by period T: `level`, `lower` and `upper`.
+    """The level that the annual maximum exceeds with probability 1/T.
 
     It allows for clustering at that level, and is in the data's units. For the lower tail it is the level that the
     annual minimum falls below.
 
     Args:
-        fit: The result of `fit`, `posterior` or `fit_network`.
+        fit: Any fit, a posterior or a network.
         periods: Return periods in years, each above 1 unless `recurrence` is set.
+
+    Returns:
+        `level`, `lower` and `upper` by period, and first by place or duration if the fit has several.
+
+    Example:
+        >>> rain = np.random.default_rng(0).exponential(5, 10_000)
+        >>> table = jt.return_level(jt.fit(rain, 15), [10, 100], per_year=365)
+        >>> table["level"].round(-1).tolist()
+        [40.0, 50.0]
     """
-    risk = picked(RiskOptions, options)
+    risk, method = picked(RiskOptions, options), picked(IntervalOptions, options)
+    wanted = risk.checked(periods)
     with Progress("Return levels"):
-        return level_table(fit, risk.checked(periods), risk, picked(IntervalOptions, options))
-
-
-@functools.singledispatch
-def level_table(fit: Any, periods: Periods, risk: RiskOptions, method: IntervalOptions) -> pd.DataFrame:
-    """`return_level` once its options are checked. A higher layer adds a kind of result with `level_table.register`."""
-    block, base = year_block(fit, risk)
-    rates = risk.rates(periods)
-    excesses, curves = excesses_at(fit, block, rates), _curves_if_needed(fit, block, risk, method)
-    if curves is not None and risk.predictive:
-        excesses = np.array([curves.predictive_excess(rate, risk.recurrence) for rate in rates])
-    if not excesses.min() > 0:
-        raise JtrawlError(
-            f"A period of {periods.min():g} years is too short for the threshold {base:.6g}, which itself is "
-            f"passed only once in {risk.periods(rates_at(fit, block, np.zeros(1)))[0]:.3g} years. Ask for longer "
-            "periods, or use a less extreme threshold."
-        )
-    warn_if_rough(fit, block, _median_excess(fit, block))
-    warn_if_contradicted(fit, risk.per_year)
-    if curves is not None and isinstance(fit, Posterior):
-        medians, *limits = curves.draws.limits(np.transpose([curves.excesses(rate) for rate in rates]), method.level)
-        excesses = excesses if risk.predictive else medians
-    else:
-        limits = list(_level_intervals(fit, block, rates, method)[2:])
-    sign = fit.sample.sign
-    lower, upper = (base + sign * limit for limit in limits[::sign])
-    table = pd.DataFrame({"level": base + sign * excesses, "lower": lower, "upper": upper}, period_index(periods))
-    if impossible := describe_impossible(fit.sample.record, sign, table["level"]):
-        warn(impossible)
-    return _described(table, fit, method, risk)
-
-
-def _rate_table(
-    fit: Fit,
-    block: Block,
-    excesses: np.ndarray,
-    risk: RiskOptions,
-    method: IntervalOptions,
-    limits: Callable[[], Sequence[np.ndarray]],
-) -> list[np.ndarray]:
-    """The rate at each excess, and its lower and upper limits. Those of a plain fit come from `limits`."""
-    curves = _curves_if_needed(fit, block, risk, method)
-    if curves is None:
-        return [rates_at(fit, block, excesses), *limits()]
-    by_draw = np.transpose([curves.rates(excess) for excess in excesses])
-    rates, *drawn_limits = curves.draws.limits(by_draw, method.level)
-    if risk.predictive:
-        rates = np.array([curves.average(each_draw, risk.recurrence) for each_draw in by_draw.T])
-    return [rates, *(drawn_limits if isinstance(fit, Posterior) else limits())]
-
-
-def _reduced_where(
-    limits: np.ndarray, reduced: np.ndarray, excesses: np.ndarray, beyond: tuple[float, float]
-) -> np.ndarray:
-    """The −log rate at which a limit of the return level reaches each excess; `beyond` where that is off the grid."""
-    from scipy.interpolate import PchipInterpolator
-
-    if np.isnan(limits).all():
-        return np.full(len(excesses), np.nan)
-    usable = np.isfinite(limits)
-    limits, first = np.unique(np.maximum.accumulate(limits[usable]), return_index=True)
-    if len(limits) < 2:
-        return np.full(len(excesses), beyond[0])
-    inside = PchipInterpolator(limits, reduced[usable][first], extrapolate=False)(excesses)
-    return np.where(excesses < limits[0], beyond[0], np.where(excesses > limits[-1], beyond[1], inside))
-
-
-def _rate_limits_by_inversion(
-    fit: Fit, block: Block, excesses: np.ndarray, risk: RiskOptions, method: IntervalOptions
-) -> list[np.ndarray]:
-    # The grid is in −log rate, against which return levels are nearly straight.
-    least = max(0.3 - np.log(rates_at(fit, block, np.zeros(1))[0]), -4.5 if risk.recurrence else -2.5)
-    most = -np.log(risk.rates(np.array(_LONGEST_PERIOD)))
-    reduced = least + (most - least) * np.linspace(0, 1, _PERIODS_FOR_INVERSION) ** 1.5
-    found = _level_intervals(fit, block, np.exp(-reduced), method)
-    return [
-        np.exp(-_reduced_where(found.lower, reduced, excesses, (least, np.inf))),
-        np.exp(-_reduced_where(found.upper, reduced, excesses, (-np.inf, most))),
-    ]
+        answer = functools.partial(_levels, wanted)
+        return _table(curves_of(fit, risk, method), answer, "level", period_index(wanted), risk, method)
 
 
 @takes(RiskOptions, IntervalOptions)
-def return_period(fit: Fit, values: Any, **options: Any) -> pd.DataFrame:
-    """The inverse of `return_level`, by value: `period` in years, `lower` and `upper`.
-
-    The interval holds the periods whose return level's interval holds the value. A value past the fitted end point
-    has an infinite period, and limits are sought up to ten million years: beyond that, a lower limit is given as
-    ten million and an upper one as infinite.
+def return_period(fit: Any, values: Any, **options: Any) -> pd.DataFrame:
+    """The inverse of `return_level`, and of its limits. A value past an end point has an infinite period.
 
     Args:
-        fit: The result of `fit` or `posterior`.
+        fit: Any fit, a posterior or a network.
         values: Levels in the data's units.
+
+    Returns:
+        `period` in years, `lower` and `upper` by value, and first by place or duration if the fit has several.
+
+    Example:
+        >>> fit = jt.fit(np.random.default_rng(0).exponential(5, 10_000), 15)
+        >>> level = jt.return_level(fit, 50, per_year=365)["level"]
+        >>> jt.return_period(fit, level, per_year=365)["period"].round().tolist()
+        [50.0]
     """
     risk, method = picked(RiskOptions, options), picked(IntervalOptions, options)
     wanted = number_list("values", values)
-    block, base = year_block(fit, risk)
-    excesses = excesses_of(fit, wanted, base)
-    warn_if_rough(fit, block, _median_excess(fit, block))
-    warn_if_contradicted(fit, risk.per_year)
-    limits = functools.partial(_rate_limits_by_inversion, fit, block, excesses, risk, method)
+
+    def answer(*arguments: Any) -> Answers:
+        return risk.periods(_rates(wanted, *arguments))[[0, 2, 1]]
+
     with Progress("Return periods"):
-        period, upper, lower = map(risk.periods, _rate_table(fit, block, excesses, risk, method, limits))
-    table = pd.DataFrame({"period": period, "lower": lower, "upper": upper}, pd.Index(wanted, name="value"))
-    return _described(table, fit, method, risk)
-
-
-def _rate_limits(fit: Fit, block: Block, excesses: np.ndarray, method: IntervalOptions) -> list[np.ndarray]:
-    found = intervals(fit, functools.partial(each, log_rate, fit, block, excesses), method, batched=True)
-    if np.isneginf(found.estimate).any():
-        warn(
-            "A value lies past the fitted end point, so its fitted probability is zero and has no interval. The end "
-            "point is itself uncertain: predictive=True allows for that, and jt.posterior(fit) gives an interval."
-        )
-    with np.errstate(over="ignore"):
-        return [np.exp(found.lower), np.exp(found.upper)]
+        return _table(curves_of(fit, risk, method), answer, "period", pd.Index(wanted, name="value"), risk, method)
 
 
 @takes(RiskOptions, IntervalOptions, without=("year", "recurrence"))
-def design_life_risk(
-    fit: Fit, values: Any, years: float, *, start: int | None = None, method: str = "wald", **options: Any
-) -> pd.DataFrame:
-    """The probability that each value is passed at least once in `years` years: `probability`, `lower` and `upper`.
+def design_life_risk(fit: Any, values: Any, years: float, *, start: int | None = None, **options: Any) -> pd.DataFrame:
+    """The probability that each value is passed at least once in a number of years.
 
     Args:
-        fit: The result of `fit` or `posterior`.
+        fit: Any fit, a posterior or a network.
         values: Levels in the data's units.
         years: The length of the design life.
-        start: With formulas or a varying threshold, the calendar year in which the life begins; by default the
-            first that the data do not complete.
-        method: As in `confint`. With formulas every step of the life is evaluated, which makes Wald intervals the
-            practical default.
+        start: For a fit that changes with time, the year in which the life begins; by default the first that the
+            data do not complete.
+
+    Returns:
+        `probability`, `lower` and `upper` by value, and first by place or duration if the fit has several.
+
+    Example:
+        >>> fit = jt.fit(np.random.default_rng(0).exponential(5, 10_000), 15)
+        >>> level = jt.return_level(fit, 100, per_year=365)["level"]
+        >>> jt.design_life_risk(fit, level, 50, per_year=365)["probability"].round(3).tolist()
+        [0.395]
     """
-    risk, settings = picked(RiskOptions, options), picked(IntervalOptions, options | {"method": method})
+    risk, method = picked(RiskOptions, options), picked(IntervalOptions, options)
     wanted = number_list("values", values)
     if finite_number("years", years) <= 0:
         raise JtrawlError(f"years is the length of the design life and must be positive, not {years!r}.")
-    if start is None and require_fit(fit).sample.record.clock is not None:
-        start = last_whole_year(fit) + 1
-    block, base = block_for(fit, years, risk.per_year, start, risk.covariates, risk.threshold)
-    excesses = excesses_of(fit, wanted, base)
-    warn_if_rough(fit, block, excesses.min())
-    warn_if_contradicted(fit, risk.per_year)
-    limits = functools.partial(_rate_limits, fit, block, excesses, settings)
+    risk = dataclasses.replace(risk, year=first_year_of_life(fit) if start is None else start)
+
+    def answer(*arguments: Any) -> Answers:
+        return -np.expm1(-_rates(wanted, *arguments))  # type: ignore[no-any-return]
+
     with Progress("Design life"):
-        rates = _rate_table(fit, block, excesses, risk, settings, limits)
-    table = pd.DataFrame(
-        -np.expm1(-np.transpose(rates)), pd.Index(wanted, name="value"), ["probability", "lower", "upper"]
-    )
-    return _described(table, fit, settings, dataclasses.replace(risk, year=start)).rename(columns={"year": "start"})
+        found, index = curves_of(fit, risk, method, years), pd.Index(wanted, name="value")
+        return _table(found, answer, "probability", index, risk, method).rename(columns={"year": "start"})

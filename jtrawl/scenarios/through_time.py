@@ -18,7 +18,8 @@ from jtrawl.numerics import compiled
 from jtrawl.scenarios.scenario import Scenario, complete_scenario, positions_for, warn_if_doubtful
 from jtrawl.series.time.axis import labels_of
 from jtrawl.uncertainty.bootstrap import simulate_model, simulated_excesses
-from jtrawl.uncertainty.intervals import IntervalOptions, intervals
+from jtrawl.uncertainty.intervals import intervals
+from jtrawl.uncertainty.options import IntervalOptions
 
 
 def _at(fit: Fit, times: Any, covariates: Any) -> tuple[Float[np.ndarray, " m"], Scenario]:

@@ -18,7 +18,8 @@ from jtrawl.likelihood.family import Family
 from jtrawl.models.base import Model
 from jtrawl.numerics import compiled
 from jtrawl.option_groups import takes
-from jtrawl.uncertainty.intervals import IntervalOptions, intervals
+from jtrawl.uncertainty.intervals import intervals
+from jtrawl.uncertainty.options import IntervalOptions
 
 _SCALES = {"linear": Real(), "log": Above(0), "logit": UnitInterval()}
 

@@ -20,8 +20,8 @@ from jtrawl.models.variants import TransformedModel
 from jtrawl.numerics.parallel import in_threads
 from jtrawl.uncertainty.bootstrap import batches, simulated_excesses
 from jtrawl.uncertainty.comparison import check_comparable
-from jtrawl.uncertainty.intervals import DRAWS
 
+DRAWS = 499
 _NO_MEMORY = 1e8  # a rate at which the exponential trawl is independent at any lag
 _TIE = 1e-4  # ratios this close are equal to within the solver's tolerance
 # Simulation stops after this many ratios reach the observed one. The p-value stays valid, and is precise when small.

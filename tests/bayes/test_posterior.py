@@ -44,7 +44,7 @@ def test_it_serves_where_a_fit_does(rain_fit, posterior):
     levels = jt.return_level(posterior, [10, 100])
     assert levels.attrs["method"] == "posterior"
     block = year_block(rain_fit, RiskOptions())[0]
-    exact = [each(log_level, rain_fit, block, np.array([0.99]), free)[0][0] for free in posterior.free_draws.free]
+    exact = [each(log_level, rain_fit, block, np.array([0.99]), free)[0][0] for free in posterior.free_draws]
     np.testing.assert_allclose(levels.loc[100], 10 + np.quantile(np.exp(exact), [0.5, 0.025, 0.975]), rtol=0.005)
     np.testing.assert_allclose(jt.return_period(posterior, levels["upper"])["lower"], [10, 100], rtol=0.02)
     np.testing.assert_allclose(
