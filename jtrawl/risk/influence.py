@@ -24,7 +24,7 @@ from jtrawl.fitting.verdict import RIDGE_PROMISE
 from jtrawl.numerics.progress import Progress
 from jtrawl.option_groups import takes
 from jtrawl.risk.blocks import block_for
-from jtrawl.risk.model_curve import model_curve
+from jtrawl.risk.model_curve import ModelCurve, model_curve
 from jtrawl.risk.periods import RiskOptions
 from jtrawl.risk.questions import return_level
 
@@ -99,7 +99,7 @@ def influence(
         events = events.sort_values("effect", key=abs, ascending=False, ignore_index=True)
         for k, (first, last) in enumerate(events[["first", "last"]].to_numpy()[:refit]):
             if (free := _refitted_without(fit, first, last)) is not None:
-                events.loc[k, "without"] = base + sign * curve.excesses(log_rate, free[None]).item()
+                events.loc[k, "without"] = base + sign * ModelCurve(fit, block, free=free).excesses(log_rate).item()
     record = fit.sample.record
     labels, values = record.labels(), record.values
     columns = {"start": labels[events["first"]], "end": labels[events["last"]], "size": events["size"]}

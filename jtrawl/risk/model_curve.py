@@ -20,8 +20,11 @@ _BLOCKS_KEPT = 3
 class ModelCurve:
     """Excesses are measured beyond the block's most extreme threshold. Short of it, the tail is stretched."""
 
-    def __init__(self, fit: Fit, block: Block, years: float = 1) -> None:
-        self._family, self._free = fit.family, fit.estimate.free
+    def __init__(
+        self, fit: Fit, block: Block, years: float = 1, free: Float[np.ndarray, " size"] | None = None
+    ) -> None:
+        """It is exact at `free`, by default the estimate, and to first order in the dependence elsewhere."""
+        self._family, self._free = fit.family, fit.estimate.free if free is None else free
         self._steps = fewer(self._family, steps_of(block), self._free)
         arguments = self._family, self._free, block, self._steps
         self.clustering = clustering.tabulated(*arguments) if years == 1 else clustering.over_years(*arguments, years)

@@ -71,7 +71,7 @@ def _at_draws(fit: Fit, target: Target, options: IntervalOptions) -> Float[np.nd
 
 
 def intervals(fit: Fit, target: Target, options: IntervalOptions) -> Intervals:
-    """Limits on the target's scale. They equal the estimate for a fixed quantity, and are NaN where there is no error."""
+    """On the target's scale. Limits equal the estimate for a fixed quantity, and are NaN where there is no error."""
     name, z = options.name_for(fit), NormalDist().inv_cdf((1 + options.level) / 2)
     if isinstance(fit, Posterior):
         values = _at_draws(fit, target, options)

@@ -1,24 +1,20 @@
-import jax
 import numpy as np
 import pytest
 
 import jtrawl as jt
 from jtrawl.risk.blocks import block_for
-from jtrawl.risk.model_curve import model_curve
+from jtrawl.risk.model_curve import ModelCurve, model_curve
 from jtrawl.uncertainty.draws import draws_of
 from tests.samples import clustered
 
 
-@pytest.mark.parametrize(("name", "tolerance"), [("rain_fit", 0.005), ("seasonal_fit", 0.05)])
-def test_each_draws_rate_is_that_of_its_own_model(request, x64, name, tolerance):
-    fit = request.getfixturevalue(name)
+@pytest.mark.parametrize("name", ["rain_fit", "seasonal_fit"])
+def test_each_draws_level_is_that_of_its_own_model(request, name):
+    fit, log_rates = request.getfixturevalue(name), np.log([1, 0.01])
     block, some = block_for(fit, 1, None, None, None, None)[0], draws_of(fit)[50::100]
-    excesses = model_curve(fit, block).excesses(np.log([1, 0.01]), some)
-
-    def rates(free, excesses):
-        return -fit.family.model_at(free, block.rows).log_maximum_cdf(excesses, block.n, threshold=block.offsets)
-
-    np.testing.assert_allclose(jax.jit(jax.vmap(rates))(some, excesses) / np.array([1, 0.01]), 1, rtol=tolerance)
+    exact = np.concatenate([ModelCurve(fit, block, free=free).excesses(log_rates) for free in some])
+    found = model_curve(fit, block).excesses(log_rates, some)
+    assert (np.abs(found - exact) < 0.05 * exact.std(axis=0)).all()
 
 
 def test_predictive_levels_periods_and_risks_agree(rain_fit):
@@ -38,4 +34,4 @@ def test_a_value_past_the_fitted_end_point_is_not_impossible():
     beyond = 6.505 - 1.01 * fit.params["sigma"] / fit.params["xi"]
     with pytest.warns(jt.JtrawlWarning, match="past the fitted end point"):
         probability, lower, upper = jt.design_life_risk(fit, beyond, 50, predictive=True).iloc[0]
-    assert 0 == lower < probability < 0.3 < upper
+    assert 0 == lower < probability < min(upper, 0.3)

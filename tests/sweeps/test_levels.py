@@ -16,30 +16,20 @@ def levels(row, periods):
 @pytest.mark.parametrize("options", [{}, {"per_year": 100, "recurrence": True}])
 def test_a_level_is_that_of_the_single_fit(rain, rain_fit, options):
     found = levels(jt.sweep(rain, thresholds=10, return_periods=[2.5, 100], **options).iloc[0], [2.5, 100])
-    wald = jt.return_level(rain_fit, [2.5, 100], method="wald", **options)
-    np.testing.assert_allclose(found[:, 0], wald["level"], rtol=1e-8)
-    assert (found[:, 1] < found[:, 0]).all()
-    assert (found[:, 2] > wald["upper"]).all()
+    np.testing.assert_allclose(found, jt.return_level(rain_fit, [2.5, 100], **options), rtol=1e-7)
 
 
 def test_levels_under_formulas(seasonal_fit):
     series, covariates = seasonal()
     options = {"formulas": SEASONAL_FORMULAS, "covariates": covariates, "year": 2010}
-    (level, lower, upper), *_ = levels(jt.sweep(series, thresholds=0, return_periods=50, **options).iloc[0], [50])
-    assert level == pytest.approx(jt.return_level(seasonal_fit, 50, year=2010, method="wald")["level"].item())
-    assert lower < level < upper
+    found = levels(jt.sweep(series, thresholds=0, return_periods=50, **options).iloc[0], [50])
+    np.testing.assert_allclose(found, jt.return_level(seasonal_fit, 50, year=2010).drop(columns="year"), rtol=1e-6)
 
 
 def test_the_lower_tail_mirrors_the_upper(rain):
     upper = jt.sweep(rain, thresholds=10, return_periods=[100]).iloc[0]
     lower = jt.sweep(-rain, thresholds=-10, return_periods=[100], tail="lower").iloc[0]
     np.testing.assert_allclose(levels(lower, [100]), -levels(upper, [100])[:, [0, 2, 1]])
-
-
-def test_a_held_shape_leaves_walds_interval(rain):
-    row = jt.sweep(rain, thresholds=10, return_periods=[100], fixed={"xi": 0}).iloc[0]
-    wald = jt.return_level(jt.fit(rain, 10, fixed={"xi": 0}), [100], method="wald")
-    np.testing.assert_allclose(levels(row, [100]), wald[["level", "lower", "upper"]])
 
 
 def test_what_is_missing_or_doubtful_is_in_the_reason():
