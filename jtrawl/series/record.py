@@ -143,7 +143,7 @@ def as_record(data: Any, times: Any = None, *, quiet: bool = False) -> Record:
         if times is not None:
             raise DataError("A Record already has its times. Leave out `times`.")
         return data
-    column, index, name = _unpack(from_foreign(data))
+    column, index, name = unpacked(from_foreign(data))
     values, single_precision = as_floats(column)
     if not len(values):
         raise DataError("The series is empty. Give at least some values.")
@@ -199,7 +199,7 @@ def _checked_range(values: Float[np.ndarray, " n"]) -> tuple[float, float]:
     return low, high
 
 
-def _unpack(data: Any) -> tuple[Any, Any, Hashable]:
+def unpacked(data: Any) -> tuple[Any, Any, Hashable]:
     """The values, index and name."""
     if is_instance(data, "pandas", "DataFrame"):
         data = data if data.shape[1] == 1 else with_time_index(data)

@@ -5,6 +5,7 @@ from typing import Any
 
 from jtrawl.errors import JtrawlError
 from jtrawl.fitting.results import storage, summary
+from jtrawl.fitting.results.documents import read_document
 from jtrawl.fitting.results.fitted import Fitted
 
 
@@ -28,7 +29,7 @@ class Fit(Fitted):
 
 def load(path: str | os.PathLike[str]) -> Fit:
     """Read a fit that `Fit.save` wrote. A latent process of your own must be defined or imported first."""
-    return Fit(*storage.read(path).parts)
+    return Fit(*storage.FORMAT.open(read_document(path), path, storage.restore).parts)
 
 
 def require_fit(fit: Any) -> Fit:

@@ -5,21 +5,17 @@ which take their defaults. Version 1 had the options of the paper's estimator an
 """
 
 import dataclasses
-import hashlib
-import json
 import os
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from jtrawl.atomic import write_text
-from jtrawl.errors import DataError, JtrawlError
 from jtrawl.fitting.estimate import Estimate
 from jtrawl.fitting.results.choices import Choices
 from jtrawl.fitting.results.consistency import check_against_data, check_summary
+from jtrawl.fitting.results.documents import Document, Format
 from jtrawl.fitting.results.fitted import Fitted
-from jtrawl.fitting.results.summary import as_dict, jsonable
+from jtrawl.fitting.results.summary import as_dict
 from jtrawl.fitting.sample.exceedances import Threshold, exceedances, sign_of
 from jtrawl.fitting.settings import Settings
 from jtrawl.likelihood.family import choose_family
@@ -27,19 +23,11 @@ from jtrawl.likelihood.prior import Prior
 from jtrawl.series.record import Members, Record
 from jtrawl.series.time.clock import Clock
 
-FORMAT, VERSION = "jtrawl-fit", 3
-
-Document = dict[str, Any]
+FORMAT = Format("jtrawl-fit", version=3, checksum_since=2)
 
 
 def _fields(instance: Any) -> Document:
     return {field.name: getattr(instance, field.name) for field in dataclasses.fields(instance)}
-
-
-def _checksum(document: Document) -> str:
-    """Of the content, so that indenting the file or changing its line ends does no harm."""
-    content = {key: value for key, value in document.items() if key != "checksum"}
-    return hashlib.sha256(json.dumps(content, sort_keys=True, separators=(",", ":")).encode()).hexdigest()
 
 
 def save(fit: Fitted, path: str | os.PathLike[str]) -> None:
@@ -50,8 +38,6 @@ def save(fit: Fitted, path: str | os.PathLike[str]) -> None:
         "absent": None if record.absent is None else np.flatnonzero(record.absent),
     }
     document = {
-        "format": FORMAT,
-        "version": VERSION,
         "summary": as_dict(fit),
         "settings": _fields(fit.settings) | {"latent": family.latent_name, "optimizer": None},
         "latent_shapes": family.shapes,
@@ -61,11 +47,7 @@ def save(fit: Fitted, path: str | os.PathLike[str]) -> None:
         "record": _fields(record) | parts,
         "covariates": None if design is None else {name: column.tolist() for name, column in design.covariates.items()},
     }
-    document = jsonable(document)
-    try:
-        write_text(path, json.dumps(document | {"checksum": _checksum(document)}, allow_nan=False) + "\n")
-    except OSError as error:
-        raise JtrawlError(f"Cannot write {path}: {error.strerror}. Any earlier file is unchanged.") from error
+    FORMAT.write(path, document)
 
 
 def _from_version_1(document: Document) -> Document:
@@ -128,41 +110,10 @@ def _restore(document: Document) -> Fitted:
     return Fitted(sample, settings, _estimate(document["estimate"]), Choices(document["choices"]))
 
 
-def _checked_fit(document: Document) -> Fitted:
-    has_checksum = document["version"] > 1 or "checksum" in document
-    if has_checksum and document.get("checksum") != _checksum(document):
-        raise ValueError("its content does not match its checksum")
+def restore(document: Document) -> Fitted:
     fit = _restore(document if document["version"] > 1 else _from_version_1(document))
     check_summary(fit, document["summary"])
     # A checksum says nothing about the user's own latent process, which may have been changed since.
-    if not (has_checksum and fit.family.is_built_in):
+    if not ("checksum" in document and fit.family.is_built_in):
         check_against_data(fit)
     return fit
-
-
-def read(path: str | os.PathLike[str]) -> Fitted:
-    try:
-        document = json.loads(Path(path).expanduser().read_bytes())
-    except OSError as error:
-        raise DataError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
-    except (ValueError, RecursionError):
-        raise DataError(
-            f"{path} is not a saved fit: it is not JSON, or it is cut short. Save the fit again; or, if it is a "
-            "network, use jt.load_network."
-        ) from None
-    if not isinstance(document, dict) or document.get("format") != FORMAT:
-        raise DataError(f"{path} is not a saved fit. Write one with Fit.save or `jtrawl fit --save`.")
-    if document.get("version") not in range(1, VERSION + 1):
-        raise DataError(
-            f"{path} has format version {document.get('version')!r}, and this jtrawl reads 1 to {VERSION}. "
-            "Upgrade jtrawl."
-        )
-    try:
-        return _checked_fit(document)
-    except JtrawlError:
-        raise
-    except (KeyError, TypeError, ValueError, IndexError, AttributeError) as error:
-        cause = error if type(error) is ValueError else f"{type(error).__name__}: {error}"
-        raise DataError(
-            f"The saved fit {path} was edited or is damaged: {cause}. Restore the file, or fit the series again."
-        ) from None
