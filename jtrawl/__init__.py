@@ -5,5 +5,7 @@ Names are imported on first use, so that `jtrawl --help` and the readers start w
 
 import lazy_loader
 
+import jtrawl.numerics.source as _source  # noqa: F401  (it notes the files before any can be loaded or edited)
+
 __version__ = "0.1.0"
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,7 +1,6 @@
 """The priors of a posterior: weak defaults, replaced by the fit's own, replaced in turn by the caller's."""
 
 import dataclasses
-import functools
 import math
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
@@ -15,6 +14,7 @@ from jtrawl.errors import JtrawlError
 from jtrawl.fitting.results.result import Fit
 from jtrawl.fitting.settings import Settings
 from jtrawl.latent.constraints import Above, Constraint, Real
+from jtrawl.latent.tables import with_own_tables
 
 Vector = Float[np.ndarray, " size"]
 
@@ -63,7 +63,7 @@ def _defaults(fit: Fit) -> Float[np.ndarray, "2 size"]:
 
 def _own_prior(label: str, given: Any, place: tuple[int, Constraint, float]) -> OwnPrior:
     # A new object, so that the function is traced again: the variables that it reads may have changed since.
-    prior = OwnPrior(*place, functools.partial(getattr(given, "log_prob", given)))
+    prior = OwnPrior(*place, with_own_tables(getattr(given, "log_prob", given)))
     try:
         jax.eval_shape(prior, jnp.zeros(prior.place + 1))
     except (TypeError, jax.errors.JAXIndexError) as error:

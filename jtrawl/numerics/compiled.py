@@ -1,6 +1,7 @@
 """Running a function of one problem over many: compiled once a shape, in float64, on every device."""
 
 import atexit
+import contextlib
 import functools
 import math
 import sys
@@ -17,7 +18,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jax.stages import Compiled, Lowered
 
 from jtrawl.errors import JtrawlError
-from jtrawl.numerics import program_cache
+from jtrawl.numerics import ownership, program_cache, user_code
 from jtrawl.numerics.forking import refuse_forked_child
 from jtrawl.numerics.parallel import in_compiled_code, result_of
 from jtrawl.numerics.progress import Progress
@@ -26,6 +27,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 _MOST_PROGRAMS = 256
 _COMPILING = "jtrawl-compile"
+# The global settings of JAX that change a program's results.
+_SETTINGS = ("jax_default_prng_impl", "jax_threefry_partitionable", "jax_default_matmul_precision")
 
 
 class _Call(NamedTuple):
@@ -35,11 +38,18 @@ class _Call(NamedTuple):
     static: tuple[Hashable, ...]
     devices: int
     default_device: Any
+    settings: tuple[Hashable, ...]
     structure: Any
     shapes: tuple[Hashable, ...]
 
 
-_programs: OrderedDict[_Call, Future[Compiled]] = OrderedDict()
+class _Program(NamedTuple):
+    compiled: Future[Compiled]
+    survey: ownership.Survey
+
+
+_programs: OrderedDict[_Call, _Program] = OrderedDict()
+_watch = user_code.Watch()
 _listing = threading.Lock()
 
 
@@ -84,12 +94,19 @@ def _over_batch(function: Callable[..., Any], devices: Sequence[Any]) -> Any:
     return jax.jit(sharded, in_shardings=NamedSharding(mesh, split))
 
 
-def _build(call: _Call, arguments: tuple[Any, ...]) -> Compiled:
+def _embedding_constants() -> contextlib.AbstractContextManager[Any]:
+    """From JAX 0.12, a table is otherwise left out of the program's text, and the program cannot be stored."""
+    setting = getattr(sys.modules.get("jax._src.config"), "embedded_constants_max_bytes", None)
+    return contextlib.nullcontext() if setting is None else setting(sys.maxsize)
+
+
+def _build(call: _Call, survey: ownership.Survey, arguments: tuple[Any, ...]) -> Compiled:
     def lower() -> Lowered:
         function = functools.partial(call.function, *call.static)
-        if call.devices:
-            return _over_batch(function, jax.local_devices()[: call.devices]).lower(*arguments)  # type: ignore[no-any-return]
-        return jax.jit(function, keep_unused=True).lower(*arguments)
+        with _watch.tracing(survey.foreign):
+            if call.devices:
+                return _over_batch(function, jax.local_devices()[: call.devices]).lower(*arguments)  # type: ignore[no-any-return]
+            return jax.jit(function, keep_unused=True).lower(*arguments)
 
     with (  # whatever the caller prefers
         jax.enable_x64(True),
@@ -97,20 +114,21 @@ def _build(call: _Call, arguments: tuple[Any, ...]) -> Compiled:
         jax.numpy_rank_promotion("allow"),
         jax.numpy_dtype_promotion("standard"),
         jax.default_device(call.default_device),
+        _embedding_constants(),
     ):
         options = functools.partial(_compiler_options, call.function)
         if call.devices > 1 or call.default_device is not None:
             return lower().compile(options())
-        return program_cache.load_or_compile(call, lower, options)
+        return program_cache.load_or_compile(survey.exact, lower, options)
 
 
-def _settle(program: Future[Compiled], call: _Call, arguments: tuple[Any, ...]) -> None:
+def _settle(program: _Program, call: _Call, arguments: tuple[Any, ...]) -> None:
     try:
-        program.set_result(_build(call, arguments))
+        program.compiled.set_result(_build(call, program.survey, arguments))
     except BaseException as error:
         with _listing:
             _programs.pop(call, None)
-        program.set_exception(error)
+        program.compiled.set_exception(error)
 
 
 @atexit.register
@@ -132,17 +150,23 @@ def prepare(
     refuse_forked_child()
     leaves, structure = jax.tree.flatten(arguments)
     shapes = tuple((leaf.shape, leaf.dtype) for leaf in leaves)
-    call = _Call(function, static, devices, jax.config.jax_default_device, structure, shapes)  # type: ignore[attr-defined]
+    settings = tuple(getattr(jax.config, name, None) for name in _SETTINGS)
+    call = _Call(function, static, devices, jax.config.jax_default_device, settings, structure, shapes)  # type: ignore[attr-defined]
     with _listing:
-        if (program := _programs.get(call)) is not None:
+        program = _programs.get(call)
+        survey = ownership.survey(call._replace(default_device=None)) if program is None else program.survey
+        if survey.foreign and _watch.saw_change(survey.foreign):
+            for stale in [each for each, kept in _programs.items() if kept.survey.foreign]:
+                del _programs[stale]
+        elif program is not None:
             _programs.move_to_end(call)
-            return program
-        program = _programs[call] = Future()
+            return program.compiled
+        program = _programs[call] = _Program(Future(), survey)
         if len(_programs) > _MOST_PROGRAMS:
             _programs.popitem(last=False)
         # XLA cannot be interrupted, but a caller who waits for another thread can.
         threading.Thread(target=_settle, args=(program, call, arguments), name=_COMPILING, daemon=True).start()
-    return program
+    return program.compiled
 
 
 def fetch(function: Callable[..., Any], static: tuple[Hashable, ...], *arguments: Any, devices: int = 0) -> Any:

@@ -1,39 +1,35 @@
 """Compiled programs kept on disk between runs.
 
 JAX's own persistent cache is a global setting, and is looked up only after tracing, which takes longer than everything
-else in a second run. Here a program is stored under the hash of its lowered text. A small entry, named after the call
-and our source, points to it, so that the same call need not even be traced again.
+else in a second run. Here a program is stored under the hash of its lowered text. A small entry, named after the call,
+our source and the libraries, points to it, so that the same call need not even be traced again. What either name does
+not decide in full is not stored under it.
 """
 
 import contextlib
 import functools
 import hashlib
-import importlib
-import io
 import os
 import pickle
 import platform
 import re
 import sys
 import threading
-import time
-import types
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import jax
-import numpy as np
+import jaxlib
 from jax.experimental import serialize_executable
 from jax.stages import Compiled, Lowered
 from platformdirs import user_cache_path
 
 from jtrawl.atomic import atomic_path
 from jtrawl.errors import JtrawlError
+from jtrawl.numerics import ownership, source
 
 _MOST_BYTES = 256 * 1024**2
-_LIBRARIES = ("jax", "jaxlib", "numpy", "equinox")
-_IMPORTED_AT = time.time()
 # What a full disk, or a program that cannot be serialised, raises.
 _CANNOT_STORE = (OSError, JtrawlError, ValueError, TypeError, AttributeError, RuntimeError, pickle.PicklingError)
 
@@ -58,58 +54,24 @@ def _machine() -> str:
     processor = platform.node()
     with contextlib.suppress(OSError), Path("/proc/cpuinfo").open() as lines:
         processor = next((line for line in lines if line.startswith(("flags", "Features"))), processor)
-    device, versions = jax.local_devices()[0], [importlib.import_module(name).__version__ for name in _LIBRARIES]
+    device, versions = jax.local_devices()[0], (jax.__version__, jaxlib.__version__)
     backend = (device.client.platform_version, device.device_kind, os.environ.get("XLA_FLAGS"))
     return repr((sys.version, versions, platform.machine(), processor, backend))
 
 
-def _source_files() -> list[Path]:
-    return sorted(Path(__file__).parents[1].rglob("*.py"))
-
-
-@functools.cache
-def _source_digest() -> str | None:
-    digest, files = hashlib.sha256(), _source_files()
-    for file in files:
-        digest.update(file.read_bytes())
-    return digest.hexdigest() if files else None
-
-
-def _source_is_as_imported() -> bool:
-    """After an upgrade under a running notebook, the files no longer describe the code that is traced."""
-    return all(file.stat().st_ctime < _IMPORTED_AT for file in _source_files())
-
-
-class _OwnCodeOnly(pickle.Pickler):
-    """Refuses a function or class of the user's, which could change while its name stays the same, and what has no
-    exact `repr`."""
-
-    def __init__(self) -> None:
-        super().__init__(io.BytesIO())
-        self.named: set[str] = set()
-
-    def reducer_override(self, thing: Any) -> Any:
-        if isinstance(thing, np.ndarray | jax.Array | functools.partial):
-            raise pickle.PicklingError(type(thing))
-        if isinstance(thing, type | types.FunctionType):
-            package = (thing.__module__ or "").partition(".")[0]
-            if package not in ("jtrawl", *_LIBRARIES) and package not in sys.stdlib_module_names:
-                raise pickle.PicklingError(thing)
-            self.named.add(f"{thing.__module__}.{thing.__qualname__}")
-        return NotImplemented
-
-
-def _name_of_call(call: tuple[Any, ...]) -> str | None:
-    """A name that is the same in every process, if the call and our source are all that decide the program."""
-    pickler = _OwnCodeOnly()
-    try:
-        pickler.dump(call)
-        source = _source_digest()
-    except _CANNOT_STORE:
+def _name_of_call(call: bytes | None) -> str | None:
+    """A name that is the same in every process, if the call, our source and the libraries decide the program."""
+    code = source.digest(), ownership.versions()
+    if call is None or None in code:
         return None
-    settings = sorted(jax.config.values.items())
-    name = re.sub(r"(<function [\w.]+) at 0x\w+", r"\1", repr((call, sorted(pickler.named), settings, source)))
-    return None if source is None or " at 0x" in name else name
+    return repr((call, sorted(jax.config.values.items()), code))
+
+
+def _says_everything(text: str, lowered: Lowered) -> bool:
+    """Not if the program calls back into this process, or takes constants as arguments that the text leaves out."""
+    main = re.search(r"func\.func public @main\(.*", text)
+    parameters = None if main is None else len(re.findall(r"%arg\d+:", main[0]))
+    return parameters == lowered.in_tree.num_leaves and not re.search("callback|__elided__|dense_resource", text)
 
 
 def _file_name(description: str, suffix: str) -> str:
@@ -170,12 +132,12 @@ def _evict(cache: Path) -> None:
 
 
 def load_or_compile(
-    call: tuple[Hashable, ...], lower: Callable[[], Lowered], options: Callable[[], dict[str, Any]]
+    call: bytes | None, lower: Callable[[], Lowered], options: Callable[[], dict[str, Any]]
 ) -> Compiled:
     """The stored program, or a new one, which is stored. A damaged or unwritable cache costs only time.
 
-    `call` is the function and all that its lowering depends on. The lowering must keep unused arguments: otherwise
-    the text does not tell which are passed.
+    `call` describes the function and all that its lowering depends on, or is None if nothing can. The lowering must
+    keep unused arguments: otherwise the text does not tell which are passed.
     """
     cache = folder()
     if cache is None:
@@ -189,7 +151,7 @@ def load_or_compile(
 
     lowered = lower()
     text = lowered.as_text()
-    if "callback" in text:  # it points to a Python function of this process
+    if not _says_everything(text, lowered):
         return lowered.compile(options())
     path = cache / _file_name(text + repr(options()), ".program")
     try:
@@ -198,6 +160,7 @@ def load_or_compile(
         program = None
     program = program or _compile_and_store(lowered, options(), path)
     with contextlib.suppress(*_CANNOT_STORE):
-        if entry is not None and _source_is_as_imported():
+        # Tracing may have loaded a library, or modules that have been edited meanwhile.
+        if entry is not None and _name_of_call(call) == name:
             _write(entry, pickle.dumps((path.name, lowered.in_tree, lowered.out_tree)))
     return program

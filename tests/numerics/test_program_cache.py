@@ -1,5 +1,8 @@
-import operator
+import contextlib
 import os
+import shutil
+import subprocess
+import sys
 
 import jax
 import jax.numpy as jnp
@@ -7,9 +10,8 @@ import numpy as np
 import pytest
 from jax.experimental.compilation_cache import compilation_cache
 
-import jtrawl as jt
 from jtrawl.models.margin import Margin
-from jtrawl.numerics import compiled, program_cache
+from jtrawl.numerics import compiled, ownership, program_cache, source
 
 ARGUMENTS = Margin(np.array(0.0), np.array(2.0), np.array(-3.0)), np.array(6.0)
 FACTOR = [2]
@@ -61,14 +63,63 @@ def test_a_stored_program_is_not_traced_again_unless_damaged(in_a_new_process, t
 
 def test_an_edit_elsewhere_in_the_source_costs_only_tracing(in_a_new_process, monkeypatch):
     in_a_new_process()
-    monkeypatch.setattr(program_cache, "_source_digest", lambda: "edited")
+    monkeypatch.setattr(source, "digest", lambda: "edited")
     assert [in_a_new_process(), in_a_new_process()] == [(3, ["trace"]), (3, [])]
 
 
-def test_source_that_changed_after_the_import_names_no_program(in_a_new_process, monkeypatch, tmp_path):
-    monkeypatch.setattr(program_cache, "_IMPORTED_AT", 0)
+EDIT_BETWEEN_IMPORTS = """
+import pathlib, sys
+import jtrawl
+if sys.argv[1] == "edit":
+    with pathlib.Path(jtrawl.__file__).with_name("errors.py").open("a") as file:
+        file.write("# An edit.")
+from jtrawl.numerics import source
+print(source.digest())
+"""
+
+
+def test_an_edit_is_noticed_however_soon_it_follows_the_import(tmp_path):
+    shutil.copytree(source.PACKAGE, tmp_path / "jtrawl", ignore=shutil.ignore_patterns("__pycache__"))
+    before, during, after = (
+        subprocess.check_output([sys.executable, "-c", EDIT_BETWEEN_IMPORTS, step], cwd=tmp_path, text=True).strip()
+        for step in ("read", "edit", "read")
+    )
+    assert during == "None"
+    assert len({before, during, after}) == 3
+
+
+def test_source_that_changed_after_the_import_neither_reads_nor_writes_a_name(in_a_new_process, monkeypatch, tmp_path):
+    in_a_new_process()
+    monkeypatch.setattr(source, "_AT_IMPORT", dict.fromkeys(source._AT_IMPORT))
+    assert [in_a_new_process(), in_a_new_process()] == [(3, ["trace"])] * 2
+    assert len(list(tmp_path.glob("*.call"))) == 1
+
+
+@pytest.mark.parametrize("library", ["blackjax", "optax", "equinox"])
+def test_another_version_of_a_library_is_traced_again(in_a_new_process, monkeypatch, library):
+    module = pytest.importorskip(library)
+    in_a_new_process()
+    monkeypatch.setattr(module, "__version__", "999")
+    assert [in_a_new_process(), in_a_new_process()] == [(3, ["trace"]), (3, [])]
+
+
+def test_a_library_that_only_the_tracing_loads_leaves_no_name(in_a_new_process, monkeypatch, tmp_path):
+    loaded = iter([{}, {"blackjax": "1"}])
+    monkeypatch.setattr(ownership, "versions", lambda: next(loaded))
     in_a_new_process()
     assert not list(tmp_path.glob("*.call"))
+
+
+@pytest.mark.parametrize("embedded", [True, False])
+def test_programs_that_differ_only_in_a_long_table_are_told_apart(in_a_new_process, monkeypatch, embedded):
+    if not embedded:
+        monkeypatch.setattr(compiled, "_embedding_constants", contextlib.nullcontext)
+
+    def reading(table):
+        return in_a_new_process(lambda x: jnp.interp(x, np.arange(1000.0), table), (np.array(3.0),))
+
+    assert [reading(slope * np.arange(1000.0))[0] for slope in (1, 2)] == [3, 6]
+    assert not embedded or reading(np.arange(1000.0)) == (3, ["trace"])
 
 
 def test_a_users_function_is_always_traced_and_never_stale(in_a_new_process, monkeypatch):
@@ -82,20 +133,6 @@ def test_programs_that_differ_in_the_argument_that_they_use_are_told_apart(in_a_
     arguments = np.array(1.0), np.array(5.0)
     assert in_a_new_process(lambda a, b: 2 * a, arguments)[0] == 2
     assert in_a_new_process(lambda a, b: 2 * b, arguments)[0] == 10
-
-
-class ExponentialTrawl(jt.ExponentialTrawl):
-    """A user's class with the name of one of ours."""
-
-
-def test_a_users_class_among_the_arguments_is_noticed():
-    ours, theirs = (jax.tree.structure(family(0.5)) for family in (jt.ExponentialTrawl, ExponentialTrawl))
-    assert program_cache._name_of_call((Margin.hazard, (Margin.supports,), ours)) is not None
-    assert program_cache._name_of_call((Margin.hazard, theirs)) is None
-
-
-def test_a_call_that_holds_an_array_has_no_name():
-    assert program_cache._name_of_call((Margin.hazard, operator.methodcaller("chi", 1, np.ones(2000)))) is None
 
 
 @pytest.mark.parametrize("setting", ["", "off", "file/cache"])
