@@ -29,9 +29,11 @@ from .latent.constraints import UnitInterval as UnitInterval
 from .latent.constraints import parameter as parameter
 from .latent.families import ExponentialTrawl as ExponentialTrawl
 from .latent.families import PowerTrawl as PowerTrawl
+from .latent.families import SmoothTrawl as SmoothTrawl
 from .latent.families import SumExponentialTrawl as SumExponentialTrawl
 from .latent.families import SupIGTrawl as SupIGTrawl
 from .latent.trawl import Trawl as Trawl
+from .models.gaussian import GaussianModel as GaussianModel
 from .models.variants import GeneralModel as GeneralModel
 from .models.variants import OriginalModel as OriginalModel
 from .models.variants import TransformedModel as TransformedModel

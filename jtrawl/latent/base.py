@@ -15,7 +15,9 @@ class LatentProcess(Parametric):
     """A stationary process Λ with Gamma(α, rate β) margins. The model that holds it supplies α and β."""
 
     kind: ClassVar[str]
-    pair_law: ClassVar[type[PairLaw]]
+    pair_law: ClassVar[type[PairLaw]]  # with gamma noise
+    is_weighted: ClassVar[bool] = False  # its noise is weighted by its age, which only Gaussian noise can be
+    depends_on_level: ClassVar[bool] = False
 
     @abc.abstractmethod
     def log_autocorrelation(self, lag: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
@@ -24,6 +26,10 @@ class LatentProcess(Parametric):
     def autocorrelation(self, lag: Float[ArrayLike, "*shape"]) -> Float[Array, "*shape"]:
         """The correlation of two latent values `lag` steps apart."""
         return jnp.exp(self.log_autocorrelation(jnp.abs(jnp.asarray(lag) * 1.0)))
+
+    def at_rarity(self, rarity: Float[ArrayLike, "*shape"]) -> "LatentProcess":
+        """The process behind the exceedances of a level that one step in exp(rarity) passes."""
+        return self
 
     def canonical(self) -> Self:
         """The same process in its identifiable form, for families whose parameters can be permuted."""

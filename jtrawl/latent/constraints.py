@@ -80,6 +80,25 @@ class UnitInterval(Constraint):
 
 
 @dataclasses.dataclass(frozen=True)
+class UpTo(Constraint):
+    """Above zero and at most the bound, which a fit can only approach."""
+
+    bound: float
+
+    def constrain(self, free: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+        return self.bound / (1 + _namespace(free).exp(-free))
+
+    def unconstrain(self, value: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+        return UnitInterval().unconstrain(_namespace(value).minimum(value / self.bound, 1 - 1e-7))
+
+    def contains(self, value: Float[np.ndarray, "*shape"]) -> bool:
+        return bool(((value > 0) & (value <= self.bound)).all())
+
+    def __str__(self) -> str:
+        return f"above 0 and at most {self.bound:g}"
+
+
+@dataclasses.dataclass(frozen=True)
 class Simplex(Constraint):
     """k positive weights that sum to one, from k − 1 log ratios to the last."""
 

@@ -7,7 +7,7 @@ from jax.nn import logsumexp
 from jaxtyping import Array, Float
 
 from jtrawl.errors import JtrawlError
-from jtrawl.latent.constraints import Above, Simplex, parameter
+from jtrawl.latent.constraints import Above, Simplex, UpTo, parameter
 from jtrawl.latent.trawl import Trawl
 
 
@@ -64,3 +64,30 @@ class SupIGTrawl(Trawl):
 
     def log_autocorrelation(self, lag: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
         return -2 * self.delta * lag / (self.gamma + jnp.sqrt(self.gamma**2 + 2 * lag))
+
+
+class SmoothTrawl(Trawl):
+    """r(h) = (1 + (ρh)^smoothness/power)^−power (Gneiting and Schlather, 2004). It needs a `GaussianModel`.
+
+    The noise is weighted by its age, which takes the corner out of r at 0, so that storms rise and recede.
+
+    Args:
+        rho: The decay a step.
+        smoothness: Up to 2. At 1 this is a power trawl, and its paths are as rough as a random walk.
+        power: Far apart, r falls as h^−(smoothness·power).
+
+    Example:
+        >>> print(f"{jt.SmoothTrawl(rho=0.1, smoothness=2, power=1).autocorrelation(5):.2f}")
+        0.80
+    """
+
+    kind: ClassVar[str] = "smooth"
+    is_weighted: ClassVar[bool] = True
+    rho: Float[Any, ""] = parameter(Above(0))
+    smoothness: Float[Any, ""] = parameter(UpTo(2))
+    power: Float[Any, ""] = parameter(Above(0))
+
+    def log_autocorrelation(self, lag: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+        apart = lag > 0
+        reach = jnp.exp(self.smoothness * jnp.log(self.rho * jnp.where(apart, lag, 1)))
+        return jnp.where(apart, -self.power * jnp.log1p(reach / self.power), 0)

@@ -24,7 +24,7 @@ class Decline(NamedTuple):
 
 
 class PairLaw(eqx.Module):
-    """Two values of a latent process with Gamma(α, ·) margins and correlation r; the first is the earlier."""
+    """The depths of two values whose latent correlation is r; the first is the earlier."""
 
     log_r: Float[Any, "*shape"]
     alpha: Float[Any, "*shape"]
@@ -54,18 +54,26 @@ class PairLaw(eqx.Module):
         return self.log_second_below(w2, w1)
 
     @abc.abstractmethod
-    def decline(self, w1: Values, width1: Values, w2: Values, width2: Values) -> Decline:
-        """The differences of log L over a rectangle, in closed form, so that they are exact however small it is."""
-
     def log_rectangle(self, w1: Values, width1: Values, w2: Values, width2: Values) -> Values:
-        """log P(w₁ < W₁ ≤ w₁ + width₁, w₂ < W₂ ≤ w₂ + width₂): four values of L, regrouped as two positive terms."""
-        first, second, overlap = (self.alpha * part for part in self.decline(w1, width1, w2, width2))
-        share = jnp.expm1(-first) * jnp.expm1(-second) - jnp.exp(overlap - first - second) * jnp.expm1(-overlap)
-        return self.log_survival_ratio(w1, w2) - self.alpha * (w1 + w2) + jnp.log(share)
+        """log P(w₁ < W₁ ≤ w₁ + width₁, w₂ < W₂ ≤ w₂ + width₂)."""
 
     @classmethod
     def is_reversible(cls) -> bool:
         return cls.log_first_below is PairLaw.log_first_below
+
+
+class GammaPair(PairLaw):
+    """Two values of a latent process with Gamma(α, ·) margins."""
+
+    @abc.abstractmethod
+    def decline(self, w1: Values, width1: Values, w2: Values, width2: Values) -> Decline:
+        """The differences of log L over a rectangle, in closed form, so that they are exact however small it is."""
+
+    def log_rectangle(self, w1: Values, width1: Values, w2: Values, width2: Values) -> Values:
+        """Four values of L, regrouped as two positive terms."""
+        first, second, overlap = (self.alpha * part for part in self.decline(w1, width1, w2, width2))
+        share = jnp.expm1(-first) * jnp.expm1(-second) - jnp.exp(overlap - first - second) * jnp.expm1(-overlap)
+        return self.log_survival_ratio(w1, w2) - self.alpha * (w1 + w2) + jnp.log(share)
 
 
 def _log_shares(w1: Values, w2: Values) -> tuple[Values, Values]:
@@ -82,7 +90,7 @@ def _log_add(a: Values, b: Values) -> Values:
     return larger + jnp.log1p(jnp.exp(smaller - larger))
 
 
-def _log1p_exp(x: Values) -> Values:
+def log1p_exp(x: Values) -> Values:
     positive = x > 0
     return jnp.where(positive, x, 0) + jnp.log1p(jnp.exp(jnp.where(positive, -x, x)))
 
@@ -93,8 +101,8 @@ def _log_expm1(width: Values) -> Values:
 
 def _decline_of_sum(log_q1: Values, log_q2: Values) -> Decline:
     """That of log(1 + u₁ + u₂), when each u grows by the share q of that sum."""
-    first = _log1p_exp(log_q1)
-    return Decline(first, _log1p_exp(log_q2), _log1p_exp(log_q1 + log_q2 - _log_add(first, log_q2)))
+    first = log1p_exp(log_q1)
+    return Decline(first, log1p_exp(log_q2), log1p_exp(log_q1 + log_q2 - _log_add(first, log_q2)))
 
 
 def _refined(log_value: Values, deficit: Values) -> Values:
@@ -108,7 +116,7 @@ def _log_complement(log_power: Values, slope: Values) -> Values:
     return jnp.log(slope * jnp.exp(log_power) - jnp.expm1(log_power))
 
 
-class TrawlPair(PairLaw):
+class TrawlPair(GammaPair):
     """log L = −α(1 − r)(w₁ + w₂) − αr log(e^{w₁} + e^{w₂} − 1)."""
 
     def log_survival_ratio(self, w1: Values, w2: Values) -> Values:
@@ -130,7 +138,7 @@ class TrawlPair(PairLaw):
         return Decline(self.not_r * width1 + self.r * first, self.not_r * width2 + self.r * second, self.r * overlap)
 
 
-class WarrenPair(PairLaw):
+class WarrenPair(GammaPair):
     """log L = −α(w₁ + w₂ + log D), D = 1 − r(1 − e^{−w₁})(1 − e^{−w₂})."""
 
     def _remainder(self, w: Values) -> Values:
@@ -156,13 +164,13 @@ class WarrenPair(PairLaw):
         log_d, growth1, growth2 = self._log_d(w1, w2), _log_expm1(width1), _log_expm1(width2)
         far1, far2 = w1 + width1, w2 + width2
         return Decline(
-            _log1p_exp(growth1 + jnp.log(self._remainder(w2)) - log_d),
-            _log1p_exp(growth2 + jnp.log(self._remainder(w1)) - log_d),
-            _log1p_exp(self.log_r + (growth1 - far1) + (growth2 - far2) - log_d - self._log_d(far1, far2)),
+            log1p_exp(growth1 + jnp.log(self._remainder(w2)) - log_d),
+            log1p_exp(growth2 + jnp.log(self._remainder(w1)) - log_d),
+            log1p_exp(self.log_r + (growth1 - far1) + (growth2 - far2) - log_d - self._log_d(far1, far2)),
         )
 
 
-class GaverLewisPair(PairLaw):
+class GaverLewisPair(GammaPair):
     """log L = −α(w₂ − v + log(e^{w₁} + e^v − 1)), where v = log(1 + r(e^{w₂} − 1)) is the depth of ru₂."""
 
     def _log_shrink(self, w2: Values) -> Values:
@@ -200,5 +208,5 @@ class GaverLewisPair(PairLaw):
         log_shrink, growth2, far2 = self._log_shrink(w2), _log_expm1(width2), w2 + width2
         log_a, log_b = _log_shares(w1, w2 + log_shrink)
         shared = _decline_of_sum(log_a + _log_expm1(width1), log_b + self.log_r - log_shrink + growth2)
-        innovation = _log1p_exp(jnp.log(self.not_r) + growth2 - far2 - self._log_shrink(far2))
+        innovation = log1p_exp(jnp.log(self.not_r) + growth2 - far2 - self._log_shrink(far2))
         return shared._replace(second=shared.second + innovation)

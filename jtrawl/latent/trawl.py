@@ -30,7 +30,7 @@ class Trawl(LatentProcess):
         return _slice_areas(self, checks.time_points(times, distinct=False))
 
     def check_valid(self) -> None:
-        valid = checks.is_traced(self) or _is_monotone(self)
+        valid = self.is_weighted or checks.is_traced(self) or _is_monotone(self)
         if not checks.is_traced(valid) and not valid:
             raise JtrawlError(
                 f"{self!r} is not a monotone trawl: its autocorrelation must start at 1 and be decreasing and "

@@ -13,16 +13,20 @@ from jaxtyping import Array, Float
 
 from jtrawl.arguments import one_of
 from jtrawl.errors import JtrawlError
-from jtrawl.latent import chains, families
+from jtrawl.latent import chains, families, tapered
 from jtrawl.latent.base import LatentProcess
 from jtrawl.latent.constraints import Above, Constraint, Simplex, UnitInterval, constraints_of
+from jtrawl.latent.pair_laws import PairLaw
 from jtrawl.latent.trawl import Trawl
 from jtrawl.limits import check_exponentials
 from jtrawl.models.base import Model
+from jtrawl.models.gaussian import GaussianModel
 from jtrawl.models.variants import GeneralModel, OriginalModel, TransformedModel
 
-MODELS: dict[str, type[Model]] = {"transformed": TransformedModel, "original": OriginalModel, "general": GeneralModel}
-_BUILT_IN = (families.__name__, chains.__name__)
+MODELS: dict[str, type[Model]] = {
+    model.kind: model for model in (TransformedModel, OriginalModel, GeneralModel, GaussianModel)
+}
+_BUILT_IN = (families.__name__, chains.__name__, tapered.__name__)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -114,6 +118,14 @@ class Family:
         return self.latent.__module__ in _BUILT_IN
 
     @property
+    def is_gaussian(self) -> bool:
+        return self.model is GaussianModel
+
+    @property
+    def pair_law(self) -> type[PairLaw]:
+        return self.model.pair_law_for(self.latent)
+
+    @property
     def is_trawl(self) -> bool:
         return issubclass(self.latent, Trawl)
 
@@ -177,6 +189,7 @@ def family_of(
     """One shared instance a family, so that its cached properties are worked out once."""
     if latent is families.SumExponentialTrawl:
         check_exponentials(shapes[0][0])
+    model.pair_law_for(latent)
     declared = constraints_of(latent)
     if not declared or len(declared) != len(dataclasses.fields(latent)) or any(len(shape) > 1 for shape in shapes):
         raise JtrawlError(

@@ -15,16 +15,13 @@ from jax import lax
 from jaxtyping import Array, Float, Int
 
 from jtrawl.likelihood.family import Family
-from jtrawl.models.margin import Margin
-from jtrawl.models.pairs import cell, log_zeros_ratio
+from jtrawl.models import pairs
+from jtrawl.models.pairs import CASES, Case, cell
 from jtrawl.numerics import jets
 from jtrawl.numerics.lifting import lift
 from jtrawl.numerics.trust_region import Derivatives
 
 CHUNK = 128
-# Which members of a pair are exceedances. The table lists the cases in this order.
-CASES = ((False, False), (True, False), (False, True), (True, True))
-Case = tuple[bool, bool] | None
 # Jets write out every entry of the Hessian, which compiles too slowly beyond this many parameters.
 _MOST_JET_PARAMETERS = 12
 
@@ -55,14 +52,6 @@ def _lifted_margin(family: Family, free: Array, order: int, rows: Array | None, 
     return lift(of_predictors, *predictors)
 
 
-def _depth_and_density(x: Array | None, margin: Margin, alpha: Array) -> tuple[Array, Array]:
-    """The depth and marginal log density of an excess x, or of a zero if x is None."""
-    if x is None:
-        return -margin.log_probability / alpha, margin.log_zero_probability()
-    hazard = margin.hazard(x)
-    return (hazard - margin.log_probability) / alpha, margin.log_density_at_hazard(hazard)
-
-
 def _dependence(family: Family, free: Array, order: int, lag: Array) -> tuple[Any, Any]:
     """log r(lag) and α, as jets."""
 
@@ -80,7 +69,7 @@ def _dependence(family: Family, free: Array, order: int, lag: Array) -> tuple[An
     return log_r, *lift(lambda value: (block.constraint.constrain(value),), coordinate(block.where.start))
 
 
-def _log_densities(family: Family, case: Case, order: int, terms: PairTable, chunk: Array, free: Array) -> Any:
+def _log_densities(family: Family, case: Case | None, order: int, terms: PairTable, chunk: Array, free: Array) -> Any:
     """The log density of each pair in a chunk, as a jet of the given order, and the pair's count."""
     x, y, lag, count = lax.dynamic_slice_in_dim(terms.table, chunk * CHUNK, CHUNK, axis=1)
     # A pair that is not counted must not confine the support.
@@ -97,20 +86,17 @@ def _log_densities(family: Family, case: Case, order: int, terms: PairTable, chu
         units = jnp.where(x > 0, log_unit, 0) + jnp.where(y > 0, log_unit, 0)
 
         def rectangle(log_r: Array, alpha: Array, *cells: Array) -> tuple[Array]:
-            return (family.latent.pair_law(log_r, alpha).log_rectangle(*cells) - units,)
+            return (family.pair_law(log_r, alpha).log_rectangle(*cells) - units,)
 
         return *lift(rectangle, *dependence, *first, *second), count
 
-    w1, log_f1 = member(rows[0], functools.partial(_depth_and_density, x if case[0] else None))
-    w2, log_f2 = member(rows[1], functools.partial(_depth_and_density, y if case[1] else None))
+    w1, log_f1 = member(rows[0], functools.partial(pairs.member, x=x if case.first else None))
+    w2, log_f2 = member(rows[1], functools.partial(pairs.member, x=y if case.second else None))
 
     def ratio(w1: Array, w2: Array, log_r: Array, alpha: Array) -> tuple[Array]:
-        law = family.latent.pair_law(log_r, alpha)
-        by_case = (functools.partial(log_zeros_ratio, law), law.log_second_below, law.log_first_below)
-        return ((*by_case, law.log_density_ratio)[CASES.index(case)](w1, w2),)
+        return (case.dependence(family.pair_law(log_r, alpha), w1, w2),)
 
-    margins = [log_f1, log_f2] if case[0] == case[1] else [log_f1 if case[0] else log_f2]
-    return jets.add(*lift(ratio, w1, w2, *dependence), *margins), count
+    return jets.add(*lift(ratio, w1, w2, *dependence), *case.margins(log_f1, log_f2)), count
 
 
 def _over_chunks(family: Family, terms: PairTable, step: Callable[..., Any], carry: Any) -> Any:
@@ -118,7 +104,7 @@ def _over_chunks(family: Family, terms: PairTable, step: Callable[..., Any], car
         return lax.fori_loop(terms.bounds[0], terms.bounds[-1], functools.partial(step, None), carry)
     for c, case in enumerate(CASES):
         # A reversible process lists each (0, y) pair as (y, 0).
-        if case != (False, True) or not family.latent.pair_law.is_reversible():
+        if case != (False, True) or not family.pair_law.is_reversible():
             carry = lax.fori_loop(terms.bounds[c], terms.bounds[c + 1], functools.partial(step, case), carry)
     return carry
 
@@ -128,12 +114,12 @@ def derivatives(family: Family, terms: PairTable, free: Float[Array, " size"]) -
     size = family.size
     lower = np.tril_indices(size)
 
-    def by_jets(case: Case, chunk: Array, total: Array) -> Array:
+    def by_jets(case: Case | None, chunk: Array, total: Array) -> Array:
         jet, count = _log_densities(family, case, 2, terms, chunk, free)
         entries = [jet.value, *(jet.gradient.get(p, 0) for p in range(size))]
         return total + _counted_sums(count, entries + [jet.hessian.get(pq, 0) for pq in zip(*lower, strict=True)])
 
-    def by_autodiff(case: Case, chunk: Array, total: Array) -> Array:
+    def by_autodiff(case: Case | None, chunk: Array, total: Array) -> Array:
         def loglik(at: Array) -> Array:
             return jnp.vdot(*_log_densities(family, case, 0, terms, chunk, at))
 
@@ -152,7 +138,7 @@ def value_and_gradient(
 ) -> tuple[Float[Array, ""], Float[Array, " size"]]:
     """As `derivatives`, without the cost of the Hessian."""
 
-    def step(case: Case, chunk: Array, total: Array) -> Array:
+    def step(case: Case | None, chunk: Array, total: Array) -> Array:
         jet, count = _log_densities(family, case, 1, terms, chunk, free)
         return total + _counted_sums(count, [jet.value, *(jet.gradient.get(p, 0) for p in range(family.size))])
 
@@ -161,7 +147,7 @@ def value_and_gradient(
 
 
 def value(family: Family, terms: PairTable, free: Float[Array, " size"]) -> Float[Array, ""]:
-    def step(case: Case, chunk: Array, total: Array) -> Array:
+    def step(case: Case | None, chunk: Array, total: Array) -> Array:
         return total + jnp.vdot(*_log_densities(family, case, 0, terms, chunk, free))
 
     return _over_chunks(family, terms, step, jnp.zeros(()))
@@ -181,7 +167,7 @@ def scores(
 ) -> Float[Array, "size capacity"]:
     """The gradient of each pair's log density; zero where the count is. Beyond the bounds, `into` is kept."""
 
-    def step(case: Case, chunk: Array, filled: Array) -> Array:
+    def step(case: Case | None, chunk: Array, filled: Array) -> Array:
         jet, count = _log_densities(family, case, 1, terms, chunk, free)
         slopes = [jnp.where(count > 0, jet.gradient.get(p, 0), 0.0)[None] for p in range(family.size)]
         # One loop for all rows compiles in half the time, but it repeats the algebra for each, so only for a few.

@@ -70,13 +70,18 @@ def latent_starts(
     `counts` holds, for a few lags, the lag and the number of pairs with no, one and two exceedances.
     """
     lag, neither, one, both = counts
+    if family.is_built_in and (family.latent.is_weighted or family.latent.depends_on_level):
+        # Their likelihood has one hill, and χ at the shortest lag is about exp(−2ρ·lag). 0.7 is a smoothness of 4/3.
+        log_rho = jnp.log(-jnp.log((both[0] + 0.5) / (both[0] + one[0] / 2 + 1)) / (2 * lag[0]))
+        guesses = [{"rho": log_rho, "smoothness": 0.7}.get(block.name, 0.0) for block in family.latent_blocks]
+        return jnp.where(held, start, start.at[family.latent_start :].set(jnp.array(guesses)))[None]
     p = jnp.clip((one.sum() / 2 + both.sum()) / counts[1:].sum(), 1e-9, 1 - 1e-9)
     alpha = family.model_at(start).alpha
     depth = -jnp.log(p) / alpha
 
     def fitness(free: Array) -> Array:
         log_r = family.latent_at(free).log_autocorrelation(lag)
-        joint = p**2 * jnp.exp(family.latent.pair_law(log_r, alpha).log_survival_ratio(depth, depth))
+        joint = p**2 * jnp.exp(family.pair_law(log_r, alpha).log_survival_ratio(depth, depth))
         value = jnp.sum(both * jnp.log(joint) + one * jnp.log(p - joint) + neither * jnp.log1p(joint - 2 * p))
         # Near r = 0 and r = 1 the likelihood is flat, and a solver that started there would stay.
         return jnp.where((log_r[0] > math.log(0.02)) & (log_r[0] < -1e-4) & jnp.isfinite(value), value, -jnp.inf)

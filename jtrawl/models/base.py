@@ -8,17 +8,17 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Complex, Float, PRNGKeyArray
+from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
 
 from jtrawl.errors import JtrawlError
 from jtrawl.latent import checks
 from jtrawl.latent.base import LatentProcess
 from jtrawl.latent.constraints import Parametric
-from jtrawl.models import simulation
+from jtrawl.latent.pair_laws import PairLaw
 from jtrawl.models.margin import Margin
 from jtrawl.models.pairs import pair_log_density, pair_log_probability
 from jtrawl.models.parts import Parts
-from jtrawl.models.quantities import episodes, forecasts, maxima, moments, tails, windows
+from jtrawl.models.quantities import episodes, maxima, moments, tails
 
 Numbers = Float[ArrayLike, "*shape"] | Sequence[float]
 PerTime = Float[ArrayLike, " k"] | Sequence[float]
@@ -27,27 +27,37 @@ Scalar = Float[Array, ""]
 
 
 class Model(Parametric):
-    """Excesses X that are independent given a gamma latent process Λ, with P(X > x | Λ) = exp(−(κ + x)Λ)."""
+    """Excesses X with a generalised Pareto margin, whose dependence comes from a latent process.
+
+    A kind of noise supplies the law of a pair, from which the likelihood follows, and a sampler.
+    """
 
     kind: ClassVar[str]
     alpha: eqx.AbstractVar[Float[Array, ""]]
     beta: eqx.AbstractVar[Float[Array, ""]]
     kappa: eqx.AbstractVar[Float[Array, "*shape"]]
     latent: eqx.AbstractVar[LatentProcess]
+    _parts_class: ClassVar[type[Parts]] = Parts
 
     @property
     @abc.abstractmethod
     def margin(self) -> Margin:
         """The law of one excess."""
 
+    @classmethod
+    @abc.abstractmethod
+    def pair_law_for(cls, latent: type[LatentProcess]) -> type[PairLaw]:
+        """The law of two values under this noise. It refuses a latent process that does not go with the noise."""
+
     @property
     def _parts(self) -> Parts:
         margin, alpha, beta = _margin_and_gamma(self)
-        return Parts(margin, alpha, beta, self.latent)
+        return self._parts_class(margin, alpha, beta, self.latent)
 
     def __check_init__(self) -> None:
         if not isinstance(self.latent, LatentProcess):
             raise JtrawlError(f"latent must be a latent process such as ExponentialTrawl(0.2), not {self.latent!r}.")
+        self.pair_law_for(type(self.latent))
 
     def pair_log_density(self, x: Numbers, y: Numbers, lag: Numbers, second: Self | None = None) -> Values:
         """log f(X₀ = x, X_lag = y). If `second` is given, y follows its margin; the latent process is this model's."""
@@ -68,17 +78,9 @@ class Model(Parametric):
         x, y = checks.numbers("x", x, holds=np.isreal), checks.numbers("y", y, holds=np.isreal)
         return _pair_log_probability(self._parts, (second or self)._parts.margin, x, y, lag, resolution)
 
-    def log_laplace(self, times: PerTime, u: PerTime) -> Scalar:
-        """log E exp(−Σ uᵢΛ(tᵢ)) for u ≥ 0. The times may be in any order, and tied."""
-        return windows.log_laplace(self._parts, times, u)
-
-    def characteristic_function(self, times: PerTime, u: PerTime) -> Complex[Array, ""]:
-        """E exp(i Σ uⱼΛ(tⱼ))."""
-        return windows.characteristic_function(self._parts, times, u)
-
+    @abc.abstractmethod
     def log_density(self, times: PerTime, x: PerTime) -> Scalar:
         """The joint log density of the excesses at up to 12 distinct times. A NaN in x is a missing value."""
-        return windows.log_density(self._parts, times, x)
 
     def mean(self) -> Values:
         """E X, zeros included; infinite for ξ ≥ 1."""
@@ -93,7 +95,7 @@ class Model(Parametric):
         return moments.autocovariance(self._parts, lag)
 
     def autocorrelation(self, lag: Numbers) -> Values:
-        """The correlation of the excesses, for ξ < 1/2. That of Λ is `latent.autocorrelation`."""
+        """The correlation of the excesses, for ξ < 1/2. That of the latent process is `latent.autocorrelation`."""
         return moments.autocorrelation(self._parts, lag)
 
     def joint_excess_cdf(self, lag: Numbers, x: Numbers, *, later: bool = False) -> Values:
@@ -116,41 +118,41 @@ class Model(Parametric):
         """P(X_lag > excess | X₀ > excess); its limit for an excess that is infinite or past the upper end point."""
         return tails.chi(self._parts, lag, excess)
 
+    @abc.abstractmethod
     def extremal_index(self, excess: Numbers, run: int) -> Values:
-        """The runs index P(X₁, …, X_run ≤ excess | X₀ > excess), for a run of at most 17."""
-        return episodes.extremal_index(self._parts, excess, run)
+        """The runs index P(X₁, …, X_run ≤ excess | X₀ > excess). With gamma noise, run is at most 17."""
 
+    @abc.abstractmethod
     def consecutive_probability(self, excess: Numbers, k: int) -> Values:
         """P(X₁ > excess, …, X_k > excess): k given steps in a row above a level."""
-        return episodes.consecutive_probability(self._parts, excess, k)
 
+    @abc.abstractmethod
     def cluster_law(self, excess: Numbers, run: int, longest: int = 10) -> episodes.ClusterLaw:
         """The size and duration of a cluster, which ends after `run` steps in a row at or below the excess.
 
-        It is exact for clusters of up to `longest` steps, where longest + 2·run is at most 18.
+        It covers clusters of up to `longest` steps. longest + 2·run is at most 18 with gamma noise, and else 128.
         """
-        return episodes.cluster_law(self._parts, excess, run, longest)
 
+    @abc.abstractmethod
     def forecast_probability(self, times: PerTime, x: PerTime, at: float | Scalar, excess: Numbers) -> Values:
         """P(X_at > excess | the excesses x at up to 11 other times). A NaN in x is a missing value.
 
         A margin that changes has one entry for each of `times` and a last one for `at`.
         """
-        return forecasts.forecast_probability(self._parts, times, x, at, excess)
 
+    @abc.abstractmethod
     def forecast_quantile(self, times: PerTime, x: PerTime, at: float | Scalar, probability: Numbers) -> Values:
         """The excess that X_at stays at or below with this probability, given x; 0 if no exceedance is that likely."""
-        return forecasts.forecast_quantile(self._parts, times, x, at, probability)
 
+    @abc.abstractmethod
     def simulate(self, key: PRNGKeyArray, n: int | None = None, *, times: PerTime | None = None) -> Float[Array, " n"]:
         """Excesses at n consecutive steps, or at the given distinct times in any order."""
-        return simulation.simulate(self._parts, key, n, times, latent=False)
 
+    @abc.abstractmethod
     def simulate_latent(
         self, key: PRNGKeyArray, n: int | None = None, *, times: PerTime | None = None
     ) -> Float[Array, " n"]:
-        """The latent path Λ behind the excesses that `simulate` gives for the same arguments."""
-        return simulation.simulate(self._parts, key, n, times, latent=True)
+        """The latent path, Λ or Z, behind the excesses that `simulate` gives for the same arguments."""
 
     def log_maximum_cdf(self, excess: Numbers, n: Numbers, *, threshold: Numbers | None = None) -> Values:
         """log P(threshold + X ≤ excess at each of n steps), allowing for clustering; n need not be whole.
@@ -178,13 +180,11 @@ def _margin_and_gamma(model: Model) -> tuple[Margin, Scalar, Scalar]:
 
 @jax.jit
 def _pair_log_density(first: Parts, second: Margin, x: Values, y: Values, lag: Values) -> Values:
-    law = first.latent.pair_law(first.latent.log_autocorrelation(lag), first.alpha)
-    return pair_log_density(law, first.margin, second, x, y)
+    return pair_log_density(first.at_threshold().law_at(lag), first.margin, second, x, y)
 
 
 @jax.jit
 def _pair_log_probability(
     first: Parts, second: Margin, x: Values, y: Values, lag: Values, resolution: Values
 ) -> Values:
-    law = first.latent.pair_law(first.latent.log_autocorrelation(lag), first.alpha)
-    return pair_log_probability(law, first.margin, second, x, y, resolution)
+    return pair_log_probability(first.at_threshold().law_at(lag), first.margin, second, x, y, resolution)

@@ -55,7 +55,7 @@ def deepest() -> float:
 
 def pair_law_at(model: Parts, lag: Values) -> PairLaw:
     """The law of two latent values. A correlation that would underflow is kept just above that."""
-    return model.latent.pair_law(jnp.maximum(model.latent.log_autocorrelation(lag), -deepest()), model.alpha)
+    return model.pair_law(jnp.maximum(model.latent.log_autocorrelation(lag), -deepest()), model.alpha)
 
 
 def log_complement(log_p: Values) -> Values:

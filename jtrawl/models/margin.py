@@ -30,6 +30,11 @@ class Margin(NamedTuple):
     sigma: Values
     log_probability: Values
 
+    @classmethod
+    def with_odds(cls, xi: ArrayLike, sigma: ArrayLike, kappa: ArrayLike) -> "Margin":
+        """The margin with P(X > 0) = 1/(1 + κ)."""
+        return cls(jnp.asarray(xi), jnp.asarray(sigma), -jnp.log1p(kappa))
+
     def supports(self, x: Float[ArrayLike, "*shape"]) -> Bool[Array, "*shape"]:
         x = jnp.asarray(x)
         return (x >= 0) & (x < jnp.inf) & (self.xi * (x / self.sigma) > -1)

@@ -3,6 +3,8 @@
 Each member has its own margin.
 """
 
+from typing import NamedTuple, TypeVar
+
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
@@ -10,6 +12,7 @@ from jtrawl.latent.pair_laws import PairLaw
 from jtrawl.models.margin import Margin
 
 Values = Float[Array, "*shape"]
+Term = TypeVar("Term")
 # A cell that is this wide on the scale of the hazard holds all of the tail, to rounding error.
 _OPEN_ENDED = 50.0
 
@@ -20,24 +23,46 @@ def log_zeros_ratio(law: PairLaw, w1: Values, w2: Values) -> Values:
     return jnp.log1p(odds1 * (odds2 * jnp.expm1(law.log_survival_ratio(w1, w2))))
 
 
+def member(margin: Margin, alpha: Float[ArrayLike, ""], x: Values | None) -> tuple[Values, Values]:
+    """The depth and the marginal log density of an excess x, or of a zero if x is None."""
+    if x is None:
+        return -margin.log_probability / alpha, margin.log_zero_probability()
+    hazard = margin.hazard(x)
+    return (hazard - margin.log_probability) / alpha, margin.log_density_at_hazard(hazard)
+
+
+class Case(NamedTuple):
+    """Which members of a pair are exceedances. Its log density is `dependence` plus the `margins`."""
+
+    first: bool
+    second: bool
+
+    def dependence(self, law: PairLaw, w1: Values, w2: Values) -> Values:
+        if self.first:
+            return law.log_density_ratio(w1, w2) if self.second else law.log_second_below(w1, w2)
+        return law.log_first_below(w1, w2) if self.second else log_zeros_ratio(law, w1, w2)
+
+    def margins(self, log_f1: Term, log_f2: Term) -> list[Term]:
+        """Beside an excess, the probability of a zero is all in the dependence."""
+        return [log_f1, log_f2] if self.first == self.second else [log_f1 if self.first else log_f2]
+
+
+CASES = (Case(False, False), Case(True, False), Case(False, True), Case(True, True))
+
+
 def pair_log_density(
     law: PairLaw, first: Margin, second: Margin, x: Float[ArrayLike, "*shape"], y: Float[ArrayLike, "*shape"]
 ) -> Values:
     """log f(x, y) with respect to an atom at zero plus length; −inf outside the support."""
-    inside1, inside2 = first.supports(x), second.supports(y)
+    x, y, inside1, inside2 = jnp.asarray(x), jnp.asarray(y), first.supports(x), second.supports(y)
     # Entries outside the support are evaluated at zero, so that they cannot leak NaN into a gradient.
-    hazard1, hazard2 = first.hazard(jnp.where(inside1, x, 0)), second.hazard(jnp.where(inside2, y, 0))
-    floor1, floor2 = -first.log_probability / law.alpha, -second.log_probability / law.alpha
-    w1, w2 = floor1 + hazard1 / law.alpha, floor2 + hazard2 / law.alpha
-    log_f1, log_f2 = first.log_density_at_hazard(hazard1), second.log_density_at_hazard(hazard2)
-
-    neither = first.log_zero_probability() + second.log_zero_probability() + log_zeros_ratio(law, floor1, floor2)
-    only_first = log_f1 + law.log_second_below(w1, floor2)
-    only_second = log_f2 + law.log_first_below(floor1, w2)
-    both = log_f1 + log_f2 + law.log_density_ratio(w1, w2)
-
-    x, y = jnp.asarray(x), jnp.asarray(y)
-    value = jnp.where(x > 0, jnp.where(y > 0, both, only_first), jnp.where(y > 0, only_second, neither))
+    ones = member(first, law.alpha, None), member(first, law.alpha, jnp.where(inside1, x, 0))
+    others = member(second, law.alpha, None), member(second, law.alpha, jnp.where(inside2, y, 0))
+    value = jnp.zeros(())
+    for case in CASES:
+        (w1, log_f1), (w2, log_f2) = ones[case.first], others[case.second]
+        log_f = sum(case.margins(log_f1, log_f2), case.dependence(law, w1, w2))
+        value = jnp.where(((x > 0) == case.first) & ((y > 0) == case.second), log_f, value)
     return jnp.where(jnp.isnan(x) | jnp.isnan(y), jnp.nan, jnp.where(inside1 & inside2, value, -jnp.inf))
 
 

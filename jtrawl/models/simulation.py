@@ -1,4 +1,4 @@
-"""Paths of the latent process and of the excesses."""
+"""Paths of a gamma latent process and of the excesses."""
 
 import functools
 from typing import Any
@@ -21,7 +21,8 @@ from jtrawl.models.parts import Parts
 Path = Float[Array, " n"]
 
 
-def simulate(model: Parts, key: PRNGKeyArray, n: int | None, times: Any, *, latent: bool) -> Path:
+def checked_steps(model: Parts, key: Any, n: int | None, times: Any, *, latent: bool) -> tuple[int, Any, Any]:
+    """The number of steps, their times if they are given, and the order that sorts those if they need it."""
     if (n is None) == (times is None):
         raise JtrawlError("Give either n, the number of steps, or times, but not both.")
     _require_key(key)
@@ -36,6 +37,20 @@ def simulate(model: Parts, key: PRNGKeyArray, n: int | None, times: Any, *, late
     if not latent:
         require_margin_for(model, n)
     model.latent.check_valid()
+    return n, times, order
+
+
+def require_process(latent: LatentProcess) -> None:
+    if latent.depends_on_level:
+        raise JtrawlError(
+            "With gamma noise a tapered trawl holds level by level, and is no single process that could be simulated. "
+            "Use model='gaussian', or build a model on latent.at_rarity(w), the trawl of one level."
+        )
+
+
+def simulate(model: Parts, key: PRNGKeyArray, n: int | None, times: Any, *, latent: bool) -> Path:
+    n, times, order = checked_steps(model, key, n, times, latent=latent)
+    require_process(model.latent)
     require_range_for(model.alpha)
     stream, key = _split(key)
     path = _ordered_path(model.latent, model.alpha, stream, times, order, n)

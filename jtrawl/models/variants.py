@@ -7,15 +7,11 @@ from jaxtyping import Float
 
 from jtrawl.latent.base import LatentProcess
 from jtrawl.latent.constraints import Above, Real, parameter
-from jtrawl.models.base import Model
+from jtrawl.models.gamma import GammaModel
 from jtrawl.models.margin import Margin
 
 
-def _margin_by_rarity(xi: Float[Any, "*shape"], sigma: Float[Any, "*shape"], kappa: Float[Any, "*shape"]) -> Margin:
-    return Margin(jnp.asarray(xi), jnp.asarray(sigma), -jnp.log1p(kappa))
-
-
-class OriginalModel(Model):
+class OriginalModel(GammaModel):
     """Λ has Gamma(α, rate β) margins: P(X > 0) = (1 + κ/β)^−α, ξ = 1/α > 0 and σ = (β + κ)/α."""
 
     kind: ClassVar[str] = "original"
@@ -30,7 +26,7 @@ class OriginalModel(Model):
         return Margin(1 / alpha, (self.beta + self.kappa) / alpha, -alpha * jnp.log1p(self.kappa / self.beta))
 
 
-class TransformedModel(Model):
+class TransformedModel(GammaModel):
     """The original model at α = β = 1, with its excesses mapped to GPD(ξ, σ): P(X > 0) = 1/(1 + κ), any ξ.
 
     ξ, σ and κ may be arrays with one entry a time, for a margin that changes over a stationary latent process.
@@ -46,10 +42,10 @@ class TransformedModel(Model):
 
     @property
     def margin(self) -> Margin:
-        return _margin_by_rarity(self.xi, self.sigma, self.kappa)
+        return Margin.with_odds(self.xi, self.sigma, self.kappa)
 
 
-class GeneralModel(Model):  # type: ignore[misc]
+class GeneralModel(GammaModel):  # type: ignore[misc]
     """The transformed model's margin over a Gamma(α, 1) latent process, with α free.
 
     A level passed with probability p has the latent argument u = p^(−1/α) − 1, so two steps pass it together with a
@@ -67,4 +63,4 @@ class GeneralModel(Model):  # type: ignore[misc]
 
     @property
     def margin(self) -> Margin:
-        return _margin_by_rarity(self.xi, self.sigma, self.kappa)
+        return Margin.with_odds(self.xi, self.sigma, self.kappa)

@@ -35,6 +35,7 @@ _RULES: dict[str, Any] = {
     "div": _quotient,
     "exp": lambda result, _: ({0: result}, {(0, 0): result}),
     "expm1": lambda result, _: ({0: result + 1}, {(0, 0): result + 1}),
+    "sqrt": lambda result, argument: ({0: 0.5 / result}, {(0, 0): -0.25 / (result * argument)}),
     "log": lambda _, argument: _logarithm(argument),
     "log1p": lambda _, argument: _logarithm(1 + argument),
 }
@@ -91,6 +92,23 @@ def _by_autodiff(function: Callable[..., list[Any]], arguments: Sequence[Any]) -
     ]
 
 
+def _by_own_rule(function: Callable[..., list[Any]], arguments: Sequence[Any]) -> Jet:
+    """An elementwise function with derivatives of its own, whose value is traced once however many are taken."""
+    values = [value_of(a) for a in arguments]
+    inner = [i for i, a in enumerate(arguments) if isinstance(a, Jet)]
+    units = {i: [jnp.full_like(value, i == j) for j, value in enumerate(values)] for i in inner}
+
+    def with_slopes(*at: Values) -> tuple[Values, dict[int, Values]]:
+        (result,), slope = jax.linearize(function, *at)
+        return result, {i: slope(*unit)[0] for i, unit in units.items()}
+
+    if any(arguments[i].hessian is None for i in inner):
+        return chain(Jet(*with_slopes(*values), None), arguments)
+    (result, slopes), change = jax.linearize(with_slopes, *values)
+    curvatures = {(i, j): entry for i in inner for j, entry in change(*units[i])[1].items() if j <= i}
+    return chain(Jet(result, slopes, curvatures), arguments)
+
+
 def _apply(equation: JaxprEqn, arguments: list[Any]) -> list[Any]:
     name, values = equation.primitive.name, [value_of(a) for a in arguments]
     if name == "jit":
@@ -107,6 +125,9 @@ def _apply(equation: JaxprEqn, arguments: list[Any]) -> list[Any]:
     if name not in _RULES and name != "select_n":
         if name == "broadcast_in_dim" and differentiated and not values[0].ndim:
             return [arguments[0]._replace(value=jnp.broadcast_to(values[0], equation.params["shape"]))]
+        kinds = {(atom.aval.shape, atom.aval.dtype) for atom in (*equation.invars, *equation.outvars)}  # type: ignore[attr-defined]
+        if name == "custom_jvp_call" and differentiated and len(kinds) == len(equation.outvars) == 1:
+            return [_by_own_rule(operation, arguments)]
         return _by_autodiff(operation, arguments) if differentiated else operation(*values)
     (result,) = operation(*values)
     if not differentiated:

@@ -103,7 +103,7 @@ def sum_over_pairs(
 ) -> Float[Array, "*n"]:
     """`recording` is as in `PairTable`."""
     n, lag = len(pairs.observed), np.array(lags)[:, None]
-    law = model.latent.pair_law(model.latent.log_autocorrelation(jnp.asarray(lag, dtype=float)), model.alpha)
+    law = model.at_threshold().law_at(jnp.asarray(lag, dtype=float))
     # Where the value is missing the margin may be too, as a covariate often is.
     margin = [jnp.where(pairs.observed, a, b) if a.ndim else a for a, b in zip(model.margin, _HARMLESS, strict=True)]
 

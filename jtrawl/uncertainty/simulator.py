@@ -15,12 +15,14 @@ from jtrawl.latent.trawl import Trawl
 from jtrawl.limits import check_simulated_steps
 from jtrawl.models.base import Model
 from jtrawl.models.depths import require_margin_for
+from jtrawl.models.gaussian import GaussianModel
 from jtrawl.models.margin import Margin
 from jtrawl.models.parts import Parts
-from jtrawl.models.simulation import require_range_for
+from jtrawl.models.simulation import require_process, require_range_for
 from jtrawl.numerics import compiled
 from jtrawl.numerics.parallel import in_compiled_code
 from jtrawl.numerics.progress import Progress
+from jtrawl.uncertainty.gaussian_sampler import GaussianSampler
 
 Found = tuple[Int[np.ndarray, " m"], Float[np.ndarray, " m"]]
 
@@ -69,9 +71,9 @@ def _chain_hazards(
     return np.concatenate([where for where, _ in found]), np.concatenate([hazards for _, hazards in found])
 
 
-def _trawl_hazards(*arguments: object) -> Found:
+def _in_numpy(draw: Callable[..., Found], *arguments: object) -> Found:
     with Progress(), in_compiled_code():  # NumPy lets go of the interpreter for arrays of this size
-        return arrivals.trawl_hazards(*arguments)  # type: ignore[arg-type]
+        return draw(*arguments)
 
 
 class Simulator:
@@ -85,17 +87,25 @@ class Simulator:
         self._paths = min(2 ** max((_STEPS_AT_ONCE // n).bit_length() - 1, 0), most_paths)
         self._margin, self._alpha = compiled.fetch(_margin_and_alpha, (), model)
         require_margin_for(Parts(self._margin, self._alpha, self._alpha, model.latent), n)
-        self._hazards: Callable[..., Found]
-        if isinstance(model.latent, Trawl):
-            lags, span = arrivals.lag_ladder(n, times), n - 1 if times is None else times[-1] - times[0]
-            log_r = compiled.fetch(_log_autocorrelation, (), model.latent, lags)
-            self._require_finite(np.exp(log_r))
-            self._hazards, self._law = _trawl_hazards, arrivals.Boxes.through(lags, log_r, span)
-        else:
-            require_range_for(self._alpha)
-            self._hazards, self._law = _chain_hazards, model.latent  # type: ignore[assignment]
         self._require_finite(self._margin.log_probability)
+        self._hazards = self._sampler(-self._margin.log_probability)
         self._kept: dict[tuple[int, int], list[Found]] = {}
+
+    def _sampler(self, floors: np.ndarray) -> Callable[[np.random.Generator], Found]:
+        latent, n, times = self._model.latent, self._n, self._times
+        if isinstance(self._model, GaussianModel):
+            gaussian, paths = GaussianSampler(latent, floors, n, times), self._paths
+            return lambda rng: _in_numpy(gaussian.hazards, rng, paths)
+        require_process(latent)
+        rest = float(self._alpha), floors, n, self._paths, times
+        if isinstance(latent, MarkovChain):
+            require_range_for(self._alpha)
+            return lambda rng: _chain_hazards(rng, latent, *rest)
+        lags, span = arrivals.lag_ladder(n, times), n - 1 if times is None else times[-1] - times[0]
+        log_r = compiled.fetch(_log_autocorrelation, (), latent, lags)
+        self._require_finite(np.exp(log_r))
+        boxes = arrivals.Boxes.through(lags, log_r, span)
+        return lambda rng: _in_numpy(arrivals.trawl_hazards, rng, boxes, *rest)
 
     def _require_finite(self, values: np.ndarray) -> None:
         if not np.isfinite(values).all():
@@ -105,8 +115,7 @@ class Simulator:
 
     def _draw(self, seed: int, group: int) -> list[Found]:
         rng, n = np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=[group]))), self._n
-        floors = -self._margin.log_probability
-        numbers, hazards = self._hazards(rng, self._law, float(self._alpha), floors, n, self._paths, self._times)
+        numbers, hazards = self._hazards(rng)
         where = numbers % n
         xi, sigma, log_probability = (arrivals.picked(part, where) for part in self._margin)
         hazards = np.maximum(hazards + log_probability, 0)

@@ -15,13 +15,15 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jtrawl.latent.trawl import Trawl
-from jtrawl.models.depths import deepest, pair_law_at
+from jtrawl.models.depths import deepest, log_complement, pair_law_at
 from jtrawl.models.parts import Parts
 from jtrawl.models.quantities.subsets import subsets
 
 Values = Float[Array, "*shape"]
 Scalar = Float[Array, ""]
 
+# Steps looked back exactly, at a cost that doubles with each, and geometric cells for the lags beyond.
+_WINDOW, _CELLS = 6, 40
 _LEVEL_NODES = 40
 
 
@@ -45,21 +47,21 @@ def _pairs_by_kind(k: int) -> Float[np.ndarray, "2**k k*k"]:
     return counts.reshape(2**k, -1)
 
 
-def window_factors(model: Parts, depths: Float[Array, "*k"], k: int) -> Float[Array, " k"]:
+def window_factors(model: Parts, depth: Scalar, k: int) -> Float[Array, " k"]:
     """θ of the last of k consecutive steps, given no exceedance in the 0, 1, …, k − 1 steps before it."""
     members = subsets(k)[:, ::-1]
-    if depths.ndim or not isinstance(model.latent, Trawl):
+    if not isinstance(model.latent, Trawl):
         log_laplace = jax.vmap(model.latent.unit_log_laplace, (None, 0))
-        log_terms = log_laplace(jnp.arange(k, dtype=float), members * jnp.expm1(jnp.minimum(depths, deepest())))
+        log_terms = log_laplace(jnp.arange(k, dtype=float), members * jnp.expm1(jnp.minimum(depth, deepest())))
     else:
         r = jnp.exp(model.latent.log_autocorrelation(jnp.arange(k, dtype=float)))
         pairs = jnp.asarray(_pairs_by_kind(k), r.dtype)
-        log_terms = -jnp.matmul(pairs, jnp.outer(r, _curvatures(depths, k)).ravel(), precision="highest")
+        log_terms = -jnp.matmul(pairs, jnp.outer(r, _curvatures(depth, k)).ravel(), precision="highest")
     # Even rows leave out the last step and odd rows add it. The first 2^m of each reach back m steps.
     signs = (-1.0) ** members[::2].sum(axis=1) * (np.arange(2 ** (k - 1)) < 2 ** np.arange(k)[:, None])
     quiet = jnp.sum(signs * jnp.exp(model.alpha * log_terms[::2]), axis=1)
     entry = jnp.sum(signs * jnp.exp(model.alpha * (log_terms[1::2] - log_terms[1])), axis=1)
-    # Where nearly every step exceeds, the sums cancel, and the longest window that is still accurate stands in.
+    # Where nearly every step exceeds, the sums cancel. The longest window that keeps three digits then stands in.
     noise = 1e3 * 2.0 ** np.arange(k) * jnp.finfo(quiet.dtype).eps
     accurate = (entry > noise / 10) & (quiet - jnp.exp(model.alpha * log_terms[1]) * entry > noise)
     longest = jnp.minimum(jnp.arange(k), jnp.cumprod(accurate[1:]).sum())
@@ -98,6 +100,7 @@ def cluster_density(model: Parts, depth: Scalar, lags: Values, importance: Value
     mean_excess = jnp.sum(importance * jax.vmap(log_excess)(lags)) / jnp.maximum(importance.sum(), eps)
     gain = jnp.expm1(jnp.maximum(mean_excess, eps))
     scale = gain + jnp.sqrt(gain * (1 + gain))
+    # log Gamma(α) has a tail like exp(αx) on the left, and a spread of 1/√α: this leaves out about exp(−8) of it.
     reach = 8 / alpha + 4 / jnp.sqrt(alpha)
     log_level = jnp.linspace(-reach, jnp.log1p(reach), _LEVEL_NODES)
     log_weights = jax.nn.log_softmax(alpha * (log_level - jnp.expm1(log_level)))
@@ -108,9 +111,36 @@ def cluster_density(model: Parts, depth: Scalar, lags: Values, importance: Value
 def far_factor(density: ClusterDensity, exact: Values, near: Values, total: Values) -> Values:
     """θ for a summed correlation `total`, of which `near` lies in the window whose θ is `exact`.
 
-    The approximation's error on the window corrects it in full when the window holds all of the correlation, and
-    fades quickly as the cluster outgrows the window.
+    The approximation's error on the window is known. It must correct θ in full when the window holds all of the
+    correlation, and not at all when it holds none, for then it says nothing of the cluster. No theory gives the way
+    between: the fourth power is empirical, and `experiments/maximum_accuracy.py` measures the error that is left.
     """
     eps = jnp.finfo(total.dtype).eps
     outside = (total - near) / jnp.maximum(total, eps)
     return density.factor(total) * (exact / density.factor(near)) ** ((1 - outside) ** 4)
+
+
+def lag_cells(model: Parts, depth: Scalar, n: Scalar) -> tuple[Values, Values, Values]:
+    """Lags that stand for 1..n − 1, how many each stands for, and the correlation of exceedances at them."""
+    first = _WINDOW + 0.5
+    edges = first * (jnp.maximum(n - 0.5, first) / first) ** np.linspace(0, 1, _CELLS + 1)
+    near = np.arange(1.0, _WINDOW + 1)
+    lags = jnp.concatenate([near, (edges[1:] + edges[:-1]) / 2])
+    counts = jnp.concatenate([jnp.clip(n - near, 0, 1), jnp.diff(edges)])
+    return lags, counts, exceedance_correlation(model, lags, depth, depth)
+
+
+def _steady_factors(model: Parts, depth: Scalar, n: Scalar) -> tuple[Values, Values]:
+    """θ along the block, and the number of steps that each value stands for."""
+    lags, counts, correlation = lag_cells(model, depth, n)
+    mass = counts * correlation
+    exact = window_factors(model, depth, _WINDOW + 1)
+    total = (jnp.cumsum(mass) - mass / 2 + correlation / 2)[_WINDOW:]
+    density = cluster_density(model, depth, lags, mass)
+    far = far_factor(density, exact[-1], mass[:_WINDOW].sum(), total)
+    return jnp.concatenate([exact, far]), jnp.append(jnp.minimum(n, 1), counts)
+
+
+def steady_log_cdf(model: Parts, depth: Scalar, n: Scalar) -> Scalar:
+    factors, counts = _steady_factors(model, depth, n)
+    return jnp.sum(counts * log_complement(jnp.log(factors) - model.alpha * depth))

@@ -42,7 +42,7 @@ def extremal_index(model: Parts, excess: Any, run: int) -> Values:
     if run >= LONGEST_SPAN:
         raise JtrawlError(f"run must be below {LONGEST_SPAN}, not {run}: the cost doubles with each step.")
     signs = (-1.0) ** subsets(run).sum(axis=1)
-    index = _conditional_sums(model, _reachable(model, excess), signs[None], subsets(run), 0)[..., 0]
+    index = _conditional_sums(model, reachable(model, excess), signs[None], subsets(run), 0)[..., 0]
     return reliable(index, "The extremal index", "Use a shorter run")
 
 
@@ -54,13 +54,13 @@ def cluster_law(model: Parts, excess: Any, run: int, longest: int) -> ClusterLaw
             "step. Lower one of them, or count the clusters of a simulated path."
         )
     weights, others = _cluster_weights(run, longest), subsets(longest + 2 * run - 1)
-    sums = _conditional_sums(model, _reachable(model, excess), weights, others, run)
+    sums = _conditional_sums(model, reachable(model, excess), weights, others, run)
     sums = reliable(sums, "The law of a cluster", "Lower longest or run")
     shares = sums[..., 1:] / sums[..., :1]
     return ClusterLaw(shares[..., :longest], shares[..., longest:-1], shares[..., -1], 1 / sums[..., 0])
 
 
-def _reachable(model: Parts, excess: Any) -> Any:
+def reachable(model: Parts, excess: Any) -> Any:
     require_stationary(model, "A cluster's law")
     excess = excess_levels(excess)
     inside = _supports(model, excess)
@@ -100,7 +100,7 @@ def _conditional_sums(
 
     def at(depth: Scalar) -> Float[Array, " events"]:
         def log_laplace(marks: Bool[Array, " steps"]) -> Scalar:
-            return model.latent.unit_log_laplace(times, marks * jnp.expm1(depth))
+            return model.at(depth).latent.unit_log_laplace(times, marks * jnp.expm1(depth))
 
         if len(members) <= _SUBSETS_AT_ONCE:
             log_terms = model.alpha * jax.vmap(log_laplace)(members)
@@ -119,7 +119,7 @@ def _consecutive_probability(model: Parts, excess: Values, k: int) -> Values:
     @jnp.vectorize
     def at(depth: Scalar) -> Scalar:
         u = jnp.full(k, jnp.expm1(jnp.minimum(depth, deepest())))
-        return jnp.exp(model.alpha * model.latent.unit_log_laplace(jnp.arange(k, dtype=float), u))
+        return jnp.exp(model.alpha * model.at(depth).latent.unit_log_laplace(jnp.arange(k, dtype=float), u))
 
     value = at(depth_of(model.margin, model.alpha, excess)) * model.margin.supports(excess)
     return jnp.where(excess >= 0, value, jnp.nan)

@@ -24,16 +24,20 @@ _REMEDY = "Condition on fewer observations"
 
 
 def forecast_probability(model: Parts, times: Any, x: Any, at: Any, excess: Any) -> Values:
-    return reliable(_probability(model, *_history(model, times, x, at), excess_levels(excess)), "The forecast", _REMEDY)
+    return reliable(_probability(model, *history(model, times, x, at), excess_levels(excess)), "The forecast", _REMEDY)
+
+
+def log_survival_of(probability: Any) -> Any:
+    probability = checks.probabilities("probability", probability)
+    return jnp.log1p(-probability) if checks.is_traced(probability) else np.log1p(-probability)
 
 
 def forecast_quantile(model: Parts, times: Any, x: Any, at: Any, probability: Any) -> Values:
-    probability = checks.probabilities("probability", probability)
-    log_survival = jnp.log1p(-probability) if checks.is_traced(probability) else np.log1p(-probability)
-    return reliable(_quantile(model, *_history(model, times, x, at), log_survival), "The forecast", _REMEDY)
+    log_survival = log_survival_of(probability)
+    return reliable(_quantile(model, *history(model, times, x, at), log_survival), "The forecast", _REMEDY)
 
 
-def _history(model: Parts, times: Any, x: Any, at: Any) -> tuple[Any, Any]:
+def history(model: Parts, times: Any, x: Any, at: Any) -> tuple[Any, Any]:
     """The times and the excesses, with the time of the forecast last and its excess missing."""
     times, at = checks.numbers("times", times), checks.numbers("at", at, "finite", np.isfinite)
     if times.ndim != 1 or at.ndim:
@@ -43,7 +47,7 @@ def _history(model: Parts, times: Any, x: Any, at: Any) -> tuple[Any, Any]:
     times = (jnp if checks.is_traced((times, at)) else np).append(times, at)
     require_short(model, times.size)
     x = (jnp if checks.is_traced(x) else np).append(x, np.nan)
-    possible = checks.is_traced((model, x)) or _is_possible(model, x)
+    possible = checks.is_traced((model, x)) or is_possible(model, x)
     if not checks.is_traced(possible) and not possible:
         raise JtrawlError(
             "x holds an excess at or beyond the model's upper end point, so no forecast follows from it. "
@@ -53,11 +57,11 @@ def _history(model: Parts, times: Any, x: Any, at: Any) -> tuple[Any, Any]:
 
 
 @jax.jit
-def _is_possible(model: Parts, x: PerTime) -> Array:
+def is_possible(model: Parts, x: PerTime) -> Array:
     return jnp.all(model.margin.supports(x) | jnp.isnan(x))
 
 
-def _last_margin(model: Parts) -> Margin:
+def last_margin(model: Parts) -> Margin:
     return Margin(*(jnp.ravel(value)[-1] for value in model.margin))
 
 
@@ -66,25 +70,25 @@ def _log_survival(model: Parts, window: Window, depth: Scalar) -> tuple[Scalar, 
     # The first half of the subsets leaves out the last time, and the second half adds it.
     log_terms = window._replace(depths=window.depths.at[-1].set(depth)).log_terms(model).reshape(2, -1)
     signs = window.signs().reshape(2, -1)[0]
-    (history, joint), errors = jax.vmap(log_signed_sum, (None, 0))(signs, log_terms)
-    return joint - history, jnp.abs(errors).sum()
+    (past, joint), errors = jax.vmap(log_signed_sum, (None, 0))(signs, log_terms)
+    return joint - past, jnp.abs(errors).sum()
 
 
 @jax.jit
 def _probability(model: Parts, times: PerTime, x: PerTime, excess: Values) -> Values:
-    window, margin = Window.observe(model, times, x), _last_margin(model)
+    window, margin = Window.observe(model, times, x), last_margin(model)
 
     @jnp.vectorize
     def at(excess: Scalar) -> Scalar:
         depth = jnp.minimum(depth_of(margin, model.alpha, excess), deepest())
         return jnp.exp(unless_cancelled(*_log_survival(model, window, depth)))
 
-    return jnp.where(_is_possible(model, x) & (excess >= 0), at(excess) * margin.supports(excess), jnp.nan)
+    return jnp.where(is_possible(model, x) & (excess >= 0), at(excess) * margin.supports(excess), jnp.nan)
 
 
 @jax.jit
 def _quantile(model: Parts, times: PerTime, x: PerTime, log_survival: Values) -> Values:
-    window, margin = Window.observe(model, times, x), _last_margin(model)
+    window, margin = Window.observe(model, times, x), last_margin(model)
 
     def forecast(hazard: Scalar) -> tuple[Scalar, Scalar]:
         return _log_survival(model, window, (hazard - margin.log_probability) / model.alpha)
@@ -97,4 +101,4 @@ def _quantile(model: Parts, times: PerTime, x: PerTime, log_survival: Values) ->
         hazard = decreasing_root(lambda hazard: forecast(hazard)[0] - target, jnp.zeros(()), highest)
         return unless_cancelled(margin.inverse_hazard(hazard), forecast(jax.lax.stop_gradient(hazard))[1])
 
-    return jnp.where(_is_possible(model, x) & (log_survival < 0), at(log_survival), jnp.nan)
+    return jnp.where(is_possible(model, x) & (log_survival < 0), at(log_survival), jnp.nan)

@@ -1,7 +1,7 @@
 """The law of the largest excess in a block: a product over its steps of the chance of no first exceedance there."""
 
 import functools
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -9,20 +9,18 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from jtrawl.errors import JtrawlError
-from jtrawl.latent import checks
+from jtrawl.latent import checks, normal
 from jtrawl.models.depths import depth_of, log_complement, margin_shapes, require_margin_for
-from jtrawl.models.parts import Parts
-from jtrawl.models.quantities import entries
+from jtrawl.models.parts import GaussianParts, Parts
+from jtrawl.models.quantities import entries, gaussian_entries
 from jtrawl.models.roots import decreasing_root
 
 Values = Float[Array, "*shape"]
 Scalar = Float[Array, ""]
 PerTime = Float[Array, " n"]
 
-# Steps looked back exactly, and cells for the lags beyond. A margin that changes pays for both at every step.
-_WINDOW, _CELLS = 6, 40
-_CHANGING_WINDOW, _CHANGING_CELLS = 3, 24
-_STEPS_AT_ONCE = 2048
+# A level this rare, as −log of its probability, is as good as never passed.
+_NEVER = 40.0
 
 
 def log_maximum_cdf(model: Parts, excess: Any, n: Any, threshold: Any) -> Values:
@@ -56,63 +54,46 @@ def _block(model: Parts, n: Any, threshold: Any) -> tuple[Any, Any]:
     return n, threshold + np.zeros(size)
 
 
-def _lag_cells(model: Parts, depth: Scalar, n: Scalar) -> tuple[Values, Values, Values]:
-    """Lags that stand for 1..n − 1, how many each stands for, and the correlation of exceedances at them."""
-    first = _WINDOW + 0.5
-    edges = first * (jnp.maximum(n - 0.5, first) / first) ** np.linspace(0, 1, _CELLS + 1)
-    near = np.arange(1.0, _WINDOW + 1)
-    lags = jnp.concatenate([near, (edges[1:] + edges[:-1]) / 2])
-    counts = jnp.concatenate([jnp.clip(n - near, 0, 1), jnp.diff(edges)])
-    return lags, counts, entries.exceedance_correlation(model, lags, depth, depth)
+def _steady_log_cdf(model: Parts, depth: Scalar, n: Scalar) -> Scalar:
+    return (gaussian_entries if isinstance(model, GaussianParts) else entries).steady_log_cdf(model.at(depth), depth, n)  # type: ignore[no-any-return]
 
 
-def _stationary_factors(model: Parts, depth: Scalar, n: Scalar) -> tuple[Values, Values]:
-    """θ along the block, and the number of steps that each value stands for."""
-    lags, counts, correlation = _lag_cells(model, depth, n)
-    mass = counts * correlation
-    exact = entries.window_factors(model, depth, _WINDOW + 1)
-    total = (jnp.cumsum(mass) - mass / 2 + correlation / 2)[_WINDOW:]
-    density = entries.cluster_density(model, depth, lags, mass)
-    far = entries.far_factor(density, exact[-1], mass[:_WINDOW].sum(), total)
-    return jnp.concatenate([exact, far]), jnp.append(jnp.minimum(n, 1), counts)
+class _Steady(NamedTuple):
+    """The steady block with the same expected exceedances as a changing one, and as crowded together."""
+
+    depth: Scalar
+    n: Scalar
+    log_hazards: PerTime  # of each step, over that of a step of the steady block
 
 
-def _stationary_log_cdf(model: Parts, depth: Scalar, n: Scalar) -> Scalar:
-    factors, counts = _stationary_factors(model, depth, n)
-    return jnp.sum(counts * log_complement(jnp.log(factors) - model.alpha * depth))
-
-
-def _changing_depths(model: Parts, excess: Values) -> tuple[Values, Scalar, Scalar]:
-    """The depth of each step, that of a step which cannot exceed, and that of a typical exceedance."""
-    possible, own = model.margin.supports(excess), depth_of(model.margin, model.alpha, excess)
-    # A step that cannot exceed, being past its end point or before the block, is far deeper than all that can.
-    never = jax.lax.stop_gradient(jnp.max(jnp.where(possible, own, 0)) + 40 / jnp.minimum(model.alpha, 1))
-    depths = jnp.where(possible, own, never)
-    return depths, never, jnp.sum(jax.nn.softmax(-model.alpha * depths.ravel()) * depths)
+def _steady_like(model: Parts, excess: Values) -> _Steady:
+    possible, own = model.margin.supports(excess), model.alpha * depth_of(model.margin, model.alpha, excess)
+    # A step past its end point is far rarer than all that can exceed.
+    rarities = jnp.where(possible, own, jax.lax.stop_gradient(jnp.max(jnp.where(possible, own, 0))) + _NEVER)
+    capped = jnp.minimum(rarities, _NEVER)  # from there on the hazard −log(1 − p) is p itself
+    log_hazards = jnp.atleast_1d(jnp.log(-log_complement(-capped)) + capped - rarities)
+    log_total = jax.nn.logsumexp(log_hazards)
+    log_typical = jax.nn.logsumexp(2 * log_hazards) - log_total
+    floor = jnp.maximum(log_typical, -_NEVER)
+    rarity = floor - log_typical - log_complement(-jnp.exp(floor))
+    return _Steady(rarity / model.alpha, jnp.exp(log_total - log_typical), log_hazards - log_typical)
 
 
 def _changing_log_cdf(model: Parts, excess: PerTime) -> Scalar:
-    n, k = excess.size, _CHANGING_WINDOW
-    depths, never, typical = _changing_depths(model, excess)
-    lags, counts, correlation = _lag_cells(model, typical, jnp.asarray(n, dtype=float))
-    density = entries.cluster_density(model, typical, lags, counts * correlation)
-    edges = np.union1d(np.arange(1, k + 1), np.geomspace(k + 1, max(n, k + 1), _CHANGING_CELLS).round().astype(int))
+    """That of the steady block like it, times the ratio of their expected numbers of spells.
 
-    def log_no_entry(t: Array) -> Scalar:
-        window = t - np.arange(k, -1, -1)
-        exact = entries.window_factors(model, jnp.where(window >= 0, depths[jnp.maximum(window, 0)], never), k + 1)[-1]
-        widths = jnp.clip(t + 1 - edges[:-1], 0, np.diff(edges))
-        middle = jnp.maximum(widths - 1, 0) / 2 + edges[:-1]
-        earlier = depths[jnp.maximum(t - middle.astype(int), 0)]
-        mass = widths * entries.exceedance_correlation(model, middle, earlier, depths[t])
-        factor = entries.far_factor(density, exact, mass[:k].sum(), mass.sum())
-        return log_complement(jnp.log(factor) - model.alpha * depths[t])
-
-    # Equal batches, so that the step is compiled once; checkpoints keep a gradient's memory to one batch.
-    batches = -(-n // _STEPS_AT_ONCE)
-    steps = np.minimum(np.arange(batches * -(-n // batches)), n - 1).reshape(batches, -1)
-    terms = jax.lax.map(jax.checkpoint(jax.vmap(log_no_entry)), jnp.asarray(steps)).ravel()[:n]
-    return jnp.sum(jnp.where(model.margin.supports(excess), terms, 0))
+    A level that falls starts a spell by itself. How often is taken from the limit law of Hüsler and Reiss (1989),
+    with the model's own correlation of neighbouring exceedances.
+    """
+    depth, n, log_hazards = _steady_like(model, excess)
+    limits = jnp.finfo(depth.dtype)
+    kept = entries.exceedance_correlation(model.at(depth), jnp.ones(()), depth, depth)
+    kept = jnp.clip(kept, limits.eps**2, 1 - 100 * limits.eps)
+    half, hazards = normal.score(-jnp.log(kept / 2)), jnp.exp(log_hazards)
+    fall = jnp.diff(log_hazards) / (2 * half)
+    shared = hazards[1:] * jax.lax.erfc((half + fall) / 2**0.5) + hazards[:-1] * jax.lax.erfc((half - fall) / 2**0.5)
+    spells = (n - shared.sum() / 2) / (n - (n - 1) * kept)
+    return jnp.where(model.margin.supports(excess).any(), spells * _steady_log_cdf(model, depth, n), 0)
 
 
 def _is_block(n: Values, threshold: Values) -> Bool[Array, "*shape"]:
@@ -127,7 +108,7 @@ def _log_cdf(model: Parts, level: Values, n: Values, threshold: Values) -> Value
         if threshold.ndim:
             value = _changing_log_cdf(model, excess)
         else:
-            value = _stationary_log_cdf(model, depth_of(model.margin, model.alpha, excess), n)
+            value = _steady_log_cdf(model, depth_of(model.margin, model.alpha, excess), n)
             value = jnp.where(model.margin.supports(excess), value, 0)
         return jnp.where(jnp.any(excess < 0), -jnp.inf, value)
 
@@ -149,7 +130,7 @@ def _quantile(model: Parts, log_probability: Values, n: Values, threshold: Value
             return decreasing_root(lambda level: shortfall(_changing_log_cdf(model, level - threshold)), low, high)
 
         def at_hazard(hazard: Scalar) -> Scalar:
-            return shortfall(_stationary_log_cdf(model, (hazard - margin.log_probability) / alpha, n))
+            return shortfall(_steady_log_cdf(model, (hazard - margin.log_probability) / alpha, n))
 
         return threshold + margin.inverse_hazard(decreasing_root(at_hazard, jnp.zeros(()), bound))
 
@@ -164,7 +145,8 @@ def _shortfall(target: Scalar, log_cdf: Scalar) -> Scalar:
 def _clumping(model: Parts, level: Values, n: Values, threshold: Values) -> Values:
     @jnp.vectorize
     def at(level: Scalar, n: Scalar) -> Scalar:
-        _, counts, correlation = _lag_cells(model, _changing_depths(model, jnp.maximum(level - threshold, 0))[2], n)
+        depth = _steady_like(model, jnp.maximum(level - threshold, 0)).depth
+        _, counts, correlation = entries.lag_cells(model.at(depth), depth, n)
         return 1 + jnp.sum(counts * correlation)
 
     return at(level, n)

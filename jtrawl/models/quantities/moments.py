@@ -65,7 +65,8 @@ def _autocovariance(model: Parts, lag: Values) -> Values:
 def _covariance(model: Parts, lag: Scalar) -> Scalar:
     """∬ P(X₀ > x, X_lag > y) − P(X > x)P(X > y) dx dy, over the smaller hazard and the gap to the larger."""
     xi, sigma, log_probability = model.margin
-    gain = model.latent.joint_tail_gain(lag)
+    model = model.at_threshold()
+    gain = model.joint_tail_gain(lag)
     finite = 2 * (1 - xi) > gain
     xi = jnp.where(finite, xi, 0)
     # The nodes follow the exact rates of decay along and across the diagonal, however slow those are.

@@ -11,7 +11,7 @@ from jaxtyping import Array, Float
 from jtrawl.errors import JtrawlError
 from jtrawl.latent import checks
 from jtrawl.models.depths import depth_of, excess_levels, pair_law_at, require_stationary
-from jtrawl.models.parts import Parts
+from jtrawl.models.parts import GaussianParts, Parts
 from jtrawl.models.roots import decreasing_root
 
 Values = Float[Array, "*shape"]
@@ -55,7 +55,7 @@ def _log_ratio(model: Parts, lag: Values, first: Values | float, second: Values 
     """The joint survival function over its value under independence, at two hazards."""
     log_probability = model.margin.log_probability
     depths = ((hazard - log_probability) / model.alpha for hazard in (first, second))
-    return pair_law_at(model, lag).log_survival_ratio(*depths)
+    return pair_law_at(model.at_threshold(), lag).log_survival_ratio(*depths)
 
 
 def _log_joint_survival(model: Parts, lag: Values, hazard: Values, later: bool) -> Values:
@@ -106,12 +106,14 @@ def _tail_dependence(model: Parts, lag: Values, u1: Values, u2: Values) -> Value
     # Fifty units of depth past the other member, the limit u₁ → 1 is reached to rounding error.
     first = jnp.where(u1 == 1, second + 50 * model.alpha, first)
     value = jnp.exp(_log_ratio(model, lag, first, second) - _log_ratio(model, lag, first, 0.0) - second)
+    if isinstance(model, GaussianParts):  # whose limit is 1, and is reached far more slowly
+        value = jnp.where(u1 == 1, 1, value)
     return jnp.where(u2 == 1, jnp.where(u1 == 1, _tail_dependence_limit(model, lag), 0), value)
 
 
 @jax.jit
 def _chi(model: Parts, lag: Values, excess: Values) -> Values:
     apart, depth = jnp.where(lag == 0, 1, jnp.abs(lag)), depth_of(model.margin, model.alpha, excess)
-    value = jnp.exp(pair_law_at(model, apart).log_survival_ratio(depth, depth) - model.alpha * depth)
+    value = jnp.exp(pair_law_at(model.at(depth), apart).log_survival_ratio(depth, depth) - model.alpha * depth)
     value = jnp.where(model.margin.supports(excess), value, _limit(model, apart, 0.0))
     return jnp.where(excess >= 0, jnp.where(lag == 0, 1, value), jnp.nan)

@@ -80,6 +80,7 @@ class Window(NamedTuple):
         The sum is over the subset and all positive times.
         """
         k, order = self.times.size, self.times.argsort()
+        model = model.at(-jnp.mean(model.margin.log_probability) / model.alpha)
         members, times, positive = jnp.asarray(subsets(k))[:, order], self.times[order], self.positive[order]
         u = jnp.where(members | positive, jnp.expm1(self.depths[order]), 0)
         marked = members & positive
@@ -110,11 +111,14 @@ def log_signed_sum(signs: Float[Array, " terms"], log_terms: Float[Array, " term
     return largest + jnp.log(jnp.maximum(total, 0)), error / total
 
 
-def log_density(model: Parts, times: Any, x: Any) -> Scalar:
+def observations(model: Parts, times: Any, x: Any) -> tuple[Any, Any]:
     times = checks.time_points(times, distinct=True)
     require_short(model, times.size)
-    x = checks.one_a_time("x", checks.numbers("x", x, holds=np.isreal), times.size)
-    return reliable(_log_density(model, times, x), "The joint density", "Use fewer times")
+    return times, checks.one_a_time("x", checks.numbers("x", x, holds=np.isreal), times.size)
+
+
+def log_density(model: Parts, times: Any, x: Any) -> Scalar:
+    return reliable(_log_density(model, *observations(model, times, x)), "The joint density", "Use fewer times")
 
 
 @jax.jit
