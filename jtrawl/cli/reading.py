@@ -110,22 +110,29 @@ class Reading(_FileOptions):
     def _read(self, reader: Callable[..., Any], path: Path, column: Any) -> Any:
         from jtrawl.files.source import source_name
         from jtrawl.series.aggregate import aggregate
-        from jtrawl.series.summary import summarise
 
         path = "-" if os.fspath(path) == "-" else path
         options = self._given(vars(self).keys() - {"column", "year_start", "aggregate", *_AGGREGATION})
+        if self.aggregate in ("max", "min") and self.window in (None, 1):
+            options.setdefault("extra_readings", self.aggregate)
         with _notes_on_stderr():
             data = reader(path, column, **options)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", JtrawlWarning)  # a second look at the same times has nothing new to say
-            print(f"Read {source_name(path)}: {summarise(data)}.", file=sys.stderr)
+            _tell(f"Read {source_name(path)}", data)
             if self.aggregate is not None:
                 settings = {_AGGREGATION[name]: value for name, value in self._given(_AGGREGATION).items()}
                 if re.search(r"year|\d\s*months", (self.aggregate_to or "").lower()):  # shorter periods know no years
                     settings["year_start"] = self.year_start
                 data = aggregate(data, self.aggregate, **settings)
-                print(f"Aggregated by {self.aggregate}: {summarise(data)}.", file=sys.stderr)
+                _tell(f"Aggregated by {self.aggregate}", data)
         return data
+
+
+def _tell(what: str, data: "pd.Series | pd.DataFrame") -> None:
+    from jtrawl.series.summary import summarise
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", JtrawlWarning)  # a second look at the same times has nothing new to say
+        print(f"{what}: {summarise(data)}.", file=sys.stderr)
 
 
 @contextmanager

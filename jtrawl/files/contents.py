@@ -33,6 +33,7 @@ class Contents:
     stations: StationRows | None = None  # in a long table; only the one that the user chose, if any
     units: Units = None
     decoded: Collection[str] = ()  # columns whose codes for a missing value were known, so that none need be guessed
+    events: bool = False  # the rows list peaks, so one without a value says nothing
 
     def take(self, rows: np.ndarray) -> Contents:
         """Some rows, without their stations."""

@@ -46,6 +46,9 @@ class Options:
     timezone: str | None = _option("The zone of local times, such as Europe/Dublin.", "ZONE")
     calendar: str | None = _option("The calendar of dates in a table: 360_day, noleap, all_leap or julian.")
     across: str | None = _option("What the columns of a calendar grid are: months, days, hours, or 'none'.", "UNIT")
+    extra_readings: str | None = _option(
+        "What a step takes if readings lie off the grid: the nearest, or the max or min of all in the step.", "RULE"
+    )
     skip: int | str | Sequence[int | str] | None = _option(
         "Lines to leave out: 20 for the first twenty, or a range such as '300-305' or '900-'.", "LINES", list[str]
     )
@@ -64,6 +67,8 @@ class Options:
             raise _must_be("first_year", "a year such as 1931", self.first_year)
         if self.across not in (None, *_ACROSS):
             raise _must_be("across", f"one of {', '.join(_ACROSS)}", self.across)
+        if self.extra_readings not in (None, "nearest", "max", "min"):
+            raise _must_be("extra_readings", "nearest, max or min", self.extra_readings)
         if self.header is not None and not re.fullmatch(r"none|[1-9]\d*", str(self.header)):
             raise _must_be("header", "a line's number from 1, or 'none'", self.header)
         if any(stop is not None and stop < start for start, stop in self.skipped_lines):

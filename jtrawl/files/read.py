@@ -213,10 +213,13 @@ def _with_traces_as_zero(values: Float[np.ndarray, " n"], options: Options) -> F
 
 
 def _in_time_order(contents: Contents, options: Options) -> tuple[Axis, dict[str, Float[np.ndarray, " n"]]]:
+    if contents.events and (valued := ~np.isnan(list(contents.columns.values())).all(axis=0)).any():
+        contents = contents.take(valued)
     times, rows = contents.times, len(next(iter(contents.columns.values())))
     if isinstance(times, Stamps) and options.timezone is not None:
         times = in_timezone(times, options.timezone)
     axis = Axis(rows) if times is None else as_axis(times, len(contents.columns))
+    extras = options.extra_readings or "nearest"
     columns, removed, doubted = {}, {}, {}
     for name, values in contents.columns.items():
         marks = options.missing_marks
@@ -226,12 +229,12 @@ def _in_time_order(contents: Contents, options: Options) -> tuple[Axis, dict[str
         if marks != [] and not doubted[name]:
             warn_of_stray_codes(values, name)
         try:
-            columns[name] = axis.place(values)
+            columns[name] = axis.place(values, extras)
         except ConflictingDuplicates as error:
             hint = f"If the rows are different stations, name the columns that part them in {flag('station_column')}"
             if axis.clock is not None and axis.clock.per_year > 400 and axis.clock.timezone is None:
                 hint += f"; if the clocks went back, set {flag('timezone')}"
             raise DataError(f"In {name}: {error} {hint}.") from None
     report_codes(removed, doubted)
-    axis.report_merges(rows)
+    axis.report_merges(rows, with_strays=extras == "nearest")
     return axis, columns

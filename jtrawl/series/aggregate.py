@@ -9,10 +9,12 @@ from typing import TYPE_CHECKING, TypeVar
 import numpy as np
 import pandas as pd
 
+from jtrawl.arguments import flag
 from jtrawl.errors import DataError, JtrawlError
+from jtrawl.notices import warn
 from jtrawl.series.foreign import from_foreign
 from jtrawl.series.record import index_axis
-from jtrawl.series.roles import with_time_index
+from jtrawl.series.roles import listing, with_time_index
 from jtrawl.series.time.calendars import DAY, HOUR, MINUTE, checked_month, month_of
 from jtrawl.series.time.clock import Clock
 from jtrawl.series.time.stamps import as_stamps
@@ -51,7 +53,7 @@ def aggregate(
 
     Args:
         series: Values on a regular time grid.
-        how: "sum", "mean", "max" or "min".
+        how: "sum", "mean", "max" or "min". The last two also see readings between the steps.
         to: "hour", "day", "month", "year", or a multiple such as "6 hours".
         window: First take the trailing mean of this many steps. Daily ozone is `how="max", window=8`.
         complete: The share of values that a period or window needs, or else it is missing. By default all of them
@@ -72,7 +74,8 @@ def aggregate(
     if axis.clock is None or axis.times is not None:
         problem = "has no dates" if axis.clock is None else "has irregular times"
         raise DataError(f"The series {problem}, so its periods cannot be checked for completeness. Give regular dates.")
-    axis.report_merges(len(frame))
+    extras = how if how in ("max", "min") and window == 1 else "nearest"
+    axis.report_merges(len(frame), with_strays=extras == "nearest")
     target = _target(to, axis.clock, year_start)
     # Steps just outside the record belong to its first and last periods, and count as missing.
     margin = int(1.1 * axis.clock.per_year / target.per_year) + 2
@@ -82,17 +85,32 @@ def aggregate(
     inside = (periods >= periods[margin]) & (periods <= periods[-margin - 1])
     starts = np.flatnonzero(np.diff(periods[inside], prepend=periods[margin] - 1))
 
+    lost: list[str] = []
+
     def reduced(column: pd.Series) -> Float[np.ndarray, " periods"]:
-        values = axis.place(as_floats(column)[0])
+        values = axis.place(as_floats(column)[0], extras)
         if window > 1:
             values = _running_mean(values, window, complete)
-        return _reduce(np.pad(values, margin, constant_values=np.nan)[inside], starts, how, complete)
+        result = _reduce(np.pad(values, margin, constant_values=np.nan)[inside], starts, how, complete)
+        if extras != "nearest" and (extreme := _lost_extreme(values, result, how)) is not None:
+            lost.append(f"{extreme:.6g}" + ("" if column.name is None or series.ndim == 1 else f" in {column.name}"))
+        return result
 
     result = pd.DataFrame(np.column_stack([reduced(column) for _, column in frame.items()]), columns=frame.columns)
     result.index = target.dates(periods[inside][starts]).rename(frame.index.name)
+    if lost:
+        warn(
+            f"The record's most extreme value, {listing(lost)}, is left out with its period, which has under "
+            f"{complete:.0%} of its values. If only high ones are recorded, as with gusts, set {flag('complete')} to 0."
+        )
     if how != "sum":  # a total of rates has other units
         result.attrs = {key: value for key, value in series.attrs.items() if key == "units"}
     return result.iloc[:, 0].rename(series.name) if isinstance(series, pd.Series) else result
+
+
+def _lost_extreme(values: Float[np.ndarray, " n"], result: Float[np.ndarray, " periods"], how: str) -> float | None:
+    extreme, kept = (_without_float_noise(_REDUCERS[how].reduce(own, keepdims=True))[0] for own in (values, result))
+    return None if extreme == kept or np.isnan(extreme) else float(extreme)
 
 
 def _check(how: str, window: int, complete: float | None, day_start: int) -> None:

@@ -14,7 +14,10 @@ from jtrawl.notices import count, warn
 if TYPE_CHECKING:
     from jaxtyping import Bool, Float, Int
 
-_NINES = [float("9" * whole + "." + "9" * part) for whole in range(2, 10) for part in range(4)]
+# Further digits would round to a power of ten in single precision.
+_NINES = [
+    float("9" * whole + "." + "9" * part) for whole in range(2, 10) for part in range(7) if part < 4 or whole + part < 8
+]
 _OTHERS = [8888.0, 7777.0, 32767.0, 32768.0, 65535.0, 2147483647.0, 2147483648.0]
 _CODES = np.array(sorted(sign * code for code in _NINES + _OTHERS for sign in (-1, 1)))
 _FILL_VALUE = 1e19  # and beyond: 1e20, 1e30 and 9.97e36 are NetCDF's and Fortran's

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
+from jtrawl.cli.reading import Reading
 from jtrawl.errors import DataError, JtrawlWarning
 from jtrawl.files.read import read_series
 
@@ -76,6 +77,54 @@ CASES = {  # the text, the column, the values, and a part of what is said
     ),
     "GSOD rain": (GSOD, "PRCP", [nan, 0.02], "1 marked G"),
     "GSOD maximum": (GSOD, "MAX", [36, 99.9], "* (from hourly values)"),
+    "GSOD pressure": (
+        '"STATION","DATE","STP","STP_ATTRIBUTES","MXSPD","PRCP","PRCP_ATTRIBUTES","FRSHTT"\n'
+        + "".join(
+            f'"1","2000-01-0{day}",{cells},"8.9","0.00","G","0"\n'
+            for day, cells in enumerate(['"006.8","24"', '"999.9"," 0"', '"999.9","24"'], 1)
+        ),
+        "STP",
+        [1006.8, nan, 999.9],
+        "(no readings)",
+    ),
+    "ISD": (
+        '"STATION","DATE","REPORT_TYPE","QUALITY_CONTROL","WND","AA1"\n'
+        + "".join(
+            f'"1","2000-01-01T0{hour}:52:00","FM-15","V030","310,5,N,{cells}","01,0005,9,5"\n'
+            for hour, cells in enumerate(["0093,5", "9999,9", "0700,3", "0120,6"])
+        ),
+        "WND",
+        [93, nan, nan, 120],
+        "1 marked 3 (erroneous)",
+    ),
+    "ISD-Lite": (
+        "".join(f"2000 01 01 0{hour}{'    -1' * 6}{rain:6}{-9999:6}\n" for hour, rain in enumerate([-1, -9999, 5])),
+        "rain_1h",
+        [0, nan, 5],
+        "1 marked -1 (a trace)",
+    ),
+    "GESLA": (
+        "# SITE NAME A Bay\n# NULL VALUE -99.9999\n# COLUMN 4 Observed QC flag\n# 5 - missing value\n#\n"
+        + "".join(
+            f"2000/01/01 0{hour}:00:00 {cells}\n"
+            for hour, cells in enumerate(["1.2300 1 1", "-99.9999 5 0", "9.4000 4 0", "2.1000 0 1"])
+        ),
+        None,
+        [1.23, nan, nan, 2.1],
+        "use_flag=0",
+    ),
+    "AirBase": (
+        "".join(f"2000-01-0{day}" + "\t7.000\t1" * 23 + "\t900.000\t-1\n" for day in (1, 2)),
+        None,
+        [*[7] * 23, nan] * 2,
+        "2 marked flag=-1 (invalid)",
+    ),
+    "PSMSL": (
+        "  1900.0417;  6905; 0;000\n  1900.1250;-99999;00;000\n  1900.2083;  6910; 3;000\n",
+        None,
+        [6905, nan, 6910],
+        "1900-01-01",
+    ),
     "NDBC": (
         "#YY  MM DD hh mm WDIR WVHT  DPD\n#yr  mo dy hr mn degT    m  sec\n"
         "2000 01 01 00 50   99 99.00 8.3\n2000 01 01 01 50  999  1.50  MM\n",
@@ -193,6 +242,11 @@ def test_the_user_overrules_the_agency(read):
     assert_allclose(read(CASES["USGS"][0], missing="ZFl")[0], [nan, nan, 17])
 
 
+def test_fields_of_unknown_meaning_are_refused(read):
+    with pytest.raises(DataError, match=r"'01,0005,9,5' in AA1 holds several fields.*TMP"):
+        read(CASES["ISD"][0], "AA1")
+
+
 def test_a_row_of_units_is_not_the_header(read):
     assert list(read(CASES["NDBC"][0], many=True)[0]) == ["WDIR", "WVHT", "DPD"]
 
@@ -219,12 +273,18 @@ def test_instruments_join_the_key_only_where_they_must(read):
 STATIONS = {"midas_daily_rain_1991.csv": 272734, "epa_ad_viz_plotval_data.csv": "510030001,3"}
 
 
-def test_published_files_give_their_known_values(shared_data):
-    for case in json.loads((shared_data / "agencies" / "expected.json").read_text()):
+NO_GRID = ("coords_first_lat_blank.csv", "iem_asos_JFK.txt")
+
+
+@pytest.mark.parametrize("folder", ["agencies", "more_agencies"])
+def test_published_files_give_their_known_values(shared_data, folder):
+    for case in json.loads((shared_data / folder / "expected.json").read_text()):
+        if case["file"] in NO_GRID:
+            continue
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", JtrawlWarning)
-            path = shared_data / "agencies" / case["file"]
-            series = read_series(path, case["column"], station=STATIONS.get(case["file"]))
+            options = case.get("options_tried", {}) | {"station": STATIONS.get(case["file"])}
+            series = read_series(shared_data / folder / case["file"], case["column"], **options)
         found = {
             "first": series.index[0].isoformat(),
             "last": series.index[-1].isoformat(),
@@ -233,3 +293,11 @@ def test_published_files_give_their_known_values(shared_data):
             "max": series.max(),
         }
         assert found == pytest.approx(case["expected"]), case["file"]
+
+
+def test_an_airport_keeps_its_highest_gust(shared_data):
+    path = shared_data / "more_agencies" / "iem_asos_JFK.txt"
+    readings = pd.read_csv(path, index_col="valid", parse_dates=True, na_values="M")["gust"]
+    gusts = Reading(column="gust", aggregate="max", complete=0).series(path)
+    assert_allclose(gusts, readings.resample("D").max())
+    assert gusts.max() == 61

@@ -1,127 +1,36 @@
-"""The layouts that are recognised. To add one, declare it here and list it in docs/reading.md."""
+"""The layouts that are recognised. To add one, declare it here or in `united_states`, and list it in docs/reading.md."""
 
 import re
 
+from jtrawl.files.agencies import rewrites, united_states
 from jtrawl.files.agencies.layout import UNKNOWN, Codes, Flags, Layout
 
-_GHCN_ID = r"[A-Z]{2}[\w-]{9}"
-_GHCN_FIELDS = ("VALUE", "MFLAG", "QFLAG", "SFLAG")
-_GHCN_QUALITY = {"[A-Z]": "failed quality control"}
-_GHCN_MEASUREMENT = {"P": "presumed zero"}
-_GHCN_CODES = (Codes(".*", (-9999,)),)
-_GHCN_ROW_FLAGS = (Flags("Q_FLAG", missing=_GHCN_QUALITY), Flags("M_FLAG", kept=_GHCN_MEASUREMENT, usual="[^P]"))
-_GSOD_CODES = (
-    Codes("TEMP|DEWP|SLP|STP|MAX|MIN", (9999.9,)),
-    Codes("VISIB|WDSP|MXSPD|GUST|SNDP", (999.9,)),
-    Codes("PRCP", (99.99,)),
-)
-_GSOD_FLAGS = {"[ABCE]": "part of a day", "H": "incomplete", "I": "no report", r"\*": "from hourly values"}
 _ACCUMULATED = {r"[2-9]|\d\d+": "accumulated"}
+_CANADIAN_FLAGS = Flags(
+    "{name} Flag",
+    missing={"M": "missing", "[NY]": "only the sign is known"},
+    kept={"[AF]": "accumulated", "[CL]": "amount uncertain", "E": "estimated", r"\^": "incomplete"},
+    usual="[ST]",
+)
+_GESLA_NAMES = ("date", "time", "sea_level", "qc_flag", "use_flag")
+_GESLA_FLAGS = (
+    Flags("use_flag", missing={"0": "not to be used"}, usual="1"),
+    Flags("qc_flag", kept={"2": "interpolated", "3": "doubtful", "4": "wrong"}, usual="[01]"),
+)
 
 LAYOUTS = (
+    *united_states.LAYOUTS,
+    Layout("Environment Canada", signs=("Date/Time", "YearMonth", "Flag"), flags=(_CANADIAN_FLAGS,)),
     Layout(
-        "NOAA GHCN-Daily",
-        first_line=_GHCN_ID + r"\d{6}[A-Z][A-Z0-9*]{3}[ \d-]{4}\d...[ \d-]{4}\d",
-        names=("ID", "YEAR", "MONTH", "ELEMENT", *(f"{field}{day}" for day in range(1, 32) for field in _GHCN_FIELDS)),
-        widths=(11, 4, 2, 4, *(5, 1, 1, 1) * 31),
-        stations=("ID",),
-        elements="ELEMENT",
-        codes=_GHCN_CODES,
-        flags=(
-            Flags("QFLAG{number}", missing=_GHCN_QUALITY),
-            Flags("MFLAG{number}", kept=_GHCN_MEASUREMENT, usual="[^P]"),
-        ),
-    ),
-    Layout(
-        "NOAA GHCN-Daily, a row for each value",
-        first_line=rf"(ID,DATE,ELEMENT,DATA_VALUE,.*\n)?{_GHCN_ID},\d{{8}},[A-Z][A-Z0-9*]{{3}},-?\d+,.?,.?,.?,",
-        names=("ID", "DATE", "ELEMENT", "DATA_VALUE", "M_FLAG", "Q_FLAG", "S_FLAG", "OBS_TIME"),
-        stations=("ID",),
-        elements="ELEMENT",
-        not_values="OBS_TIME",
-        codes=_GHCN_CODES,
-        flags=_GHCN_ROW_FLAGS,
-    ),
-    Layout(
-        "NOAA GSOD",
-        signs=("STN---WBANYEARMODA",),
-        stations=("STN---",),
-        instruments=("WBAN",),
-        not_values="WBAN|FRSHTT",
-        codes=_GSOD_CODES,
-        flags=(Flags(kept=_GSOD_FLAGS),),
-    ),
-    Layout(
-        "NOAA GSOD, as CSV",
-        signs=("PRCP_ATTRIBUTES", "FRSHTT", "MXSPD"),
-        not_values="FRSHTT",
-        codes=(*_GSOD_CODES, Codes("STP", (999.9,))),
-        flags=(Flags("{name}_ATTRIBUTES", kept=_GSOD_FLAGS, usual=r"\d+"),),
-    ),
-    # The monthly and yearly summaries name their columns like the daily data, but order their flags otherwise.
-    Layout(
-        "NOAA monthly and yearly summaries",
-        signs=("_ATTRIBUTES",),
-        first_line=r'.*_ATTRIBUTES.*\n"?\w+"?,(".*",)?"?\d{4}(-\d\d)?"?,',
-    ),
-    Layout(
-        "NOAA GHCN-Daily, as CSV",
-        signs=("STATION", "DATE", "_ATTRIBUTES"),
-        flags=(
-            Flags("{name}_ATTRIBUTES", part=1, missing=_GHCN_QUALITY),
-            Flags("{name}_ATTRIBUTES", part=0, kept=_GHCN_MEASUREMENT, usual="[^P]"),
-        ),
-    ),
-    Layout(
-        "NOAA NDBC",
-        signs=("YYMMDDhh", "WVHT"),
-        codes=(
-            Codes(".*", ("MM",)),
-            Codes("WSPD|GST|WVHT|DPD|APD|VIS|PTDY|TIDE", (99,)),
-            Codes("WDIR|WD|MWD", (999,)),
-            Codes("ATMP|WTMP|DEWP", (99, 999)),
-            Codes("PRES|BAR", (9999,)),
-        ),
-    ),
-    Layout(
-        "USGS water data",
-        signs=("agency_cdsite_no",),
-        codes=(
-            Codes(".*_00060(_.*)?", ("Dry", "ZFl"), "no flow", 0),
-            Codes(".*", ("Dry", "ZFl"), "no water"),
-            Codes(".*", ("Bkw", "Dis", "Eqp", "Fld", "Ice", "Mnt", "Pr", "Rat", "Ssn", "Tst", -999999), "no value"),
-        ),
-        flags=(Flags("{name}_cd", kept={"P": "provisional", "e": "estimated"}, usual="A"),),
-    ),
-    Layout(
-        "US EPA daily data",
-        signs=("SiteIDPOC",),
-        stations=("Site ID",),
-        instruments=("POC", "AQS Parameter Code", "Source"),
-        not_values="POC|Daily.Obs.Count|Percent.Complete|.*Code|Site.L.*itude",
-    ),
-    Layout(
-        "US EPA AQS bulk data",
-        signs=("StateCodeCountyCodeSiteNum",),
-        stations=("State Code", "County Code", "Site Num"),
-        instruments=("POC", "Parameter Code", "Sample Duration", "Pollutant Standard", "Event Type"),
-        not_values="POC|Observation .*|.*Code|MDL|Uncertainty",
-    ),
-    Layout(
-        "Environment Canada",
-        signs=("Date/Time", "YearMonth", "TempFlag"),
-        flags=(
-            Flags(
-                "{name} Flag",
-                missing={"M": "missing", "[NY]": "only the sign is known"},
-                kept={"[AF]": "accumulated", "[CL]": "amount uncertain", "[BE]": "estimated", r"\^": "incomplete"},
-                usual="[ST]",
-            ),
-        ),
+        "Environment Canada, from its extraction tool",
+        signs=("CLIMATE_IDENTIFIER", "LOCAL_DATE"),
+        stations=("CLIMATE_IDENTIFIER",),
+        not_values="[xy]|LOCAL_.*",
+        flags=(_CANADIAN_FLAGS,),
     ),
     Layout(
         "Water Survey of Canada",
-        signs=("IDPARAMDateValueSYM",),
+        signs=("IDPARAMDate", "SYM"),
         stations=("ID",),
         instruments=("PARAM",),
         not_values="PARAM",
@@ -165,6 +74,38 @@ LAYOUTS = (
         preamble_ends="data,last,.*",
         names=("date", "value", ""),
         flags=(Flags(kept={"E": "estimated"}, missing={"M": "missing"}),),
+    ),
+    Layout(
+        "UK NRFA peaks",
+        first_line=r'(?i)"?\[STATION NUMBER\]',
+        rewrite=rewrites.winfap,
+        names=("date", "flow", "stage", "flag"),
+        decimal=".",
+        not_values="stage",
+        events=True,
+        flags=(Flags("flag", missing={"R": "rejected"}),),
+    ),
+    Layout(
+        "PSMSL",
+        first_line=r"\d{4}(\.\d{4})?; *-?\d+; ?\w+;\d{3}\n",
+        names=("year", "level", "missing_days", "flag"),
+        not_values="missing_days",
+        codes=(Codes("level", (-99999,)),),
+        flags=(Flags("flag", usual="0+"),),
+    ),
+    Layout(
+        "GESLA",
+        signs=("#NULLVALUE-99.9999",),
+        rewrite=rewrites.without_comments,
+        names=_GESLA_NAMES,
+        flags=_GESLA_FLAGS,
+    ),
+    Layout("GESLA, from geslaR", signs=("sea_levelqc_flaguse_flag",), flags=_GESLA_FLAGS),
+    Layout(
+        "EEA AirBase, by the hour",
+        first_line=r"\d{4}-\d\d-\d\d(\s+-?\d+\.\d+\s+-?\d){24}\s*\n",
+        names=("date", *(f"{field}{hour}" for hour in range(1, 25) for field in ("value", "flag"))),
+        flags=(Flags("flag{number}", missing={r"0|-\d": "invalid"}, usual=r"\d"),),
     ),
     Layout(
         "Met Office station data",

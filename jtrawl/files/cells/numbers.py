@@ -40,6 +40,7 @@ class Measured(NamedTuple):
     flags: np.ndarray | None = None  # the text attached to each number
     words: np.ndarray | None = None  # an agency's word in place of a number, whose value is NaN so far
     small: Bool[np.ndarray, " rows"] | None = None  # a trace, or below a limit
+    marks: Collection[str] = ()  # those of the user's that some cell is
 
 
 def decimal_mark_shown(cell: str) -> str | None:
@@ -79,7 +80,8 @@ def _from_text(table: Table, at: int, column: pd.Series, options: Options) -> Me
     codes, distinct = pd.factorize(column.to_numpy(object))
     marks, traces = options.missing_marks or [], {mark for mark in as_marks(options.trace) if as_number(mark) is None}
     cells = [str(cell).strip() for cell in distinct]
-    parts = [_number_and_flags(cell, [*marks, *traces]) for cell in cells]
+    field = next((own.value for own in table.layout.packed if re.fullmatch(own.columns, table.names[at])), None)
+    parts = [_number_and_flags(cell, [*marks, *traces]) if field is None else _unpacked(cell, field) for cell in cells]
     texts = [text for text, _ in parts]
 
     def show(code: int) -> str:
@@ -92,6 +94,11 @@ def _from_text(table: Table, at: int, column: pd.Series, options: Options) -> Me
         raise DataError(
             f"{show(next(code for code, text in enumerate(texts) if _EITHER.fullmatch(text)))} could have a decimal "
             f"mark or a thousands separator, and no other value settles it. Set {flag('decimal')} to '.' or ','."
+        )
+    if mark == "," and options.decimal is None and _may_be_packed(candidates, table):
+        raise DataError(
+            f"{show(next(code for code, text in enumerate(texts) if ',' in text))} may be several fields in one cell, "
+            f"such as a value and its quality code. If so, give each a column. If not, set {flag('decimal')} to ','."
         )
     pattern = re.compile(_NUMBERS[mark])
     tidy = str.maketrans({" ": None, "'": None, "d": "e", ",": None, ".": None} | {mark: "."})
@@ -115,13 +122,30 @@ def _from_text(table: Table, at: int, column: pd.Series, options: Options) -> Me
         elif not is_missing(text):
             if decimal_mark_shown(text):
                 raise DataError(f"{show(code)} does not use the decimal mark {mark!r} like the rest. Write them alike.")
+            if table.layout.packed and "," in text:
+                known = ", ".join(own.columns.replace("|", ", ") for own in table.layout.packed)
+                raise DataError(f"{show(code)} holds several fields. Give each a column, or read one of {known}.")
             if has_unit(cells[code]):
                 raise DataError(f"{show(code)} is not a number alone. Remove the unit or mark from the cells.")
             raise DataError(
                 f"{show(code)} is not a number. Correct it, or give the cell or its ending to {flag('missing')} "
                 f"if it means missing, or to {flag('trace')} if it means next to nothing."
             )
-    return Measured(numbers[codes], *(found[codes] if any(found) else None for found in (flags, words, below)))
+    by_row = (found[codes] if any(found) else None for found in (flags, words, below))
+    return Measured(numbers[codes], *by_row)._replace(marks=set(marks).intersection(texts))
+
+
+def _unpacked(cell: str, field: int) -> tuple[str, str]:
+    fields = cell.split(",")
+    return (fields[field], fields[field + 1]) if len(fields) > field + 1 else (cell.casefold(), "")
+
+
+def _may_be_packed(texts: Collection[str], table: Table) -> bool:
+    """Whether commas in numbers are unlike decimal marks: they follow padded digits, or other columns have points."""
+    if any(re.match(r"[-+]?0\d{2,},", text) for text in texts):
+        return True
+    pointed = (decimal_mark_shown(cell) == "." for column in table.sample for cell in column if "." in cell)
+    return table.delimiter == "," and all(re.fullmatch(r"[-+]?\d+,\d|[^,]*", text) for text in texts) and any(pointed)
 
 
 def _decimal_mark(texts: Collection[str], table: Table) -> str | None:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import math
 import re
+import string
 from collections import Counter, defaultdict
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
@@ -14,6 +14,7 @@ import pandas as pd
 from jtrawl.arguments import flag
 from jtrawl.errors import DataError
 from jtrawl.files.agencies.layout import Codes, Flags
+from jtrawl.files.cells.kinds import is_missing
 from jtrawl.files.cells.numbers import read_measured
 from jtrawl.files.cells.table import Table, distinct_labels
 from jtrawl.files.columns.roles import attached_flags, flag_columns
@@ -40,25 +41,29 @@ class Screen:
         self.missing, self.keep = set(options.missing_marks or ()), set(as_marks(options.keep))
         self.trace = set(as_marks(options.trace))
         self.keeps_numbers = options.missing_marks == []
+        words = (mark for mark in self.missing - table.layout.meanings if as_number(mark) is None)
+        self.if_unused = {mark: f"No value is marked {mark!r}" for mark in words if not is_missing(mark)}
+        self.used: set[str] = set()
         self.conditions = self._conditions()
         self.counts: dict[str, Counter[str]] = defaultdict(Counter)
         self.columns: dict[str, dict[str, None]] = defaultdict(dict)
 
-    def _conditions(self) -> list[tuple[int, str]]:
+    def _conditions(self) -> dict[str, tuple[int, str]]:
         """The column and flag of each mark such as "quality=2"."""
-        conditions = []
-        for name, _, mark in (mark.rpartition("=") for mark in sorted(self.missing)):
+        conditions = {}
+        for given in sorted(self.missing):
+            name, _, mark = given.rpartition("=")
             try:
                 if name.strip("<>= "):
-                    conditions.append((self.table.find(name, "missing"), mark.strip()))
-            except DataError:  # not an error, since the same marks serve for a file of covariates
-                warn(f"There is no column {name!r}, so {flag('missing')} {name}={mark} drops nothing.")
+                    conditions[given] = self.table.find(name, "missing"), mark.strip()
+            except DataError:
+                self.if_unused[given] += f", and there is no column {name!r}"
         return conditions
 
     def needs(self, values: list[int]) -> list[int]:
         """The other columns to load, as labels."""
         flags = [column for at in values for column, _ in flag_columns(self.table, at)]
-        return flags + [at for at, _ in self.conditions]
+        return flags + [at for at, _ in self.conditions.values()]
 
     def read(
         self, at: int, loaded: dict[int, pd.Series], name: str, rows: Bool[np.ndarray, " rows"] | None
@@ -67,6 +72,9 @@ class Screen:
         table = self.table
         measured = read_measured(table, at, loaded[at], self.options)
         values = measured.values if rows is None else np.where(rows, measured.values, np.nan)
+        self.used.update(measured.marks)
+        if table.names[at] == table.layout.lacks_thousand:
+            values = np.where(values < 100, np.round(values + 1000, 1), values)
         sources, codes = flag_columns(table, at), table.layout.codes_of(table.names[at])
         if (
             measured.flags is None
@@ -81,9 +89,11 @@ class Screen:
             )
         for code in codes:
             self._read_numeric_code(values, code, name)
-        for column, mark in self.conditions:
+        for given, (column, mark) in self.conditions.items():
             labels, distinct = distinct_labels(loaded[column])
-            values[np.array([_spelling(label) == _spelling(mark) for label in distinct])[labels]] = np.nan
+            if any(marked := [_spelling(label) == _spelling(mark) for label in distinct]):
+                values[np.array(marked)[labels]] = np.nan
+                self.used.add(given)
         attached = attached_flags(table)
         if measured.flags is not None:
             self._read_flags(values, measured.flags, attached, None, name)
@@ -92,7 +102,9 @@ class Screen:
             remarks[list(table.remarks)] = list(table.remarks.values())
             self._read_flags(values, remarks, attached, None, name)
         for column, flags in sources:
-            self._read_flags(values, loaded[column], flags, table.names[column] or None, name)
+            # The flags of a calendar grid count together, as its values do.
+            source = table.names[column].rstrip("" if name in table.labels else string.digits)
+            self._read_flags(values, loaded[column], flags, source or None, name)
         return self._counting_small(values, measured.small, name)
 
     def _counting_small(
@@ -120,7 +132,7 @@ class Screen:
         values[found] = code.value
         if code.meaning:
             void = _GAPS if as_number(mark) is None else _DROPPED
-            self._count(void if math.isnan(code.value) else _ZERO, f"{mark} ({code.meaning})", found, name)
+            self._count(void if np.isnan(code.value) else _ZERO, f"{mark} ({code.meaning})", found, name)
 
     def _read_flags(
         self,
@@ -146,6 +158,7 @@ class Screen:
                 described = f"{shown} ({meaning})" if meaning else shown
                 if names & self.missing:
                     values[labels == label] = np.nan
+                    self.used |= names
                 elif names & self.keep:
                     continue
                 elif void and not self.keeps_numbers:
@@ -167,6 +180,13 @@ class Screen:
             tally = listing([f"{times:,} marked {mark}" for mark, times in counts.most_common()])
             marks = count(counts.total(), "trace or below-limit mark")
             warn(report.format(place=place, tally=tally, marks=marks, keep=flag("keep"), missing=flag("missing")))
+        found = f"The flags are {listing(list(self.counts[_KEPT]))}. " if _KEPT in self.counts else ""
+        # Not an error, since the same marks serve for a whole folder, and for covariates.
+        for mark in sorted(self.if_unused.keys() - self.used):
+            warn(
+                f"{self.if_unused[mark]}, so {flag('missing')} {mark} drops nothing. {found}Give a flag as the file "
+                "writes it, or with its column, as in 'quality=B'."
+            )
 
 
 def _spelling(label: str) -> str | float:
@@ -189,9 +209,9 @@ def _meaning(mark: str, meanings: Mapping[str, str]) -> str:
 def warn_of_stray_codes(values: Float[np.ndarray, " n"], name: str) -> None:
     """Point out what no list of codes can hold: -1 among amounts, -777, or 997 and 998 far above the rest."""
     low, high = np.fmin.reduce(values, initial=np.inf), np.fmax.reduce(values, initial=-np.inf)
-    if -10 < low < 0 and math.isclose(abs(low), 10 ** round(math.log10(-low)), rel_tol=1e-6):
-        times = int((values == low).sum())
-        if times > 1 and times == (values < 0).sum() and (values == 0).mean() > 0.1:
+    if -77 < low < 0 and 1 < (times := int((values == low).sum())) == (values < 0).sum():
+        zeros = int((values == 0).sum())
+        if zeros > 0.1 * (values >= 0).sum() or times > 2 * zeros + 2:  # a rounded temperature thins out past 0
             warn(
                 f"Kept {low:g} ({count(times, 'time')}) in {name}, which has no other value below 0. If it marks a "
                 f"trace, give it to {flag('trace')}; if a missing value, to {flag('missing')}."

@@ -139,7 +139,13 @@ def _runs(table: Table, options: Options, taken: list[int]) -> list[Grid]:
     for across, size in sizes.items():
         if options.across in (None, across) and (roles := _roles(across, table, options, taken)):
             first = max(roles.values()) + 1
-            if 0 <= len(table.names) - first - size <= (1 if options.across is None else len(table.names)):  # totals
+            spare = len(table.names) - first - size  # for totals
+            if options.across and spare >= size:
+                raise DataError(
+                    f"{size + spare} columns follow the dates, too many for {size} {across} and their totals. If they "
+                    "are pairs of a value and its flag, add a header that names them value1, flag1, value2 and so on."
+                )
+            if 0 <= spare <= (1 if options.across is None else size):
                 runs.append(Grid(across, [*range(first, first + size)], roles))
     return runs
 
@@ -172,13 +178,15 @@ def _roles(across: str, table: Table, options: Options, taken: list[int]) -> Rol
 
 def _is_evident(grid: Grid, table: Table, options: Options) -> bool:
     """Whether the table cannot just as well be one of 12, 24 or 31 stations."""
+    if table.layout.names:
+        return True
     if grid.across == "days":
         months = _months_of_rows(grid, table)
         if months is None:
             return False
         pairs = ((row, month) for row, month in enumerate(months) if 1 <= month <= 12)
         padding = {table.sample[at][row] for row, month in pairs for at in grid.columns[_LONGEST_MONTHS[month - 1] :]}
-        return _is_filler(padding) or options.calendar is not None or bool(table.layout.elements)
+        return _is_filler(padding) or options.calendar is not None
     named = grid.name in _SAYS_SO[grid.across] or month_number(table.names[grid.columns[0]]) == 1
     if named or grid.across != "months" or "day" not in grid.roles:
         return named

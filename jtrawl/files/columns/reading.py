@@ -141,7 +141,7 @@ def _read_values(
         own = {name: at if chosen is None else at[chosen[at]] for name, at in stations.items() if name}
         stations = {name: at for name, at in own.items() if len(at)}
     decoded = {name for at, name in zip(plan.values, names, strict=True) if table.layout.lists_codes(table.names[at])}
-    rows = replace(rows, stations=stations, decoded=decoded)
+    rows = replace(rows, stations=stations, decoded=decoded, events=table.layout.events)
     if plan.grid is None:
         return replace(rows, columns=dict(zip(names, columns, strict=True)))
     if element is None:
@@ -155,7 +155,7 @@ def _require(table: Table, columns: list[Float[np.ndarray, " rows"]], lacking: R
             row = int(lost.argmax())
             raise DataError(
                 f"{table.where(row).capitalize()}: the value {values[row]:g} has no valid {what}. "
-                "Fill it in, or remove the row."
+                f"Fill it in, or leave out the row with {flag('skip')}."
             )
 
 

@@ -20,6 +20,7 @@ _NOT_A_MEASUREMENT = re.compile(
 )
 _IDENTIFIER = re.compile(r"(.*[\W_])?(id|code|cd|number|num|nr|ind)|.+[\W_]no\.?|(id|num|code)[\W_].*", re.IGNORECASE)
 _FLAG_WORDS = ("flag", "qc", "quality", "symbol", "sym", "status", "qualifier")
+_ONLY_FLAG_WORDS = re.compile(rf"(data|qa|use)?({'|'.join(_FLAG_WORDS)})+(s|codes?)?")
 _FLAG_COLUMNS = (
     *(f"{{name}} {word}" for word in (*_FLAG_WORDS, "q", "cd", "attributes")),
     *(f"{word} {{name}}" for word in ("flag", "qc", "q")),
@@ -32,19 +33,20 @@ _MOST_FLAGS = 15
 def flag_columns(table: Table, at: int) -> list[tuple[int, Flags]]:
     """The columns that qualify column `at`, each with what its flags mean."""
     name = plain(without_units(table.names[at]))
-    declared = [(_filled_in(table, flags.column, name), flags) for flags in table.layout.flags if flags.column]
+    own = [flags for flags in table.layout.flags if re.fullmatch(flags.of, table.names[at])]
+    declared = [(_filled_in(table, flags.column, name), flags) for flags in own if flags.column]
     if declared:
         return [(column, flags) for column, flags in declared if column is not None and column != at]
     if len(table.names) < 3:
         return []
     found = [_filled_in(table, template, name) for template in _FLAG_COLUMNS]
-    if at + 1 < len(table.names) and plain(table.names[at + 1]) in (*_FLAG_WORDS, "flags"):
+    if at + 1 < len(table.names) and _ONLY_FLAG_WORDS.fullmatch(plain(table.names[at + 1])):
         found.append(at + 1)
     columns = [column for column in found if column is not None and column != at and _holds_flags(table, column)]
-    own = [(column, Flags()) for column in columns[:1]]
+    named = [(column, Flags()) for column in columns[:1]]
     last = len(table.names) - 1
     remarked = table.names[at] and not table.names[last] and table.kinds[last] is Kind.TEXT
-    return [*own, (last, attached_flags(table))] if remarked else own
+    return [*named, (last, attached_flags(table))] if remarked else named
 
 
 def attached_flags(table: Table) -> Flags:

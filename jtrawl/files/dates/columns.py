@@ -182,7 +182,8 @@ def _with_clock(table: Table, roles: Roles, free: list[int]) -> Roles:
         if at in roles.values():
             continue
         beside = at - 1 in roles.values()
-        if table.kinds[at] is Kind.CLOCK and (named or beside):
+        always_given = all(cell for cell, day in zip(table.sample[at], days, strict=True) if any(day))
+        if table.kinds[at] is Kind.CLOCK and (named or beside) and (always_given or (named and repeats)):
             if repeats or not table.names[at] or len(set(table.sample[at])) <= 3 or _bare(table.names[at]) == "time":
                 return roles | {"clock": at}
         elif named and repeats and within(table, at, 0, 2400):
@@ -195,7 +196,8 @@ def _counts_steps(table: Table, at: int) -> bool:
     cells = table.sample[at]
     if not all(kind_of(cell) is Kind.NUMBER for cell in cells):
         return False
-    if _bare(table.names[at]) not in _STEP_NAMES and not all(cell.isdecimal() for cell in cells):
+    years = all(re.fullmatch(r"(1[5-9]|2[0-4])\d\d([.,]\d+)?", cell) for cell in cells)
+    if _bare(table.names[at]) not in _STEP_NAMES and not (years or all(cell.isdecimal() for cell in cells)):
         return False
     try:
         gaps = [float(after.replace(",", ".")) - float(before.replace(",", ".")) for before, after in pairwise(cells)]
@@ -204,5 +206,5 @@ def _counts_steps(table: Table, at: int) -> bool:
     ordered = all(gap >= 0 for gap in gaps) or all(gap <= 0 for gap in gaps)
     if _bare(table.names[at]) in _STEP_NAMES:
         return ordered or _bare(table.names[at]) != "t"  # t is as often a temperature
-    enough = len(cells) >= 10 or not table.names[at]
+    enough = len(cells) >= 10 or not table.names[at] or (years and "year" in table.names[at].casefold())
     return ordered and enough and sum(gap != 0 for gap in gaps) > max(1, 0.9 * len(gaps))

@@ -139,7 +139,10 @@ def _choose(readings: dict[str, _Reading], parts: DateParts, calendar: str, show
         order = f" when the column is read {closest}" if parts.order_unknown[row] else ""
         model = parts.month[row] == 2 and parts.day[row] in (29, 30) and calendar == "standard"
         hint = f"For climate model output set {flag('calendar')}; otherwise correct it" if model else "Correct it"
-        raise DataError(f"{show(row)} is not a date{order}. {hint}, or describe the dates with {flag('date_format')}.")
+        raise DataError(
+            f"{show(row)} is not a date{order}. {hint}, describe the dates with {flag('date_format')}, "
+            f"or leave out the line with {flag('skip')}."
+        )
     first, *others = valid.values()
     for order, other in zip(list(valid)[1:], others, strict=True):
         if (differ := (first.days != other.days) & ~parts.absent).any():

@@ -17,7 +17,7 @@ from jtrawl.files.dates.parts import DateParts, to_stamps
 from jtrawl.files.dates.text import read_date_text
 from jtrawl.files.options import Options
 from jtrawl.notices import warn
-from jtrawl.series.time.calendars import DAY, HOUR, MINUTE, SECOND
+from jtrawl.series.time.calendars import DAY, HOUR, MINUTE, SECOND, month_start
 from jtrawl.series.time.stamps import NO_DATE, Stamps, as_stamps, date_text
 
 if TYPE_CHECKING:
@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 
 TEXT_ROLES = ("date", "clock")
 _EXCEL_1970 = 25569
+_MONTH_ROUNDING = 0.1  # of a month, from its start or middle: two decimals, or months of unequal length
 
 
 def read_times(table: Table, roles: Roles, loaded: dict[int, pd.Series], options: Options) -> Times:
@@ -50,7 +51,7 @@ def read_times(table: Table, roles: Roles, loaded: dict[int, pd.Series], options
         clock = _clock_from_numbers(*(numbers(role) for role in ("hour", "minute", "second") if role in roles))
 
     if "number" in roles:
-        times = _from_numbers(numbers("number"), table.names[roles["number"]])
+        times = _from_numbers(numbers("number"), table.labels[roles["number"]])
         return _plus_clock(times, clock) if isinstance(times, Stamps) else times
     if "date" in roles and columns["date"].dtype.kind == "M":
         return _plus_clock(as_stamps(columns["date"]), clock)
@@ -151,7 +152,7 @@ def _parts_from_numbers(fields: dict[str, Float[np.ndarray, " rows"]]) -> DatePa
 
 
 def _from_numbers(numbers: Float[np.ndarray, " rows"], name: str) -> Times:
-    """Spreadsheet serials and Unix times are dates. Other numbers are steps."""
+    """Spreadsheet serials, Unix times and months in decimal years are dates. Other numbers are steps."""
     known = numbers[~np.isnan(numbers)]
     low, high = np.quantile(known, [0.01, 0.99]) if len(known) else (0, 0)
     if high < 110_000 and low > (366 if names_a_date(name) else 10_000):
@@ -160,9 +161,13 @@ def _from_numbers(numbers: Float[np.ndarray, " rows"], name: str) -> Times:
         kind, seconds = "Unix times in seconds", numbers
     elif 1e11 < high < 5e12:
         kind, seconds = "Unix times in milliseconds", numbers / 1000
+    elif not (1000 < low < high < 3000 and (known % 1).any()):
+        return numbers
+    elif any(np.abs((12 * known - into + 0.5) % 1 - 0.5).max() < _MONTH_ROUNDING for into in (0, 0.5)):
+        months = np.floor(12 * (np.nan_to_num(numbers, nan=1970) - 1970) + 0.25).astype(np.int64)
+        kind, seconds = "months in decimal years", month_start(months, "standard") / SECOND
     else:
-        if 1000 < low < high < 3000 and (known % 1).any():
-            warn(f"The times in {name} look like decimal years, so one step is a year. Dates would give the true step.")
+        warn(f"The times in {name} look like decimal years, so one step is a year. Dates would give the true step.")
         return numbers
     ticks = np.rint(np.clip(np.nan_to_num(seconds), -6e10, 25e10) * SECOND).astype(np.int64)
     stamps = Stamps(np.where(np.isnan(numbers), NO_DATE, ticks))

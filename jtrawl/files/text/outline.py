@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import re
 from collections import Counter
+from itertools import zip_longest
 from typing import NamedTuple
 
 from jtrawl.arguments import flag
 from jtrawl.errors import DataError
 from jtrawl.files.cells.kinds import Kind, is_remark, is_value, kind_of, split_line
+from jtrawl.files.dates.columns import names_a_time
 from jtrawl.files.options import Options
 from jtrawl.files.text.header import Header, Rows, find_header, given_header
 from jtrawl.files.text.lines import Lines
@@ -16,6 +18,7 @@ from jtrawl.notices import warn
 
 _SUMMARY = re.compile(r"(grand )?(totals?|sum|summe|mean|average|max(imum)?|min(imum)?|count)\W*", re.IGNORECASE)
 _SPOILT_VALUE = r'^""$|^#[A-Z/0]+[!?]?$|^[-+]?[Ii]nf(inity)?$|^[^#:]*(?<![\w.,])\d+[.,]\d+\W*$'
+_RDB_TYPES = r"(\d+[sdn]\W*){3,}"  # the row under the names in a USGS table
 _LONGEST_PREAMBLE = 20_000
 
 
@@ -30,12 +33,20 @@ class _Pattern(NamedTuple):
 
     kinds: list[Kind]
     key: int  # the column that marks a row: the dates, or else the first numbers
-    key_may_be_blank: bool  # in a table with no times, the key is just the first station
+    counts: bool  # the key holds whole numbers, which may be years or the rows' numbers
 
     def matches(self, cells: list[str]) -> bool:
         if len(cells) <= self.key or cells[0].startswith("#") or _SUMMARY.fullmatch(cells[0]):
             return False
         return kind_of(cells[self.key]) is self.kinds[self.key]
+
+    def lacks_key(self, cells: list[str]) -> bool:
+        """A row of a table with no dates, whose key is just the first of its numbers and is missing."""
+        if self.kinds[self.key] is Kind.DATE or (cells and (cells[0].startswith("#") or _SUMMARY.fullmatch(cells[0]))):
+            return False
+        kinds = self.kinds if len(cells) >= len(self.kinds) else ()
+        numbers = [cell for cell, kind in zip_longest(cells, kinds[: len(cells)]) if kind is not Kind.TEXT]
+        return all(map(is_value, numbers)) and any(kind_of(cell) is Kind.NUMBER for cell in numbers)
 
     def conflicts(self, cells: list[str]) -> bool:
         """A dated line of the preamble, with a number where the rows have a date or a time of day."""
@@ -64,12 +75,17 @@ def find_outline(lines: Lines, body: list[str], delimiter: str, options: Options
         written = {
             line: lines[line]
             for line in reversed(range(first if options.header is None else 0))
-            if re.search(r"[^\W_]|[%°]", lines[line]) and not (pattern.key_may_be_blank and _holds_values(above[line]))
+            if re.search(r"[^\W_]|[%°]", lines[line]) and not re.fullmatch(_RDB_TYPES, lines[line])
         }
-        header = find_header(written, rows, options)
+        worded = {line: text for line, text in written.items() if not pattern.lacks_key(above[line])}
+        # Over the rows' numbers, a blank and the stations' numbers are a header, unless there is a better one.
+        header = find_header(written if pattern.counts and not (pattern.key or worded) else worded, rows, options)
+    if not (pattern.counts and names_a_time(header.names[pattern.key])):
+        top = first if header.line is None else header.line + 1
+        while header.line is None and top and len(above[top - 1]) == rows.width and pattern.lacks_key(above[top - 1]):
+            top -= 1
+        first = next((line for line in range(top, first) if pattern.lacks_key(above[line])), first)
     if header.line is not None:
-        if pattern.key_may_be_blank:
-            first = next((line for line in range(header.line + 1, first) if _holds_values(above[line])), first)
         for line in range(header.line + 1, first):
             if any(kind_of(cell) is Kind.NUMBER for cell in above[line]):
                 warn(f"Line {line + 1} ({lines[line][:60]!r}) was taken as part of the header and left out.")
@@ -103,11 +119,7 @@ def _find_pattern(rows: list[list[str]], delimiter: str) -> _Pattern:
         raise DataError(f"No column of numbers was found. If the file holds a table, set {flag('delimiter')}.")
     key = dates if dates >= 0 else kinds.index(Kind.NUMBER)
     counts = all(row[key].isdigit() for row in rows[1:-1] if key < len(row))
-    return _Pattern(kinds, key, dates < 0 and not counts)
-
-
-def _holds_values(cells: list[str]) -> bool:
-    return all(map(is_value, cells)) and any(kind_of(cell) is Kind.NUMBER for cell in cells)
+    return _Pattern(kinds, key, dates < 0 and counts)
 
 
 def _top(lines: Lines, start: int, delimiter: str, pattern: _Pattern) -> tuple[list[list[str]], int]:
@@ -153,7 +165,9 @@ def _bottom(lines: Lines, first: int, delimiter: str, pattern: _Pattern) -> int:
         cells = split_line(lines[stop - 1], delimiter)
         if pattern.matches(cells) or pattern.nearly_matches(cells):
             break
-        if pattern.key_may_be_blank and (_holds_values(cells) or lines[stop - 1] == '""'):
+        if (pattern.key or not pattern.counts) and pattern.lacks_key(cells):
+            break
+        if lines[stop - 1] == '""' and not pattern.counts and pattern.kinds[pattern.key] is Kind.NUMBER:
             break
         stop -= 1
         if any(kind_of(cell) is Kind.NUMBER for cell in cells) or (

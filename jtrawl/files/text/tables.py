@@ -41,7 +41,8 @@ def read_text_table(text: bytes, options: Options, place: str = "line") -> Table
     if re.match(rb'\s*([\[{]\s*["{\[]|<[!?]|<html)', text[:200]) and options.skip is None:
         raise DataError("This is JSON, XML or a web page, not a table. Download or export the data as CSV.")
     layout, whole = recognise(text), Lines(text)
-    lines = close_quotes(commented_out(whole, _not_the_table(whole, layout, options)))
+    lines = commented_out(whole, _not_the_table(whole, layout, options))
+    lines = close_quotes(lines if layout.rewrite is None else Lines(layout.rewrite(lines.text.decode()).encode()))
     if layout.widths:
         lines, delimiter = fields_to_tabs(lines, layout.widths), "\t"
         outline = Outline(Header(None, list(layout.names)), 0, len(lines))

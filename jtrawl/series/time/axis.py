@@ -41,9 +41,13 @@ class Axis:
     # If some times share a slot or had to be moved far: all of them, from the furthest off the grid to the nearest.
     precedence: Int[np.ndarray, " distinct"] | None = None
     moved: int = 0  # times well off the grid that have a slot to themselves
+    containing: Int[np.ndarray, " distinct"] | None = None  # with `precedence`: the step that each time falls in
 
-    def place(self, values: Float[np.ndarray, " rows"]) -> Float[np.ndarray, " length"]:
-        """Sort a column, merge its repeated times and open its gaps."""
+    def place(self, values: Float[np.ndarray, " rows"], extras: str = "nearest") -> Float[np.ndarray, " length"]:
+        """Sort a column, merge its repeated times and open its gaps.
+
+        Where times lie off the grid, a step takes the "nearest" reading, or the "max" or "min" of all that fall in it.
+        """
         if self.undated is not None and (lost := self.undated & ~np.isnan(values)).any():
             raise DataError(
                 f"The value {values[lost][0]:g} at position {lost.argmax()} has no time. Give it one, or remove it."
@@ -57,6 +61,8 @@ class Axis:
         grid = np.full(self.length, np.nan, dtype=values.dtype)
         if self.precedence is None:
             grid[self.slots] = values
+        elif extras != "nearest" and self.containing is not None:
+            (np.fmax if extras == "max" else np.fmin).at(grid, self.containing, values)
         else:
             present = self.precedence[~np.isnan(values[self.precedence])]
             grid[self.slots[present]] = values[present]  # where a slot repeats, the last is kept
@@ -154,7 +160,8 @@ def as_axis(times: Any, columns: int = 1) -> Axis:
         return Axis(length, clock, start, order, undated, firsts, times=positions)
     precedence, moved = strays.rank(positions, np.abs(offsets), clock)
     slots = positions if length > len(positions) or precedence is not None else None
-    return Axis(length, clock, start, order, undated, firsts, slots, None, precedence, moved)
+    containing = None if precedence is None else strays.containing_slots(positions, offsets, clock)
+    return Axis(length, clock, start, order, undated, firsts, slots, None, precedence, moved, containing)
 
 
 def _sort_keys(times: Any) -> tuple[Real[np.ndarray, " rows"], Stamps | None, bool]:
@@ -206,7 +213,8 @@ def _check_mistyped(positions: Real[np.ndarray, " n"], clock: Clock | None, labe
             found = (
                 f"The time {label(stray)} lies far outside the rest of the record, which {side} at {label(neighbour)}."
             )
-            if clock is not None and gap > max(rest, 5 * clock.per_year):
+            # A list of yearly peaks may begin with a historic flood.
+            if clock is not None and gap > max(rest, 5 * clock.per_year) and (clock.per_year > 2 or stray > neighbour):
                 raise DataError(f"{found} Its year is probably mistyped: correct or remove it.")
             warn(f"{found} Check that it is not mistyped.")
             return

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     Ticks = Int[np.ndarray, " n"]
 
 ROUNDING = 1e-8  # of a step
+_JITTER = 0.01  # of a step
 _PHASES = 50  # stamps within one of this many parts of a step are taken to be in phase
 _LONGEST_STORM = 200  # steps
 
@@ -77,14 +78,25 @@ def rank(
     shared = slots[1:] == slots[:-1]
     alone = ~(np.r_[shared, False] | np.r_[False, shared])
     within_days = clock is None or clock.per_year > 367
-    jitter = 0.01 if clock is None else max(0.01, SECOND / clock.size)
+    jitter = _JITTER if clock is None else max(_JITTER, SECOND / clock.size)
     moved = int(np.count_nonzero(alone & (distances > jitter))) if within_days else 0
     return (np.argsort(-distances, kind="stable") if moved or shared.any() else None), moved
+
+
+def containing_slots(slots: Int[np.ndarray, " n"], offsets: Float[np.ndarray, " n"], clock: Clock | None) -> Ticks:
+    """The slot in whose own hour, day or other step each time falls. The nearest one may belong to another day."""
+    if clock is None or clock.unit != "microsecond":
+        return slots
+    shifts = np.where(np.abs(offsets) > _JITTER, np.floor(clock.origin % clock.size / clock.size + offsets + 1e-9), 0)
+    return np.clip(slots + shifts.astype(np.int64), 0, slots[-1])
 
 
 def describe(left_out: int, moved: int, clock: Clock | None) -> str:
     done = [f"left out {count(left_out, 'extra reading')} between its steps"] * (left_out > 0)
     done += [f"moved {count(moved, 'time')} to the nearest step, which had no other"] * (moved > 0)
     grid = "whole steps" if clock is None else clock.step
-    remedy = " To count peaks between the steps, resample to the maximum of each step first." * (left_out > 0)
+    remedy = (
+        " To count peaks between the steps, read the file with --extra-readings max (extra_readings='max'), or"
+        " aggregate by 'max' first."
+    ) * (left_out > 0)
     return f"Some readings lie off the record's grid of {grid}. Kept the grid, and {' and '.join(done)}.{remedy}"
