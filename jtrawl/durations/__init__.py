@@ -1,0 +1,1 @@
+"""Depth, duration and frequency: the extremes of running totals and means."""

@@ -1,0 +1,1 @@
+"""A generalised extreme value law for one peak a year."""

@@ -1,0 +1,79 @@
+"""What a record of yearly extremes has to say against its GEV."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from jtrawl.maxima.fitted import Fitted
+from jtrawl.maxima.likelihood import LEAST_XI
+from jtrawl.notices import count
+
+FEWEST_YEARS = 10
+_SIGNIFICANCE = 0.01
+# The 1% point of Anderson and Darling's statistic is 1.04 for a fitted Gumbel law (Stephens 1977), and less with a
+# fitted shape. A prior holds the shape only in part, so the larger serves.
+_POOR_FIT = 1.04
+_FREAK = 1e-3
+
+
+def _chances(fit: Fitted) -> tuple[np.ndarray, np.ndarray]:
+    """The gauged years that are not zero, and the fitted chance of such a year being less extreme than each."""
+    peaks, sign, law = fit.problem.peaks, fit.problem.sign, fit.own_law
+    chances = np.exp(-law.rates(sign * fit.likelihood.evidence.values))[0]
+    if not fit.problem.nonnegative:
+        return np.arange(len(peaks.values)), chances[: len(peaks.values)]
+    zero, kept = np.exp(law.log_chance_of_zero())[0], np.flatnonzero(peaks.values)
+    return kept, ((chances - zero * (sign > 0)) / (1 - zero))[kept]
+
+
+def trend_in(heights: np.ndarray, sign: int) -> str | None:
+    """A sentence, if Spearman's correlation with time is clear."""
+    ordered = np.sort(heights)
+    ranks = ordered.searchsorted(heights, "left") + ordered.searchsorted(heights, "right")
+    score = np.corrcoef(ranks, np.arange(len(ranks)))[0, 1] * math.sqrt(len(ranks) - 1) if np.ptp(ranks) else 0
+    if (p_value := math.erfc(abs(score) / math.sqrt(2))) >= _SIGNIFICANCE:
+        return None
+    direction = "rise" if sign * score > 0 else "fall"
+    return f"The extremes {direction} through the record (p = {p_value:.1g}), which the fit leaves out."
+
+
+def _misfit(chances: np.ndarray) -> float:
+    """Anderson and Darling's statistic, less what ties alone would add to it."""
+    distinct, counts = np.unique(np.clip(chances, 1e-12, 1 - 1e-12), return_counts=True)
+    ranks = np.cumsum(counts) - counts / 2
+
+    def statistic(at: np.ndarray) -> float:
+        return float(-len(chances) - 2 * counts @ (ranks * np.log(at / (1 - at)) / len(chances) + np.log1p(-at)))
+
+    return statistic(distinct) - statistic(ranks / len(chances))
+
+
+def cautions(fit: Fitted) -> Iterator[str]:
+    peaks, sign, (kept, chances) = fit.problem.peaks, fit.problem.sign, _chances(fit)
+    xi = float(fit.own_law.xi[0, 0])
+    if len(kept) < FEWEST_YEARS:
+        yield f"Only {count(len(kept), 'year')} did not reach zero, so levels other than zero are very uncertain."
+        return
+    if not fit.estimate.converged:
+        cause = "puts the end of the tail at the most extreme value" if xi < LEAST_XI + 0.1 else "has no maximum"
+        remedy = "Leave out prior=None" if fit.estimate.prior is None else "Look for a cap or for repeated values"
+        yield f"The likelihood {cause}, so the estimates are not to be trusted. {remedy}, or set fixed={{'xi': 0}}."
+        return
+    if peaks.dated and (trend := trend_in(chances, sign)):
+        yield (
+            f"{trend} For the levels of a given year, add a shift or a factor, as in "
+            "formulas={'threshold': 'trend'} (--formula threshold=trend)."
+        )
+    elif (chance := 1 - chances.max() ** len(chances)) < _FREAK:
+        place = kept[chances.argmax()]
+        yield (
+            f"The fit gives {peaks.values[place]:.6g}{f' in {peaks.years[place]}' * peaks.dated} a chance of "
+            f"{max(chance, 1e-16):.1g} in a record this long. If it is an error, set it to NaN. If it is real, it "
+            "belongs to a rarer kind of event that these levels leave out."
+        )
+    elif _misfit(chances) > _POOR_FIT and not fit.problem.history.periods:
+        yield (
+            "The GEV fits these extremes poorly (Anderson–Darling, p < 0.01), as when they are of two kinds or the "
+            "record changes. Look at jt.plot.return_levels before using the levels."
+        )
