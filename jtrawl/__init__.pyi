@@ -61,6 +61,8 @@ from .storms.empirical import empirical_autocorrelation as empirical_autocorrela
 from .storms.empirical import empirical_chi as empirical_chi
 from .storms.empirical import empirical_extremal_index as empirical_extremal_index
 from .storms.episodes import episodes as episodes
+from .storms.levels import episode_level as episode_level
+from .storms.shortfall import expected_shortfall as expected_shortfall
 from .sweeps.sweep import sweep as sweep
 from .uncertainty.comparison import compare as compare
 from .uncertainty.confint import confint as confint

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from jtrawl.fitting.results.result import Fit
+from jtrawl.storms.testimony import remedy_for_spells
 
 AS_FLAGS = (
     "Advice names Python's options. For the command, model='general' is --model general, and "
@@ -37,8 +38,8 @@ def for_clustering(fit: Fit, finding: str, reach: int, season_fails: bool, large
         remedy = "Use max_lag='auto'"
     elif too_smooth:
         remedy = (
-            "The series is smoother from step to step than the model can be. That matters for short forecasts, and for "
-            "return levels only if the extremal index fails too: then fit the maxima of longer steps, with aggregate"
+            "The series is smoother from step to step than the model can be. That matters for the lengths of spells, "
+            f"and for return levels only if the extremal index fails too. {remedy_for_spells(fit)}"
         )
     elif season_fails:
         remedy = "Follow the advice on the season first"
@@ -77,6 +78,7 @@ _SUBJECTS = {
     "margin": "the spread of the excesses",
     "chi": "the clustering",
     "extremal_index": "the length of the highest clusters",
+    "spells": "the length of spells",
     "season": "the season",
     "annual_maxima": "the annual extremes",
 }

@@ -9,7 +9,7 @@ import pandas as pd
 
 from jtrawl.arguments import probability, whole_number
 from jtrawl.bayes.result import Posterior
-from jtrawl.checks import advice
+from jtrawl.checks import advice, spells
 from jtrawl.checks.bands import SIMULATIONS, simulations
 from jtrawl.checks.discrepancies import HARMONICS_OF_RATE, Discrepancy, Vector, Yardstick
 from jtrawl.errors import DataError, JtrawlError
@@ -25,7 +25,7 @@ from jtrawl.scenarios.year import PerYear, steps_per_year
 from jtrawl.uncertainty.bootstrap import replicates_by_index
 
 COLUMNS = ["observed", "expected", "p_value", "passed", "advice"]
-_ORDER = ("margin", "chi", "extremal_index", "season", "trend", "annual_maxima")
+_ORDER = ("margin", "chi", "extremal_index", "spells", "season", "trend", "annual_maxima")
 # A t value that the fit all but sets to zero hardly varies in simulations. It must not be judged by that spread.
 _LEAST_SPREAD = {"margin": 0.5, "season": 0.5, "trend": 0.5}
 _FEWEST_STEPS_OF_A_SEASON = 8
@@ -65,6 +65,7 @@ def _measure(
         if dependence is not None:
             found["extremal_index"] = yardstick.extremal_index(sample, ranks, dependence[k, :2])
             found["chi"] = yardstick.chi(sample, dependence[k, 2:])
+            found["spells"] = spells.discrepancy(sample, ranks < yardstick.high_share, found["chi"].expected[0])
         measured.append(found)
     return measured
 
@@ -134,6 +135,8 @@ def _advice(name: str, outcome: Outcome, yardstick: Yardstick, failed: set[str])
     if name == "season":
         waves = zip(("kappa", "sigma"), np.split(outcome.clear, [2 * HARMONICS_OF_RATE]), strict=True)
         return advice.for_season(fit, {t: int(np.flatnonzero(clear)[-1]) // 2 + 1 for t, clear in waves if clear.any()})
+    if name == "spells":
+        return spells.advice(fit, k, observed, expected)
     if name == "chi":
         finding = (
             f"At lag {yardstick.lags[k]}, {observed:.0%} of exceedances have another, and {expected:.0%} in the model"
@@ -176,9 +179,9 @@ def check(
         seed: The same seed gives the same p-values.
 
     Returns:
-        A DataFrame with a row for each check that the data allow: "margin", "chi", "extremal_index", "season",
-        "trend" and "annual_maxima". `observed` and `expected` belong to the check's worst part, and `advice` says
-        what to do where `passed` is false. `attrs["verdict"]` sums them up for the return levels.
+        A DataFrame with a row for each check that the data allow: "margin", "chi", "extremal_index", "spells",
+        "season", "trend" and "annual_maxima". `observed` and `expected` belong to the check's worst part, and `advice`
+        says what to do where `passed` is false. `attrs["verdict"]` sums them up for the return levels.
     """
     fit = fit.fit if isinstance(fit, Posterior) else require_fit(fit)
     significance, seed = probability("significance", significance), whole_number("seed", seed, 0)

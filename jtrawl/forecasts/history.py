@@ -11,7 +11,7 @@ from jtrawl.covariates.alignment import JITTER, positions_of
 from jtrawl.errors import DataError
 from jtrawl.fitting.results.result import Fit
 from jtrawl.fitting.sample.exceedances import Threshold, exceedances
-from jtrawl.scenarios.margins import margins_at
+from jtrawl.likelihood.pareto import tail_at
 from jtrawl.scenarios.scenario import positions_for, scenario_at
 from jtrawl.series.record import Record, as_record
 from jtrawl.series.time.axis import Axis
@@ -74,6 +74,6 @@ def history_of(fit: Fit, data: Any, covariates: Any, threshold: Any, last: int |
 
 def describe_impossible(fit: Fit, past: History) -> str | None:
     """The first value that the fit holds to be impossible, if there is one."""
-    margins = margins_at(fit.family, fit.estimate.free, past.rows, len(past.values))
+    margins = tail_at(fit.family, fit.estimate.free, past.rows)
     impossible = past.values[np.isposinf(margins.hazard(past.excesses))]
     return f"The value {impossible[0]:g} lies past the fitted end point" if len(impossible) else None

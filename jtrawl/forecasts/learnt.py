@@ -17,6 +17,7 @@ from jtrawl.fitting.results.result import Fit
 from jtrawl.forecasts.history import History, describe_impossible
 from jtrawl.forecasts.regression import Cases, Law, Predictors, law_at, regress
 from jtrawl.forecasts.scores import Scale, Scored, Times, Vector, times_at
+from jtrawl.likelihood.pareto import inverse_hazard
 from jtrawl.notices import warn
 from jtrawl.series.time.calendars import DAYS_PER_YEAR
 
@@ -175,6 +176,6 @@ class LearntForecasts(NamedTuple):
             hazards = np.zeros(len(self.times.positions))
             for width in _HIGHEST_HAZARD / 2 ** np.arange(1, _HALVINGS):
                 hazards += width * (self._chances(hazards + width) > 1 - probability)
-            return self.times.margins.excess(hazards)
+            return self.times.margins.sigma * inverse_hazard(self.times.margins.xi, hazards)
 
         return np.column_stack([by_bisection(probability) for probability in probabilities])

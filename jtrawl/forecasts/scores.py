@@ -9,7 +9,7 @@ from jaxtyping import Float, Int
 from scipy import special
 
 from jtrawl.fitting.results.result import Fit
-from jtrawl.scenarios.margins import Margins, margins_at
+from jtrawl.likelihood.pareto import Tail, tail_at
 
 Vector = Float[np.ndarray, " n"]
 
@@ -23,15 +23,15 @@ class Times(NamedTuple):
     """Times with what is known of them beforehand."""
 
     positions: Vector
-    margins: Margins
+    margins: Tail
 
     def at(self, index: Any) -> "Times":
-        return Times(self.positions[index], self.margins.at(index))
+        return Times(self.positions[index], Tail(*(part[index] for part in self.margins)))
 
 
 def times_at(fit: Fit, positions: Vector, rows: np.ndarray | None) -> Times:
-    rows = None if rows is None else np.nan_to_num(rows)
-    return Times(positions, margins_at(fit.family, fit.estimate.free, rows, len(positions)))
+    tail = tail_at(fit.family, fit.estimate.free, None if rows is None else np.nan_to_num(rows))
+    return Times(positions, Tail(*(np.broadcast_to(part, len(positions)) for part in tail)))
 
 
 class Scored(NamedTuple):

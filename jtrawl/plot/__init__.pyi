@@ -11,6 +11,7 @@ from .maps import level_map as level_map
 from .networks import stability as stability
 from .networks import stations as stations
 from .panel import diagnostics as diagnostics
+from .spells import storms as storms
 from .thresholds import mean_residual_life as mean_residual_life
 from .thresholds import threshold_evidence as threshold_evidence
 from .trawl_set import trawl as trawl

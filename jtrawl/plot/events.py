@@ -11,10 +11,6 @@ from jtrawl.plot import style
 from jtrawl.risk import influence as analysis
 
 
-def _name(time: Any) -> str:
-    return f"{time:%Y-%m-%d}" if hasattr(time, "strftime") else f"step {time:g}"
-
-
 def influence(fit: Fit, ax: Axes | None = None, *, period: float = 100, named: int = 3, **options: Any) -> Axes:
     """How much each event moves a return level, with the `named` most influential labelled.
 
@@ -36,7 +32,7 @@ def influence(fit: Fit, ax: Axes | None = None, *, period: float = 100, named: i
         # A label points away from the other labelled events, unless that would take it off the axes.
         along = (x[k] - x.min()) / max(np.ptp(x), 1e-9)
         side = 1 if along < 0.15 or (along < 0.85 and x[k] > np.median(x[:named])) else -1
-        text = f"{table['peak'].iloc[k]:.4g} on {_name(times[k])}"
+        text = f"{table['peak'].iloc[k]:.4g} on {style.time_of(times[k])}"
         place = {"xytext": (6 * side, 0), "textcoords": "offset points", "ha": "left" if side > 0 else "right"}
         ax.annotate(text, (x[k], heights[k]), va="center", fontsize="small", bbox=backing, **place)  # type: ignore[arg-type]
     units = f" ({style.literal(record.units)})" if record.units else ""

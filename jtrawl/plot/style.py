@@ -36,6 +36,10 @@ def literal(name: Any) -> str:
     return str(name).replace("$", r"\$")
 
 
+def time_of(time: Any) -> str:
+    return f"{time:%Y-%m-%d}" if hasattr(time, "strftime") else f"step {time:g}"
+
+
 def label_of(parameter: str) -> str:
     return _SYMBOLS.get(
         parameter, "Exceedance probability" if parameter == "exceedance_probability" else literal(parameter)

@@ -31,7 +31,7 @@ def own():
 
 def test_a_right_fit_passes(own):
     table = jt.check(jt.fit(own, 0))
-    assert list(table.index) == ["margin", "chi", "extremal_index", "season", "trend", "annual_maxima"]
+    assert list(table.index) == ["margin", "chi", "extremal_index", "spells", "season", "trend", "annual_maxima"]
     assert list(table.columns) == ["observed", "expected", "p_value", "passed", "advice"]
     assert table["passed"].all()
     assert "Every check passes" in table.attrs["verdict"]
@@ -46,8 +46,8 @@ def test_rounded_and_censored_values_pass_when_they_are_fitted_as_such(own):
 
 def test_checks_that_need_years_or_a_grid_are_left_out_without_them(own):
     fit = jt.fit(own.to_numpy(), 0)
-    assert list(jt.check(fit, n_boot=99).index) == ["margin", "chi", "extremal_index", "trend"]
-    assert len(jt.check(fit, n_boot=99, per_year=365)) == 6
+    assert list(jt.check(fit, n_boot=99).index) == ["margin", "chi", "extremal_index", "spells", "trend"]
+    assert len(jt.check(fit, n_boot=99, per_year=365)) == 7
     times = np.arange(3000) + np.random.default_rng(0).uniform(0, 0.9, 3000)
     assert list(jt.check(jt.fit(own.to_numpy()[:3000], 0, times=times), n_boot=99).index) == ["margin", "trend"]
 
@@ -69,7 +69,9 @@ def test_too_much_clustering_fails_until_alpha_is_free():
 def test_clusters_that_are_far_too_long_fail_the_extremal_index_and_the_annual_maxima():
     series, those = clustered(2 * N, memory=0.95), {"extremal_index", "annual_maxima"}
     assert those <= failures(jt.fit(series, quantile=0.95)).keys()
-    assert not those & failures(jt.fit(series, quantile=0.98, model="general", max_lag="auto")).keys()
+    found = failures(jt.fit(series, quantile=0.98, model="general", max_lag="auto"))
+    assert not those & found.keys()
+    assert "model='gaussian', latent='smooth'" in found["spells"]  # gamma noise flickers, whatever alpha is
 
 
 @pytest.mark.parametrize("name", ["season", "trend"])
