@@ -129,9 +129,10 @@ def box_around(family: Family, start: Float[Any, " size"], held: dict[int, float
     lower, upper = start[None] * moves + added
     if latent is not None:
         start = xp.concat([start[: family.latent_start], latent.clip(-REACH, REACH)])
-    is_held, zeros = np.array([k in held for k in places]), xp.zeros(family.size)
-    start = xp.where(is_held, np.array([held.get(k, 0.0) for k in places], dtype=start.dtype), start)
-    return Box(start, lower, upper, xp.asarray(is_held), zeros, zeros)
+    is_held, zeros = xp.asarray([k in held for k in places]), xp.zeros(family.size)
+    if held:
+        start = xp.where(is_held, np.array([held.get(k, 0.0) for k in places], dtype=start.dtype), start)
+    return Box(start, lower, upper, is_held, zeros, zeros)
 
 
 def check_room(family: Family, held: Held, lags: int, times: int, bandwidth: int | None) -> None:

@@ -1,5 +1,6 @@
 """Whether a solution is a regular maximum. It follows its arrays: NumPy for `fit`, and JAX for `fit_arrays`."""
 
+import functools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,6 +26,7 @@ ABRUPT_XI = -0.5
 _PART = 0.3
 # The original model can imitate a light tail only with a latent process that is all but constant.
 _ALL_BUT_CONSTANT = 0.999
+_AT_BOUND = 1e-6  # the solver stops on a bound exactly, but for rounding
 
 
 class Curvature(NamedTuple):
@@ -57,11 +59,16 @@ class _Search(NamedTuple):
     vectors: Matrix
 
 
+@functools.cache
+def _axes_but_alpha(family: Family) -> Bool[np.ndarray, "size size"]:
+    return np.diag([not family.margin_size <= k < family.latent_start for k in range(family.size)])
+
+
 def curvature_of(family: Family, box: Box, maximum: Maximum) -> Curvature:
     """Set aside coordinates, as few as possible, until the likelihood is curved along all that remain."""
     xp, places = maximum.free.__array_namespace__(), np.arange(family.size)
-    is_alpha = (places == family.margin_size) & family.frees_alpha
-    stuck = ~(box.held | (xp.minimum(maximum.free - box.lower, box.upper - maximum.free) > 1e-6))
+    inside = (maximum.free > box.lower + _AT_BOUND) & (maximum.free < box.upper - _AT_BOUND)
+    stuck, alpha = ~(box.held | inside), slice(family.margin_size, family.latent_start)
 
     def decomposed(active: Any, flat: Matrix) -> _Search:
         return _Search(active, flat, *xp.linalg.eigh(active_block(active, maximum.information)))
@@ -75,23 +82,23 @@ def curvature_of(family: Family, box: Box, maximum: Maximum) -> Curvature:
         dropped = places == xp.argmax(abs(flattest) * search.active * preference)
         return decomposed(search.active & ~dropped, xp.where(dropped[:, None], flattest[None], search.flat))
 
-    search = decomposed(~(box.held | stuck), xp.eye(family.size) * (stuck & ~is_alpha)[None])
+    search = decomposed(inside & ~box.held, 1.0 * (stuck[None] & _axes_but_alpha(family)))
     while xp is np and is_flat(search):
         search = set_aside(search)
     active, flat, values, vectors = search if xp is np else lax.while_loop(is_flat, set_aside, search)
     vectors = vectors * active[:, None]
-    return Curvature(active, flat, (vectors / values[None]) @ vectors.T, (stuck & is_alpha).any())
+    return Curvature(active, flat, (vectors / values[None]) @ vectors.T, stuck[alpha].any())
 
 
 def judge(family: Family, maximum: Maximum, curvature: Curvature, least_xi: Any) -> Verdict:
-    xp = maximum.free.__array_namespace__()
-    abrupt, on_ridge = xp.asarray(least_xi <= ABRUPT_XI), curvature.flat.any()
-    arrived = maximum.promise < xp.where(on_ridge, RIDGE_PROMISE, TOLERANCE)
+    abrupt, on_ridge = least_xi <= ABRUPT_XI, curvature.flat.any()
+    arrived = (maximum.promise < TOLERANCE) | (on_ridge & (maximum.promise < RIDGE_PROMISE))
     ran_away = curvature.is_flat_in(slice(family.margin_size))
     has_errors = arrived & ~abrupt & ~ran_away
     if family.model.kind == "original":
         has_errors &= ~(on_ridge & (maximum.summary.correlation > _ALL_BUT_CONSTANT))
-    code = xp.where(arrived | abrupt, BOUNDARY * (abrupt | on_ridge | curvature.alpha_is_stuck), NOT_CONVERGED)
+    on_boundary = abrupt | (arrived & (on_ridge | curvature.alpha_is_stuck))
+    code = BOUNDARY * on_boundary + NOT_CONVERGED * ~(arrived | abrupt)
     return Verdict(code, arrived, ran_away, has_errors)
 
 

@@ -1,5 +1,7 @@
 """What to tell the user about a solution that is no regular maximum."""
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -13,11 +15,11 @@ _NO_CORRELATION, _FULL_CORRELATION = 1e-3, 0.9999
 _LASTING_CORRELATION = 0.02  # the least that a start may have at the shortest lag
 
 
-def least_xi(pairing: Pairing, maximum: Maximum) -> float:
+def least_xi(pairing: Pairing, maximum: Maximum) -> Any:
     if pairing.family.widths[0] == 1:
-        return float(maximum.summary.xi)
+        return maximum.summary.xi
     xi, *_ = pairing.family.predictors(maximum.free, pairing.sample.rows)
-    return float(np.min(xi[pairing.sample.observed]))
+    return np.min(xi[pairing.sample.observed])
 
 
 def in_words(pairing: Pairing, maximum: Maximum, curvature: Curvature, verdict: Verdict) -> str:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
-from jtrawl.likelihood.pair_grids import PairGrid, Pairs
+from jtrawl.likelihood.pair_grids import PairGrid, Pairs, RegularGrid
 from jtrawl.likelihood.pair_sum import CHUNK, PairTable
 from jtrawl.likelihood.pair_table import LagCounts, bucket
 from jtrawl.likelihood.timeline import Timeline
@@ -40,6 +40,8 @@ def _merged(
 
 def _by_lag(grid: PairGrid, neither: np.ndarray, one: np.ndarray, both: np.ndarray) -> LagCounts:
     """From the counts by kind. Irregular lags are grouped by the whole lag that they reach, and stand at their mean."""
+    if isinstance(grid, RegularGrid):
+        return LagCounts(grid.lags, neither, one, both).few()
     group = np.ceil(grid.lags - 1e-6).astype(int)
     summed = LagCounts(*(np.bincount(group, each) for each in (grid.lags * grid.tallies, neither, one, both)))
     return summed._replace(lag=summed.lag / np.maximum(summed.pairs, 1)).few()
@@ -49,30 +51,32 @@ def count_pairs(
     grid: PairGrid, where: Int[np.ndarray, " m"], marks: Float[np.ndarray, " m"], reversible: bool
 ) -> CountedPairs:
     """The table of a grid's pairs, given the indices of the exceedances and their excesses."""
-    levels, level = np.unique(marks, return_inverse=True)
-    level_at, kinds = np.zeros(grid.n, dtype=np.int32), len(grid.lags)  # counted from 1
-    level_at[where] = level + 1
+    levels, level_at, kinds = np.sort(marks), np.zeros(grid.n, dtype=np.int32), len(grid.lags)
+    level_at[where] = levels.searchsorted(marks) + 1  # equal excesses share a level, and zeros have level 0
     begun, ended = grid.around(where)
-    leads, trails = level_at.take(begun.second) == 0, level_at.take(ended.first) == 0
-    exceeding = Pairs(*(np.concatenate([b[leads], e[trails], b[~leads]]) for b, e in zip(begun, ended, strict=True)))
+    later, trails = level_at.take(begun.second), (level_at.take(ended.first) == 0).nonzero()[0]
+    leads, doubled = (later == 0).nonzero()[0], later.nonzero()[0]
+    order, singles = np.concatenate([leads, trails + len(later), doubled]), len(leads) + len(trails)
+    exceeding = Pairs(*map(np.concatenate, zip(begun, ended, strict=True))).take(order)
     first, second = level_at.take(exceeding.first), level_at.take(exceeding.second)
-    leading, singles = np.count_nonzero(leads), np.count_nonzero(leads) + np.count_nonzero(trails)
 
     # A pair with one exceedance is known by its side, kind and level. A reversible process turns (0, y) into (y, 0).
     cells = kinds * len(levels)
-    keys = exceeding.kind[:singles] * len(levels) + (first[:singles] + second[:singles] - 1)
-    keys[leading:] += 0 if reversible and grid.rows is None else cells
+    single, double = exceeding.kind[:singles], exceeding.kind[singles:]
+    keys = single * len(levels) + (first + second - 1)[:singles]
+    if grid.rows is not None or not reversible:
+        keys[len(leads) :] += cells
     present, place = _merged(keys, 2 * cells)
-    split, (single_kinds, single_levels) = int(present.searchsorted(cells)), np.divmod(present % cells, len(levels))
-    sizes = levels.take(single_levels)
+    split, (single_kinds, single_levels) = int(present.searchsorted(cells)), np.divmod(present, len(levels))
+    sizes, single_kinds[split:] = levels.take(single_levels), single_kinds[split:] - kinds
 
-    one, both = (np.bincount(part, minlength=kinds) for part in (exceeding.kind[:singles], exceeding.kind[singles:]))
+    one, both = np.bincount(single, minlength=kinds), np.bincount(double, minlength=kinds)
     neither = grid.tallies - one - both
-    zero_kinds = neither.nonzero()[0] if grid.timeline.paired is None else np.arange(kinds)
+    zero_kinds = np.arange(kinds) if isinstance(grid, RegularGrid) else neither.nonzero()[0]
 
     # Each case begins a chunk, after entry 0, which stays empty.
     forward = len(present) if reversible else split
-    filled = 1 + len(zero_kinds), forward, len(present) - forward, len(first) - singles
+    filled = 1 + len(zero_kinds), forward, len(present) - forward, len(double)
     bounds = list(itertools.accumulate((-(-size // CHUNK) for size in filled), initial=0))
     zeros, ahead, behind, doubles = (np.arange(size) + CHUNK * at for size, at in zip(filled, bounds, strict=False))
     zeros, of_singles = zeros[1:], np.concatenate([ahead, behind])
@@ -82,7 +86,7 @@ def count_pairs(
     x[doubles], y[doubles] = levels.take(first[singles:] - 1), levels.take(second[singles:] - 1)
     tally[zeros], tally[of_singles], tally[doubles] = neither[zero_kinds], np.bincount(place), 1
     entries = np.concatenate([zeros, of_singles, doubles])
-    entry_kinds = np.concatenate([zero_kinds, single_kinds, exceeding.kind[singles:]])
+    entry_kinds = np.concatenate([zero_kinds, single_kinds, double])
     lag[: bounds[-1] * CHUNK] = 1
     lag[entries] = grid.lags.take(entry_kinds)
     rows = None

@@ -25,6 +25,9 @@ class Pairs(NamedTuple):
     second: Int[np.ndarray, " pairs"]
     kind: Int[np.ndarray, " pairs"]
 
+    def take(self, places: Int[np.ndarray, " some"]) -> "Pairs":
+        return Pairs(self.first.take(places), self.second.take(places), self.kind.take(places))
+
 
 class PairGrid(abc.ABC):
     n: int
@@ -65,11 +68,11 @@ class RegularGrid(PairGrid):
         self.distinct_lags = int(np.count_nonzero(self.tallies))
 
     def around(self, where: Int[np.ndarray, " m"]) -> tuple[Pairs, Pairs]:
-        kind, own = np.arange(len(self.lags)).repeat(len(where)), np.concatenate([where] * len(self.lags))
-        lag = self.lags.repeat(len(where))
+        k, m, reach = len(self.lags), len(where), self.timeline.reach
+        kind, own, lag = np.arange(k).repeat(m), np.concatenate([where] * k), self.lags.repeat(m)
         later, earlier = own + lag, own - lag
-        begun, ended = (self._observed.take(other + self.timeline.reach) for other in (later, earlier))
-        return Pairs(own[begun], later[begun], kind[begun]), Pairs(earlier[ended], own[ended], kind[ended])
+        begun, ended = (self._observed.take(other + reach).nonzero()[0] for other in (later, earlier))
+        return Pairs(own, later, kind).take(begun), Pairs(earlier, own, kind).take(ended)
 
 
 class PairList(NamedTuple):
@@ -106,8 +109,9 @@ class ListedGrid(PairGrid):
     def around(self, where: Int[np.ndarray, " m"]) -> tuple[Pairs, Pairs]:
         chosen = np.zeros(self.n, dtype=bool)
         chosen[where] = True
-        places = (np.flatnonzero(chosen.take(member)) for member in (self._pairs.first, self._pairs.second))
-        begun, ended = (Pairs(*(column.take(place) for column in self._pairs)) for place in places)
+        begun, ended = (
+            self._pairs.take(chosen.take(own).nonzero()[0]) for own in (self._pairs.first, self._pairs.second)
+        )
         return begun, ended
 
 
