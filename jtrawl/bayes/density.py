@@ -28,12 +28,13 @@ from jtrawl.bayes.priors import OwnPrior, Priors
 from jtrawl.bayes.thinning import thinned
 from jtrawl.bayes.variability import shortfall
 from jtrawl.errors import JtrawlError
-from jtrawl.fitting.maximum import SolverInput, evaluate
+from jtrawl.fitting.maximum import evaluate
 from jtrawl.fitting.pairing import pair_up
+from jtrawl.fitting.problem import SolverInput
 from jtrawl.fitting.results.result import Fit
 from jtrawl.likelihood import pair_sum
 from jtrawl.likelihood.family import Family
-from jtrawl.likelihood.pair_sum import CHUNK, PairTable
+from jtrawl.likelihood.pair_sum import PairTable
 from jtrawl.likelihood.pair_table import bucket
 
 Matrix = Float[np.ndarray, "moving moving"]
@@ -132,11 +133,11 @@ def _regular(fit: Fit, moving: Bool[np.ndarray, " size"], matrix: Matrix, power:
 def _likelihood(fit: Fit, problem: SolverInput, most_pairs: int | None) -> tuple[PairTable, Matrix]:
     """The table to sample from, and its own H. As in the fit, H includes the fit's prior."""
     estimate = fit.estimate
-    if most_pairs is None or np.count_nonzero(problem.terms.table[3]) <= most_pairs:
+    if most_pairs is None or np.count_nonzero(problem.terms.tallies) <= most_pairs:
         return problem.terms, estimate.information
     terms = thinned(problem.terms, evaluate(fit.family, problem, estimate.free).scores, most_pairs)
     information = evaluate(fit.family, problem._replace(terms=terms), estimate.free).information
-    used = slice(0, bucket(int(terms.bounds[-1]) * CHUNK, 8192))
+    used = slice(0, bucket(terms.filled, 8192))
     return terms._replace(
         table=terms.table[:, used], rows=None if terms.rows is None else terms.rows[:, used]
     ), information
@@ -173,7 +174,7 @@ def posterior_surface(fit: Fit, priors: Priors, most_pairs: int | None = MOST_PA
         )
     pairing = pair_up(fit.sample, fit.settings)
     problem = (pairing if estimate.prior is None else pairing.with_prior(estimate.prior)).problem
-    moving = ~np.asarray(problem.region.held)
+    moving = ~np.asarray(problem.box.held)
     if not moving.any():
         raise JtrawlError("Every parameter of this fit is fixed, so there is nothing to draw. Free at least one.")
     # The fit's own prior is in both H and J, at a weight that leaves their ratio as it is.

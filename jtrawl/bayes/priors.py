@@ -88,7 +88,7 @@ def priors_for(fit: Fit, prior: Mapping[str, Any] | None) -> Priors:
             f"prior: there is no parameter {min(unknown)!r} to put one on. Choose from {', '.join(places)}."
         )
     own = {k: _own_prior(k, v, places[k]) for k, v in given.items() if callable(v) or hasattr(v, "log_prob")}
-    held = fit.parameter_map.hold(fit.settings.fixed)[0]
+    held = fit.parameter_map.hold(fit.settings.fixed).coordinates
     if fixed := [label for label in given if places[label][0] in held]:
         raise JtrawlError(f"{fixed[0]} is fixed in this fit, so it takes no prior. Fit again without fixing it.")
     pairs = Settings(prior={label: pair for label, pair in given.items() if label not in own}).prior

@@ -37,8 +37,8 @@ def _raked(weights: Weights, scores: Scores, totals: Float[np.ndarray, " size"])
 
 def thinned(terms: PairTable, scores: Scores, wanted: int) -> PairTable:
     """About `wanted` of the entries, at the start of a table of the same shape. `scores` are those at the maximum."""
-    filled = np.flatnonzero(terms.table[3] > 0)
-    counts, scores = terms.table[3][filled], np.vstack([np.ones(len(filled)), scores[:, filled]])
+    filled = np.flatnonzero(terms.tallies > 0)
+    counts, scores = terms.tallies[filled], np.vstack([np.ones(len(filled)), scores[:, filled]])
     scores /= np.maximum(np.sqrt(scores**2 @ counts), 1e-150)[:, None]
     chances = _chances(counts, scores, wanted)
     # Systematic sampling spreads the choice evenly over the cases, lags and seasons.
@@ -55,5 +55,5 @@ def thinned(terms: PairTable, scores: Scores, wanted: int) -> PairTable:
     source = np.zeros(terms.table.shape[1], dtype=int)  # entry 0 has a count of zero, and so pads
     source[places] = kept
     thin = terms._replace(table=terms.table[:, source], bounds=bounds)
-    thin.table[3][places] = weights[weights > 0]
+    thin.tallies[places] = weights[weights > 0]
     return thin._replace(rows=None if terms.rows is None else terms.rows[:, source])

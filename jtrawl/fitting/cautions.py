@@ -18,7 +18,7 @@ _COARSE, _COARSE_FROM_HALFWAY = 0.1, 0.5
 
 def _too_clustered(pairing: Pairing, maximum: Maximum) -> str | None:
     """Even a constant latent process gives a level of probability p no more than χ = (2 − p^(1/α))^−α."""
-    family, sample, observed = pairing.family, pairing.sample, observed_chi(np.array(pairing.problem.counts))
+    family, sample, observed = pairing.family, pairing.sample, observed_chi(pairing.problem.counts)
     if family.is_gaussian or (family.frees_alpha and "alpha" not in pairing.fixed):
         return None
     alpha = math.exp(maximum.free[0]) if family.model.kind == "original" else pairing.fixed.get("alpha", 1.0)

@@ -14,7 +14,7 @@ from jaxtyping import Array, Float, Int
 from jtrawl.fitting.problem import Box, Maximum, SolverInput, Summary, Tries
 from jtrawl.likelihood import pair_sum
 from jtrawl.likelihood.family import Family
-from jtrawl.likelihood.pair_sum import CASES, CHUNK, PairTable
+from jtrawl.likelihood.pair_sum import CASES, PairTable
 from jtrawl.likelihood.pair_table import COUNTED_LAGS, LagCounts, bucket
 from jtrawl.likelihood.starts import latent_starts
 from jtrawl.numerics import compiled, trust_region
@@ -44,7 +44,7 @@ def objective(family: Family, problem: SolverInput, free: Float[Array, " size"])
 
 def _best_of_starts(family: Family, problem: SolverInput) -> Optimum:
     given, region = problem.box.start, problem.box.region
-    starts = jnp.concatenate([given[None], latent_starts(family, given, region.held, jnp.stack(problem.counts))])
+    starts = jnp.concatenate([given[None], latent_starts(family, given, region.held, problem.counts)])
     # A family whose parameters can be permuted gets a last pass from the best result in its canonical order.
     reorders = any(family.shapes)
     evaluate = functools.partial(objective, family, problem)
@@ -130,9 +130,7 @@ def _end_to_end(tables: Sequence[Any], problems: Sequence[SolverInput], capacity
     if tables[0] is None or (len(tables) == 1 and tables[0].shape[1] == capacity):
         return tables[0]
     joined = compiled.aligned((len(tables[0]), capacity), tables[0].dtype)
-    parts = [
-        table[:, : (int(problem.terms.bounds[-1]) * CHUNK)] for table, problem in zip(tables, problems, strict=True)
-    ]
+    parts = [table[:, : problem.terms.filled] for table, problem in zip(tables, problems, strict=True)]
     np.concatenate(parts, axis=1, out=joined[:, : sum(part.shape[1] for part in parts)])
     return joined
 
@@ -153,9 +151,7 @@ def _packed(problems: Sequence[SolverInput]) -> _Pack:
 
 def _capacity(problem: SolverInput) -> int:
     is_simplest = len(problem.box.start) == 4 and problem.terms.recording is None
-    return bucket(
-        (int(problem.terms.bounds[-1]) * CHUNK), _SMALLEST_PACK if is_simplest else _SMALLEST_PACK_OF_SLOW_FITS
-    )
+    return bucket(problem.terms.filled, _SMALLEST_PACK if is_simplest else _SMALLEST_PACK_OF_SLOW_FITS)
 
 
 def _groups(problems: Sequence[SolverInput]) -> list[list[int]]:
@@ -164,11 +160,11 @@ def _groups(problems: Sequence[SolverInput]) -> list[list[int]]:
     room, last = 0, None
     for place, problem in enumerate(problems):
         kind = _capacity(problem), id(problem.terms.design), problem.terms.recording is None
-        if kind != last or (int(problem.terms.bounds[-1]) * CHUNK) > room or len(groups[-1]) == BATCH:
+        if kind != last or problem.terms.filled > room or len(groups[-1]) == BATCH:
             groups.append([])
             room, last = kind[0], kind
         groups[-1].append(place)
-        room -= int(problem.terms.bounds[-1]) * CHUNK
+        room -= problem.terms.filled
     return groups
 
 
@@ -189,16 +185,14 @@ def solve_many(family: Family, problems: Sequence[SolverInput]) -> list[Maximum]
     groups = [[problems[place] for place in group] for group in _groups(problems)]
     maxima = []
     for group, (rows, scores) in zip(groups, _solve_packs(family, map(_packed, groups)), strict=True):
-        edges = itertools.pairwise(
-            itertools.accumulate(((int(problem.terms.bounds[-1]) * CHUNK) for problem in group), initial=0)
-        )
+        edges = itertools.pairwise(itertools.accumulate((problem.terms.filled for problem in group), initial=0))
         maxima += [_maximum_from(row, scores[:, begin:end]) for row, (begin, end) in zip(rows, edges, strict=False)]
     return maxima
 
 
 def solve_one(family: Family, problem: SolverInput) -> Maximum:
     rows, scores = compiled.fetch(_solve_pack, (family,), _packed([problem]))
-    return _maximum_from(rows[0], scores[:, : (int(problem.terms.bounds[-1]) * CHUNK)])
+    return _maximum_from(rows[0], scores[:, : problem.terms.filled])
 
 
 def evaluate(family: Family, problem: SolverInput, free: Float[np.ndarray, " size"]) -> Maximum:
@@ -206,7 +200,5 @@ def evaluate(family: Family, problem: SolverInput, free: Float[np.ndarray, " siz
     box = problem.box._replace(lower=free, upper=free, held=np.ones(len(free), dtype=bool))
     found = solve_one(family, problem._replace(box=box).starting_at(free, max_steps=0))
     return found._replace(
-        scores=np.pad(
-            found.scores, ((0, 0), (0, problem.terms.table.shape[1] - (int(problem.terms.bounds[-1]) * CHUNK)))
-        )
+        scores=np.pad(found.scores, ((0, 0), (0, problem.terms.table.shape[1] - problem.terms.filled)))
     )

@@ -5,7 +5,6 @@ from typing import Any
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from jtrawl.errors import JtrawlError
@@ -81,7 +80,7 @@ def pairwise_likelihood(
     terms, box = pairing.problem.terms, pairing.problem.box
     start = box.start
     if isinstance(settings.latent, str):
-        start = compiled.fetch(latent_starts, (pairing.family,), start, box.held, np.array(pairing.problem.counts))[0]
-    counted = terms.table[3] > 0
+        start = compiled.fetch(latent_starts, (pairing.family,), start, box.held, pairing.problem.counts)[0]
+    counted = terms.tallies > 0
     rows = None if terms.design is None or terms.rows is None else terms.design[terms.rows[:, counted]]
     return PairwiseLikelihood(start, terms.table[:, counted], rows, terms.recording, pairing.parameter_map)

@@ -85,20 +85,6 @@ def counted(sample: Exceedances, family: Family, grid: PairGrid) -> CountedPairs
     return pairs._replace(terms=pairs.terms._replace(recording=recording))
 
 
-def list_pairs(sample: Exceedances, settings: Settings) -> PairList:
-    return pairs_within(sample.observed, sample.record.times, settings.paired_lags)
-
-
-def count_list(sample: Exceedances, settings: Settings, reversible: bool, listed: PairList) -> CountedPairs:
-    """For `influence`: the timeline's entries are those of the listed pairs, in their order."""
-    pairs = counted(sample, parameter_map_for(sample, settings).family, grid_for(sample, settings, listed))
-    own, entries = np.split(pairs.timeline.entries, [len(pairs.exceeding.first)])
-    keys, wanted = (some.first * len(sample.observed) + some.second for some in (listed, pairs.exceeding))
-    order = keys.argsort()
-    entries[order[keys.searchsorted(wanted, sorter=order)]] = own
-    return pairs._replace(timeline=pairs.timeline._replace(entries=entries))
-
-
 def _count(sample: Exceedances, settings: Settings, family: Family, grid: PairGrid) -> CountedPairs:
     pairs = counted(sample, family, grid)
     if not len(pairs.exceeding.first):
@@ -161,7 +147,7 @@ def _start(sample: Exceedances, family: Family, pairs: CountedPairs, holds: Held
     if sample.rows is not None and family.widths[2] > 1 and not held.keys() & range(rarity.start, rarity.stop):
         start[rarity] = rarity_start(sample.rows[sample.observed, rarity], sample.excesses[sample.observed] > 0)
     if family.frees_alpha:
-        start[family.margin_size] = alpha_start(np.array(pairs.counts))
+        start[family.margin_size] = alpha_start(pairs.counts)
     return start
 
 

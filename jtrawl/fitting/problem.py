@@ -40,10 +40,6 @@ class SolverInput(NamedTuple):
     box: Box
     tries: Tries
 
-    @property
-    def region(self) -> Region:
-        return self.box.region
-
     def starting_at(self, free: Vector, max_steps: int | None = None) -> "SolverInput":
         """With that one start in place of those from the data."""
         steps = self.tries.max_steps if max_steps is None else max_steps

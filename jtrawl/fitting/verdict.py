@@ -8,7 +8,7 @@ import numpy as np
 
 from jtrawl.fitting.pairing import Pairing
 from jtrawl.fitting.problem import Maximum
-from jtrawl.fitting.status import ABRUPT_XI, OK, RIDGE_PROMISE, Curvature, Verdict  # noqa: F401
+from jtrawl.fitting.status import ABRUPT_XI, OK, Curvature, Verdict
 
 # These only choose the words. A search that runs away ends far beyond them, and a regular fit far short.
 _NO_CORRELATION, _FULL_CORRELATION = 1e-3, 0.9999

@@ -21,7 +21,7 @@ from jtrawl.numerics import jets
 from jtrawl.numerics.lifting import lift
 from jtrawl.numerics.trust_region import Derivatives
 
-CHUNK = 128
+CHUNK = 128  # pairs in a step of the loop: enough to fill the vector units, and little to pad each case with
 # Jets write out every entry of the Hessian, which compiles too slowly beyond this many parameters.
 _MOST_JET_PARAMETERS = 12
 
@@ -35,6 +35,16 @@ class PairTable(NamedTuple):
     design: Float[Any, "distinct margin_size"] | None = None  # the last row is the average
     # For values that stand for intervals, as `cell` reads them: the resolution, and the log of the unit of probability.
     recording: Float[Any, " 2"] | None = None
+
+    @property
+    def tallies(self) -> Float[Any, " capacity"]:
+        *_, tallies = self.table
+        return tallies
+
+    @property
+    def filled(self) -> int:
+        """The entries up to the end of the last case."""
+        return int(self.bounds[-1]) * CHUNK
 
 
 def _lifted_margin(family: Family, free: Array, order: int, rows: Array | None, function: Callable[..., Any]) -> Any:

@@ -2,7 +2,6 @@
 
 import functools
 import math
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -10,13 +9,19 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from jtrawl.likelihood.family import Family
+from jtrawl.likelihood.pair_table import LagCounts
 
-COUNTED_LAGS = 6
-_STARTS_FOR_SEVERAL_PARAMETERS = 4
+# Starts change the solver's path and not its maximum, so these need only be near enough and inside the support.
+_STARTS_FOR_SEVERAL_PARAMETERS = 4  # a sum of exponentials has several hills
+_CANDIDATES = 96  # for each start; over e^±8 that is a step of a sixth in log ρ
 
 
 def pareto_moments(ordered: Float[np.ndarray, " m"]) -> tuple[float, float]:
-    """ξ and σ by probability-weighted moments, from positive excesses in ascending order."""
+    """ξ and σ by probability-weighted moments, from positive excesses in ascending order.
+
+    The plotting positions (i − 0.35)/m are those of Hosking and Wallis (1987).
+    ξ is kept where the mean and the errors exist.
+    """
     m = len(ordered)
     mean = float(ordered.sum()) / m
     weighted = float(np.arange(m - 0.65, -0.5, -1) @ ordered) / m**2
@@ -42,13 +47,13 @@ def margin_start(
     return xi, math.log(sigma), math.log(1 / probability - 1)
 
 
-def observed_chi(counts: Float[np.ndarray, "4 lags"]) -> float:
+def observed_chi(counts: LagCounts) -> float:
     """The share of exceedances that are joined by another at the shortest lag."""
-    _, _, one, both = counts[:, 0].tolist()
+    one, both = counts.one[0], counts.both[0]
     return float(both / max(both + one / 2, 1))
 
 
-def alpha_start(counts: Float[np.ndarray, "4 lags"]) -> float:
+def alpha_start(counts: LagCounts) -> float:
     """log α: 0, unless the cap of about 2^−α on χ would then leave too little room."""
     return math.log(min(max(-math.log2(max(observed_chi(counts), 0.01)), 0.1), 1))
 
@@ -57,25 +62,22 @@ def alpha_start(counts: Float[np.ndarray, "4 lags"]) -> float:
 def _candidates(dimension: int) -> Float[np.ndarray, "starts each dimension"]:
     """Free latent parameters to try, in groups that each yield one start."""
     if dimension == 1:
-        return np.linspace(-8, 8, 96).reshape(1, -1, 1)
-    points = np.random.default_rng(0).uniform(-4, 4, (_STARTS_FOR_SEVERAL_PARAMETERS * 96, dimension))
+        return np.linspace(-8, 8, _CANDIDATES).reshape(1, -1, 1)
+    points = np.random.default_rng(0).uniform(-4, 4, (_STARTS_FOR_SEVERAL_PARAMETERS * _CANDIDATES, dimension))
     return points[points[:, 0].argsort()].reshape(_STARTS_FOR_SEVERAL_PARAMETERS, -1, dimension)
 
 
 def latent_starts(
-    family: Family, start: Float[Array, " size"], held: Bool[Array, " size"], counts: Float[Any, "4 lags"]
+    family: Family, start: Float[Array, " size"], held: Bool[Array, " size"], counts: LagCounts
 ) -> Float[Array, "starts size"]:
-    """Copies of `start` with the latent parameters that best explain how often exceedances coincide.
-
-    `counts` holds, for a few lags, the lag and the number of pairs with no, one and two exceedances.
-    """
+    """Copies of `start` with the latent parameters that best explain how often exceedances coincide."""
     lag, neither, one, both = counts
     if family.is_built_in and (family.latent.is_weighted or family.latent.depends_on_level):
         # Their likelihood has one hill, and χ at the shortest lag is about exp(−2ρ·lag). 0.7 is a smoothness of 4/3.
         log_rho = jnp.log(-jnp.log((both[0] + 0.5) / (both[0] + one[0] / 2 + 1)) / (2 * lag[0]))
         guesses = [{"rho": log_rho, "smoothness": 0.7}.get(block.name, 0.0) for block in family.latent_blocks]
         return jnp.where(held, start, start.at[family.latent_start :].set(jnp.array(guesses)))[None]
-    p = jnp.clip((one.sum() / 2 + both.sum()) / counts[1:].sum(), 1e-9, 1 - 1e-9)
+    p = jnp.clip((one.sum() / 2 + both.sum()) / counts.pairs.sum(), 1e-9, 1 - 1e-9)
     alpha = family.model_at(start).alpha
     depth = -jnp.log(p) / alpha
 

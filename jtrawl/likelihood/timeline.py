@@ -36,7 +36,7 @@ class Timeline(NamedTuple):
 
     def totals(self, scores: Float[np.ndarray, "size capacity"]) -> Float[np.ndarray, "size length"]:
         """The scores summed over the pairs that start in each stride."""
-        totals = np.array([np.bincount(self.when, self.beyond_base(score), self.length) for score in scores])
+        totals = np.array([np.bincount(self.when, self.beyond_base(score), self.length) for score in scores], float)
         if self.paired is not None:
             totals += scores[:, 1 : len(self.paired) + 1] @ self.paired
         return totals if self.order is None else totals.take(self.order, axis=1)

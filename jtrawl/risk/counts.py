@@ -6,7 +6,7 @@ import numpy as np
 from jaxtyping import Float
 
 from jtrawl.likelihood.family import Family
-from jtrawl.likelihood.listed_pairs import distinct
+from jtrawl.likelihood.pair_table import distinct
 from jtrawl.likelihood.pareto import Tail, tail_at
 from jtrawl.numerics.roots import falling_root
 from jtrawl.risk.blocks import Block

@@ -6,6 +6,7 @@ the fit's own table, so that it serves formulas, rounding and priors too.
 """
 
 import dataclasses
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -17,10 +18,11 @@ from jtrawl.bayes.result import Posterior
 from jtrawl.errors import JtrawlError
 from jtrawl.fitting.estimate import inverse_where
 from jtrawl.fitting.maximum import evaluate, solve_one
-from jtrawl.fitting.pairing import count_list, list_pairs, pair_up
+from jtrawl.fitting.pairing import counted, grid_for, pair_up
 from jtrawl.fitting.results.result import Fit, require_fit
 from jtrawl.fitting.sample.clusters import clusters_of
-from jtrawl.fitting.verdict import RIDGE_PROMISE
+from jtrawl.fitting.status import RIDGE_PROMISE
+from jtrawl.likelihood.pair_grids import Pairs
 from jtrawl.numerics.progress import Progress
 from jtrawl.option_groups import takes
 from jtrawl.risk.blocks import block_for
@@ -30,19 +32,35 @@ from jtrawl.risk.questions import return_level
 
 Positions = Int[np.ndarray, " events"]
 
+_PAIRS_AT_ONCE = 2**19  # some 50 MB
+
 
 def _scores_by_event(fit: Fit, first: Positions, last: Positions) -> Float[np.ndarray, "size events"]:
     """Summed over the pairs with a member in each event."""
-    listed, problem = list_pairs(fit.sample, fit.settings), pair_up(fit.sample, fit.settings).problem
-    counted = count_list(fit.sample, fit.settings, fit.family.latent.pair_law.is_reversible(), listed)
-    scores = evaluate(fit.family, problem._replace(terms=counted.terms), fit.estimate.free).scores
-    times, none = np.arange(len(fit.sample.observed)), len(first)
-    event = last.searchsorted(times)
-    event[times < np.append(first, 0)[event]] = none
-    earlier, later = event[listed.first], event[listed.second]
-    members = np.concatenate([earlier, np.where(later == earlier, none, later)])
-    entries = np.tile(counted.timeline.entries, 2)[members < none]
-    return np.array([np.bincount(members[members < none], score[entries], none) for score in scores])
+    sample, grid, none = fit.sample, grid_for(fit.sample, fit.settings), len(first)
+    pairs, problem = counted(sample, fit.family, grid), pair_up(sample, fit.settings, grid).problem
+    scores = evaluate(fit.family, problem, fit.estimate.free).scores
+    edges = np.column_stack([first, last + 1]).ravel()
+    numbers = np.append(none, np.column_stack([np.arange(none), np.full(none, none)]))
+    event = numbers.repeat(np.diff(edges, prepend=0, append=grid.n))
+    totals = np.zeros((len(scores), none + 1))
+
+    def add(events: Int[np.ndarray, " pairs"], terms: Iterable[Float[np.ndarray, " pairs"]]) -> None:
+        totals[:] += [np.bincount(events, term[: len(events)], none + 1) for term in terms]
+
+    def ended_by(some: Pairs) -> Int[np.ndarray, " pairs"]:
+        """A pair within one event counts once."""
+        return np.where(event[some.second] == event[some.first], none, event[some.second])
+
+    # As in the timeline: every pair as one of zeros, and then what those with an exceedance have more.
+    inside, of_zeros = np.flatnonzero(sample.observed & (event < none)), scores[:, pairs.zero_entries]
+    for part in np.array_split(inside, 1 + len(inside) * len(fit.lags) // _PAIRS_AT_ONCE):
+        begun, ended = grid.around(part)
+        add(event[begun.first], (score[begun.kind] for score in of_zeros))
+        add(ended_by(ended), (score[ended.kind] for score in of_zeros))
+    for events in (event[pairs.exceeding.first], ended_by(pairs.exceeding)):
+        add(events, map(pairs.timeline.beyond_base, scores))
+    return totals[:, :none]
 
 
 def _refitted_without(fit: Fit, first: int, last: int) -> Float[np.ndarray, " size"] | None:

@@ -134,7 +134,7 @@ def _in_blocks(fit: Fit, seed: int, length: int) -> Callable[[int], Pairing]:
         starts = generator.integers(n, size=-(-n // strides))
         timeline = pairing.timeline._replace(order=(starts[:, None] + np.arange(strides)).ravel()[:n] % n)
         terms = pairing.problem.terms._replace(table=pairing.problem.terms.table.copy())
-        terms.table[3][:] = timeline.counts(len(terms.table[3]))
+        terms.tallies[:] = timeline.counts(len(terms.tallies))
         problem = pairing.problem._replace(terms=terms)
         drawn = dataclasses.replace(pairing, problem=problem, timeline=timeline)
         return drawn if prior is None else drawn.with_prior(prior.redrawn(prior.centre, generator))

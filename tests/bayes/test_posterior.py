@@ -116,7 +116,7 @@ def test_a_choice_of_the_pairs_gives_the_posterior_of_them_all(seasonal_fit):
         draws = importance._propose(*surface, 256, np.random.default_rng(0))[1]
         mean = draws.weights @ draws.free
         limits.append([mean, np.sqrt(draws.weights @ (draws.free - mean) ** 2)])
-        assert (np.count_nonzero(surface[1].terms.table[3]) <= 1001) == (most_pairs is not None)
+        assert (np.count_nonzero(surface[1].terms.tallies) <= 1001) == (most_pairs is not None)
     np.testing.assert_allclose(np.subtract(*limits) / limits[0][1], 0, atol=0.03)
 
 

@@ -54,9 +54,9 @@ def test_the_table_lists_every_pair_once(z, lags, reversible, general, stride):
         for t in np.flatnonzero(observed[:-lag] & observed[lag:]):
             x, y = (z[t + lag], 0) if reversible and z[t] == 0 else (z[t], z[t + lag])
             expected[:, t // stride] += marks(x, y, lag)
-    table = pairs.terms.table
-    np.testing.assert_allclose(pairs.timeline.totals(marks(*table[:3]) * (table[3] > 0)), expected, atol=1e-9)
-    np.testing.assert_array_equal(pairs.timeline.counts(table.shape[1]), table[3])
+    table, tallies = pairs.terms.table, pairs.terms.tallies
+    np.testing.assert_allclose(pairs.timeline.totals(marks(*table[:3]) * (tallies > 0)), expected, atol=1e-9)
+    np.testing.assert_array_equal(pairs.timeline.counts(table.shape[1]), tallies)
     assert grid.tallies.sum() == expected[0].sum() == pairs.counts.pairs.sum()
     resampled = pairs.timeline._replace(order=np.arange(expected.shape[1]) // 2)
     np.testing.assert_allclose(
@@ -112,7 +112,7 @@ def test_fast_derivatives_equal_autodiff(options, x64):
         assert np.isfinite(hessian).all()
         np.testing.assert_allclose(fast.loglik, value, rtol=1e-11)
         np.testing.assert_allclose(fast.gradient, gradient, rtol=1e-7, atol=1e-7)
-        np.testing.assert_allclose(fast.scores @ pairing.problem.terms.table[3], gradient, rtol=1e-7, atol=1e-7)
+        np.testing.assert_allclose(fast.scores @ pairing.problem.terms.tallies, gradient, rtol=1e-7, atol=1e-7)
         np.testing.assert_allclose(-fast.information, hessian, rtol=1e-6, atol=1e-6)
 
 

@@ -28,9 +28,9 @@ def test_the_table_sums_as_the_plain_list_of_pairs_does(seed, reversible, irregu
         reversible & (excesses[listed.first] == 0) & (excesses[listed.second] != 0), members[::-1], members
     )
     plain = made_up_scores(*excesses[members], listed.lag, *design[members, 1])
-    scores = made_up_scores(*terms.table[:3], *terms.design[terms.rows, 1]) * (terms.table[3] > 0)
+    scores = made_up_scores(*terms.table[:3], *terms.design[terms.rows, 1]) * (terms.tallies > 0)
     expected = [np.bincount(listed.first // 3, score, timeline.length) for score in plain]
     assert timeline.totals(scores) == pytest.approx(np.array(expected), abs=1e-9)
-    np.testing.assert_allclose(scores @ terms.table[3], plain.sum(axis=1))
-    np.testing.assert_array_equal(timeline.counts(len(terms.table[3])), terms.table[3])
+    np.testing.assert_allclose(scores @ terms.tallies, plain.sum(axis=1))
+    np.testing.assert_array_equal(timeline.counts(len(terms.tallies)), terms.tallies)
     assert counts.both.sum() == np.all(excesses[members] != 0, axis=0).sum()

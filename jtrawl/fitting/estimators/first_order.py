@@ -33,9 +33,7 @@ class _State(NamedTuple):
 
 def _descend(family: Family, optimizer: Any, problem: SolverInput) -> Float[Array, " size"]:
     given, region = problem.box.start, problem.box.region
-    start = jnp.where(
-        problem.tries.given, given, latent_starts(family, given, region.held, jnp.stack(problem.counts))[0]
-    )
+    start = jnp.where(problem.tries.given, given, latent_starts(family, given, region.held, problem.counts)[0])
     # The loss is per pair with an exceedance, so that a learning rate means the same for any length of series.
     x, y, _, count = problem.terms.table
     weight = -1 / jnp.sum(count * ((x != 0) | (y != 0)))

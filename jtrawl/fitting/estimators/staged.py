@@ -56,7 +56,7 @@ def _match(
         misfit = target - values
         return Derivatives(-weight * misfit @ misfit / 2, weight * slopes.T @ misfit, -weight * slopes.T @ slopes)
 
-    start = latent_starts(family, problem.box.start, problem.box.held, jnp.stack(problem.counts))[0]
+    start = latent_starts(family, problem.box.start, problem.box.held, problem.counts)[0]
     best = trust_region.maximise(fitness, start, problem.box.region, problem.tries.max_steps)
     return best.free, best.promise, jax.jacfwd(moments)(best.free)
 
