@@ -30,6 +30,7 @@ from jtrawl.errors import JtrawlError
 from jtrawl.numerics import ownership, source
 
 _MOST_BYTES = 256 * 1024**2
+_KERNEL_CHOICES = ("XLA_FLAGS", "OPENBLAS_CORETYPE", "NPY_DISABLE_CPU_FEATURES")
 # What a full disk, or a program that cannot be serialised, raises.
 _CANNOT_STORE = (OSError, JtrawlError, ValueError, TypeError, AttributeError, RuntimeError, pickle.PicklingError)
 
@@ -55,7 +56,7 @@ def _machine() -> str:
     with contextlib.suppress(OSError), Path("/proc/cpuinfo").open() as lines:
         processor = next((line for line in lines if line.startswith(("flags", "Features"))), processor)
     device, versions = jax.local_devices()[0], (jax.__version__, jaxlib.__version__)
-    backend = (device.client.platform_version, device.device_kind, os.environ.get("XLA_FLAGS"))
+    backend = (device.client.platform_version, device.device_kind, *map(os.environ.get, _KERNEL_CHOICES))
     return repr((sys.version, versions, platform.machine(), processor, backend))
 
 
