@@ -64,31 +64,57 @@ def _level_attributes(plan: Plan, own: Mapping[str, str], subject: str, units: s
     return described
 
 
+def _projections(grid_mapping: str | None) -> list[str]:
+    """The variables that it names, as in "crs" or "rotated_pole: rlat rlon crs: lat lon"."""
+    return re.findall(r"([^\s:]+)\s*:", grid_mapping or "") or (grid_mapping or "").split()
+
+
+def _history(source: xr.DataArray, plan: Plan) -> str:
+    """Without a date, so that the same sweep gives the same file."""
+    fitted = [f"{name} {', '.join(map(str, values))}" for name, values in plan.dimensions.items()]
+    fitted += ["automatic choices"] * plan.is_auto
+    return f"jtrawl {__version__}: sweep of {source.name or 'an array'} with {'; '.join(fitted)}"
+
+
 def describe(dataset: xr.Dataset, own: Mapping[str, str], source: xr.DataArray, plan: Plan) -> None:
     """Add the attributes. `own` maps the results' usual names to those that they have in this Dataset."""
     units = units_of(source, source.name)
     subject = source.attrs.get("long_name", source.name)
     levels = _level_attributes(plan, own, "" if subject is None else f" of {subject}", units)
     mapping = (source.encoding | source.attrs).get("grid_mapping")
+    is_mapped = mapping and all(name in dataset.coords for name in _projections(mapping))
     for name, here in own.items():
         attributes = levels.get(name) or _attributes(name, units)
-        if here in dataset.data_vars and mapping in dataset.coords:
+        if here in dataset.data_vars and is_mapped:
             attributes["grid_mapping"] = mapping
         dataset[here].attrs.update({key: value for key, value in attributes.items() if value is not None})
+    for name in dataset.coords:  # a DataArray cannot bring its cells' bounds, so nothing may point to them
+        variable = dataset.variables[name]
+        variable.attrs = {key: value for key, value in variable.attrs.items() if key != "bounds"}
+        variable.encoding = {key: value for key, value in variable.encoding.items() if key != "bounds"}
+        if variable.dtype.kind == "f" and name in dataset.dims:
+            variable.encoding["_FillValue"] = None
     dataset.attrs.update(
         Conventions="CF-1.10",
         title="Extremes" + ("" if subject is None else f" of {subject}"),
         source=f"jtrawl {__version__}, latent trawl model for the {plan.settings[0].tail} tail",
+        history=_history(source, plan),
     )
 
 
 def with_grid_of(result: xr.Dataset, path: str | os.PathLike[str], name: str) -> xr.Dataset:
-    """With the map projection and the cell bounds of the variable `name` in the file that was swept."""
+    """With the history of the file that was swept, and the map projection and cell bounds of its variable `name`."""
     with xr.open_dataset(path, engine="netcdf4", decode_times=False, decode_timedelta=False) as source:
         mapping = source[name].attrs.get("grid_mapping")
-        wanted = [mapping, *(coordinate.attrs.get("bounds") for coordinate in result.coords.values())]
+        bounds = {key: source[key].attrs.get("bounds") for key in result.coords if key in source.variables}
+        wanted = [*_projections(mapping), *bounds.values()]
         copied = {key: source[key].variable.load() for key in wanted if key in source.variables}
-    if mapping in copied:
+        history = f"{source.attrs.get('history', '')}\n{result.attrs['history']}".strip()
+    bounded = {key: result[key].variable.copy() for key, edges in bounds.items() if edges in copied}
+    for key, variable in bounded.items():
+        variable.attrs["bounds"] = bounds[key]
+    result = result.assign_coords(bounded).assign_attrs(history=history)
+    if mapping and all(key in copied for key in _projections(mapping)):
         result = result.assign({key: each.assign_attrs(grid_mapping=mapping) for key, each in result.items()})
     return result.drop_vars(copied, errors="ignore").assign(copied)
 
@@ -101,10 +127,14 @@ def write_grid(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
     """Write atomically, with the grid's dimensions last and names of letters, digits and underscores, as CF asks."""
     ours = [dim for dim in result.dims if str(dim).removeprefix("fit_") in ("quantile", "threshold", "model", "latent")]
     result = result.transpose(*ours, ...).rename_vars({name: _legal(name) for name in result.data_vars}).copy()
+    described = [each.attrs for each in result.variables.values()]
+    of_grid = {key for each in described for key in (each.get("bounds"), *_projections(each.get("grid_mapping")))}
     for name, variable in result.variables.items():
         if "ancillary_variables" in variable.attrs:
             variable.attrs["ancillary_variables"] = " ".join(map(_legal, variable.attrs["ancillary_variables"].split()))
         variable.encoding = {"_FillValue": None} if name in result.coords else {}
+        if name in of_grid:
+            variable.encoding = {"_FillValue": None, "coordinates": None}
     try:
         with atomic_path(path) as temporary:
             result.to_netcdf(temporary, engine="netcdf4")

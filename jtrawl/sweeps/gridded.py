@@ -18,19 +18,16 @@ from jtrawl.series.record import as_record, units_of
 from jtrawl.series.roles import TIME_NAMES, holds_dates, plain
 from jtrawl.series.stations import as_records
 from jtrawl.sweeps.cf import describe
+from jtrawl.sweeps.cluster import connected
 from jtrawl.sweeps.plan import Plan
 from jtrawl.sweeps.rows import Station, columns
 from jtrawl.sweeps.run import Execution, run
 from jtrawl.sweeps.samples import check_options_apply
 
-_TYPES = {
-    "n_exceedances": int,
-    "n_observed": int,
-    "status": object,
-    "reason": object,
-    "model": object,
-    "choices": object,
-}
+_COUNTS = ("n_exceedances", "n_observed")
+# Lazy text has these fixed widths: before xarray saves any other kind, it computes it several times over to look at it.
+_TEXT_WIDTHS = {"status": 24, "model": 16, "reason": 2048, "choices": 2048}
+_CUT_SHORT = " … (fit this cell alone to see the rest)"
 # A file that is stored time by time must be read through once for each slab, so slabs are large.
 _VALUES_IN_SLAB = 2**26
 _VALUES_CHECKED_AT_ONCE = 2**22
@@ -96,18 +93,37 @@ def _variables(plan: Plan, index: pd.Index) -> list[str]:
     return [name for name in columns(plan, labels) if name not in (*plan.dimensions, "quantile")]
 
 
+def _type(name: str, lazy: bool = False) -> Any:
+    if name in _TEXT_WIDTHS:
+        return f"U{_TEXT_WIDTHS[name]}" if lazy else object
+    return int if name in _COUNTS else float
+
+
+def _in_fixed_width(name: str, values: np.ndarray) -> np.ndarray:
+    if (width := _TEXT_WIDTHS.get(name)) is None:
+        return values
+    texts = [text if len(text) <= width else text[: width - len(_CUT_SHORT)] + _CUT_SHORT for text in values.flat]
+    return np.array(texts, _type(name, lazy=True)).reshape(values.shape)
+
+
 def _fit_cells(plan: Plan, names: list[str], how: Execution, cells: _Cells) -> tuple[np.ndarray, ...]:
     rows = [row for station in run(plan, cells, how) for row in station]
     space = [size for dim, size in cells.values.sizes.items() if dim != cells.time]
     shape = (*space, *map(len, plan.dimensions.values()))
-    return tuple(
-        np.array([row.get(name, np.nan) for row in rows], _TYPES.get(name, float)).reshape(shape) for name in names
-    )
+    return tuple(np.array([row.get(name, np.nan) for row in rows], _type(name)).reshape(shape) for name in names)
 
 
-def _fit_chunk(plan: Plan, names: list[str], index: pd.Index, units: str | None, values: np.ndarray) -> Any:
+def _fit_chunk(
+    plan: Plan, names: list[str], how: Execution, index: pd.Index, units: str | None, values: np.ndarray
+) -> Any:
     cells = _Cells(xr.Variable(range(values.ndim), values), values.ndim - 1, index, units)
-    return _fit_cells(plan, names, Execution(progress=False, threads=1), cells)
+    return tuple(map(_in_fixed_width, names, _fit_cells(plan, names, how, cells)))
+
+
+def _handed_to(client: Any, lazy: xr.Dataset) -> xr.Dataset:
+    """The caller's own client keeps the results on its workers. A connection that is made here ends here."""
+    with connected(client) as live:
+        return live.persist(lazy) if live is client else lazy.compute(scheduler=live)  # type: ignore[no-any-return]
 
 
 def sweep_array(
@@ -131,12 +147,13 @@ def sweep_array(
             "slab; or leave the checkpoint out."
         )
     else:
+        each = Execution(progress=bool(how.progress), threads=how.threads or 1)
         results = xr.apply_ufunc(
-            functools.partial(_fit_chunk, plan, names, index, units),
+            functools.partial(_fit_chunk, plan, names, each, index, units),
             array.variable.chunk({time: -1}),
             input_core_dims=[[time]],
             output_core_dims=[list(added)] * len(names),
-            output_dtypes=[_TYPES.get(name, float) for name in names],
+            output_dtypes=[_type(name, lazy=True) for name in names],
             dask="parallelized",
             dask_gufunc_kwargs={"output_sizes": {name: len(values) for name, values in added.items()}},
             keep_attrs=False,
@@ -145,4 +162,4 @@ def sweep_array(
     dataset = dataset.assign_coords({name: c for name, c in array.coords.items() if time not in c.dims} | added)
     describe(dataset, own, array, plan)
     dataset = dataset.squeeze([own[name] for name in single if name in plan.dimensions])
-    return how.client.persist(dataset) if array.chunks and hasattr(how.client, "persist") else dataset  # type: ignore[no-any-return]
+    return dataset if array.chunks is None or how.client is None else _handed_to(how.client, dataset)

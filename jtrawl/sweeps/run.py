@@ -10,6 +10,7 @@ from collections.abc import Hashable, Iterator
 from typing import Any, Protocol
 
 from jtrawl.arguments import whole_number
+from jtrawl.errors import JtrawlError
 from jtrawl.numerics.parallel import in_threads
 from jtrawl.numerics.progress import Progress
 from jtrawl.option_groups import option
@@ -41,6 +42,8 @@ class Execution:
     def __post_init__(self) -> None:
         if self.threads is not None:
             whole_number("threads", self.threads, 1)
+            if self.client is not None:
+                raise JtrawlError("A cluster's workers have their own threads. Leave threads out, or the cluster.")
 
 
 def _finishing(plan: Plan, todo: Iterator[tuple[int, Station]], how: Execution) -> Iterator[dict[int, list[Row]]]:

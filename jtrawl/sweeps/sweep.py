@@ -75,6 +75,8 @@ def sweep(
     if is_instance(data, "xarray", "DataArray"):
         from jtrawl.sweeps.gridded import sweep_array
 
+        if station is not None or value is not None:
+            raise DataError("station= and value= name the columns of a long table. Leave them out for a DataArray.")
         single = [name for name in ("model", "latent") if isinstance(given.get(name, ""), str | LatentProcess)]
         return sweep_array(data, plan, time, how, single)
     stations = as_records(data, station=station, time=time, value=value)

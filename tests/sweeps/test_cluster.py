@@ -50,9 +50,14 @@ def test_the_command_takes_a_scheduler_s_address(client, tmp_path):
     np.testing.assert_allclose(pd.read_parquet(tmp_path / "out.parquet")["xi"], jt.sweep(network(3), [0.9])["xi"])
 
 
-def test_a_chunked_array_computes_on_the_workers(client):
+@pytest.mark.parametrize("by", ["compute", "client", "address"])
+def test_a_chunked_array_computes_on_the_workers(client, by, monkeypatch):
     array = network(4).rename_axis(index="time", columns="site").stack().to_xarray()
-    result = jt.sweep(array.chunk({"site": 2}), [0.9]).compute(scheduler=client)
+    given = {"compute": None, "client": client, "address": client.scheduler.address}[by]
+    with monkeypatch.context() as here:
+        here.setattr("jtrawl.sweeps.gridded.run", None)
+        result = jt.sweep(array.chunk({"site": 2}), [0.9], client=given)
+        result = result.compute(scheduler="synchronous" if by == "address" else client)
     np.testing.assert_allclose(result["xi"].squeeze(), jt.sweep(network(4), [0.9])["xi"])
 
 

@@ -6,6 +6,7 @@ from tests.samples import network
 
 xr = pytest.importorskip("xarray")
 dask = pytest.importorskip("dask")
+cf, gridded = pytest.importorskip("jtrawl.sweeps.cf"), pytest.importorskip("jtrawl.sweeps.gridded")
 
 
 @pytest.fixture
@@ -41,6 +42,47 @@ def test_a_chunked_field_stays_lazy(field):
     xr.testing.assert_identical(
         lazy.compute(), jt.sweep(field, thresholds=[8, 10], model=["transformed"], return_periods=10)
     )
+
+
+def test_saving_a_lazy_sweep_fits_each_chunk_once(field, tmp_path, monkeypatch):
+    expected, chunks, run = jt.sweep(field, [0.9]), [], gridded.run
+    monkeypatch.setattr(gridded, "run", lambda plan, cells, how: chunks.append(len(cells)) or run(plan, cells, how))
+    with dask.config.set(scheduler="synchronous"):
+        jt.sweep(field.chunk({"x": 1}), [0.9]).to_netcdf(tmp_path / "out.nc")
+    assert chunks == [2, 2, 2]
+    xr.testing.assert_equal(xr.load_dataset(tmp_path / "out.nc"), expected)
+
+
+def test_a_lazy_reason_that_is_too_long_says_so():
+    short, long = gridded._in_fixed_width("reason", np.array(["Dry.", "Wet. " * 1000], object))
+    assert short == "Dry."
+    assert long.endswith("to see the rest)")
+
+
+@pytest.mark.parametrize("client", ["nonsense://here", 5])
+def test_a_chunked_field_refuses_what_is_no_cluster(field, client):
+    pytest.importorskip("distributed")
+    with pytest.raises(jt.JtrawlError, match="scheduler"):
+        jt.sweep(field.chunk(), [0.9], client=client)
+
+
+@pytest.mark.parametrize("mapping", ["pole", "pole: y x", "pole: y x crs: lat"])
+def test_a_written_grid_keeps_its_projection_bounds_and_history(field, tmp_path, mapping):
+    netcdf = pytest.importorskip("netCDF4")
+    field = field.assign_coords(y=field["y"].assign_attrs(bounds="edges"), lat=field["height"].variable + 50)
+    others = {"pole": ((), 0.0, {"grid_mapping_name": "rotated_latitude_longitude"}), "crs": ((), 0)}
+    others["edges"] = ("y", "side"), [[49.5, 50.5], [50.5, 51.5]]
+    source = xr.Dataset({"rain": field.assign_attrs(grid_mapping=mapping)} | others, attrs={"history": "Regridded."})
+    source.to_netcdf(tmp_path / "in.nc")
+    result = jt.sweep(source["rain"], [0.9])
+    assert ("bounds" in result["y"].attrs, source["y"].attrs["bounds"]) == (False, "edges")
+    cf.write_grid(cf.with_grid_of(result, tmp_path / "in.nc", "rain"), tmp_path / "out.nc")
+    with netcdf.Dataset(tmp_path / "out.nc") as out:
+        assert (out["xi"].grid_mapping, out["y"].bounds, "crs" in out.variables) == (mapping, "edges", "crs" in mapping)
+        assert (out["edges"].ncattrs(), out["pole"].ncattrs()) == ([], ["grid_mapping_name"])
+        assert out.history.startswith("Regridded.\njtrawl")
+    decoded = xr.load_dataset(tmp_path / "in.nc", decode_coords="all")["rain"]
+    assert jt.sweep(decoded, [0.9])["xi"].attrs["grid_mapping"] == mapping
 
 
 def test_names_and_shapes_of_climate_data(field):
