@@ -8,6 +8,7 @@ from .automatic.thresholds import suggest_threshold as suggest_threshold
 from .bayes.posterior import posterior as posterior
 from .bayes.result import Posterior as Posterior
 from .checks.check import check as check
+from .durations.fit import fit_durations as fit_durations
 from .errors import DataError as DataError
 from .errors import JtrawlError as JtrawlError
 from .errors import JtrawlWarning as JtrawlWarning
@@ -17,7 +18,6 @@ from .fitting.fit import fit as fit
 from .fitting.objective import PairwiseLikelihood as PairwiseLikelihood
 from .fitting.objective import pairwise_likelihood as pairwise_likelihood
 from .fitting.results.result import Fit as Fit
-from .fitting.results.result import load as load
 from .forecasts.forecast import forecast as forecast
 from .forecasts.forecast import hindcast as hindcast
 from .latent.chains import GaverLewis as GaverLewis
@@ -33,6 +33,8 @@ from .latent.families import SmoothTrawl as SmoothTrawl
 from .latent.families import SumExponentialTrawl as SumExponentialTrawl
 from .latent.families import SupIGTrawl as SupIGTrawl
 from .latent.trawl import Trawl as Trawl
+from .loading import load as load
+from .maxima.fit import fit_maxima as fit_maxima
 from .models.gaussian import GaussianModel as GaussianModel
 from .models.variants import GeneralModel as GeneralModel
 from .models.variants import OriginalModel as OriginalModel

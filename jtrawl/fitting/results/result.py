@@ -5,7 +5,6 @@ from typing import Any
 
 from jtrawl.errors import JtrawlError
 from jtrawl.fitting.results import storage, summary
-from jtrawl.fitting.results.documents import read_document
 from jtrawl.fitting.results.fitted import Fitted
 
 
@@ -25,11 +24,6 @@ class Fit(Fitted):
 
     def _repr_html_(self) -> str:
         return summary.as_html(self)
-
-
-def load(path: str | os.PathLike[str]) -> Fit:
-    """Read a fit that `Fit.save` wrote. A latent process of your own must be defined or imported first."""
-    return Fit(*storage.FORMAT.open(read_document(path), path, storage.restore).parts)
 
 
 def require_fit(fit: Any) -> Fit:
