@@ -1,6 +1,6 @@
 """A trawl process: a gamma Lévy basis summed over a set that slides along the time axis."""
 
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -12,6 +12,7 @@ from jtrawl.latent import checks, slices
 from jtrawl.latent.base import LatentProcess
 from jtrawl.latent.draws import Stream
 from jtrawl.latent.pair_laws import PairLaw, TrawlPair
+from jtrawl.latent.tables import with_own_tables
 from jtrawl.latent.trawl_sampler import sample_trawl
 
 
@@ -19,6 +20,11 @@ class Trawl(LatentProcess):
     """A monotone trawl. A subclass declares its parameters and `log_autocorrelation`; all else follows."""
 
     pair_law: ClassVar[type[PairLaw]] = TrawlPair
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if not cls.__module__.startswith("jtrawl.") and "log_autocorrelation" in vars(cls):
+            cls.log_autocorrelation = with_own_tables(cls.log_autocorrelation)  # type: ignore[method-assign]
 
     def height(self, s: Float[ArrayLike, "*shape"]) -> Float[Array, "*shape"]:
         """The height −r′(−s) of the trawl set of time 0, scaled to an area of one; zero for s > 0."""

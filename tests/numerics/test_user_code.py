@@ -97,6 +97,15 @@ def test_code_that_nobody_edits_is_traced_once_a_shape(users):
     assert users.TRACES == [(), (2,)]
 
 
+def test_a_trawls_table_serves_both_precisions_in_any_order(users):
+    trawl = users.Tabulated(0.1)
+    trawl.check_valid()
+    with jax.enable_x64(True):
+        assert float(trawl.height(-1.5)) == pytest.approx(0.1 * np.exp(-0.15), rel=1e-13)
+    assert log_r(users) == -0.1
+    assert float(trawl.height(-1.5)) == pytest.approx(0.1 * np.exp(-0.15), rel=1e-5)
+
+
 def test_a_table_that_the_user_has_traced_in_float32_is_read_in_float64(monkeypatch):
     table = np.arange(1000.0) / 3
     rough = jax.jit(lambda x: jnp.interp(x, table, table))
