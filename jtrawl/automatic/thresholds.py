@@ -21,6 +21,7 @@ from jtrawl.fitting.sample.exceedances import (
     sign_of,
 )
 from jtrawl.fitting.settings import Settings
+from jtrawl.likelihood.pareto import inverse_hazard
 from jtrawl.series.record import as_record
 
 _FEWEST_FOR_SUGGESTION = 30
@@ -120,7 +121,7 @@ def _fitted_values(
     counts[counts.sum(axis=1) < FEWEST_EXCEEDANCES] = counts[0]
     xi, sigma = (estimate[:, None] for estimate in pareto_fits(levels, counts))
     rarity = np.log(counts.sum(axis=1, keepdims=True) / ranks)
-    return sample.sign * sample.threshold.level + sigma * np.expm1(xi * rarity) / xi  # type: ignore[no-any-return]
+    return sample.sign * sample.threshold.level + sigma * inverse_hazard(xi, rarity)  # type: ignore[no-any-return]
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)

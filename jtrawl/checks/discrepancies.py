@@ -15,6 +15,7 @@ from jtrawl.fitting.sample.exceedances import Exceedances
 from jtrawl.likelihood.family import Family
 from jtrawl.likelihood.lags import LADDER
 from jtrawl.likelihood.pair_table import distinct
+from jtrawl.likelihood.pareto import Tail, tail_at
 from jtrawl.numerics import compiled
 
 Vector = Float[np.ndarray, " k"]
@@ -116,30 +117,20 @@ class Yardstick:
         cell, example = distinct(self.stretch[seen], *margins)
         return seen[example], self.stretch[seen[example]], np.array([np.bincount(cell, w) for w in self.waves[:, seen]])
 
-    def _margin(self, free: Vector, where: Int[np.ndarray, " m"]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """ξ, σ and the exceedance probability at these times."""
-        family, rows = self.fit.family, self.fit.sample.rows
-        first, second, third = (
-            np.broadcast_to(p, len(where)) for p in family.predictors(free, None if rows is None else rows[where])
-        )
-        if family.model.kind == "original":
-            alpha, beta, kappa = np.exp([first, second, third])
-            return 1 / alpha, (beta + kappa) / alpha, np.exp(-alpha * np.log1p(kappa / beta))
-        return np.where(np.abs(first) < 1e-9, 1e-9, first), np.exp(second), 1 / (1 + np.exp(np.minimum(third, 100)))
+    def _tail(self, free: Vector, where: Int[np.ndarray, " m"]) -> Tail:
+        rows = self.fit.sample.rows
+        return tail_at(self.fit.family, free, None if rows is None else rows[where])
 
     @functools.cached_property
     def _chances(self) -> Float[np.ndarray, " n"]:
         """The fit's exceedance probability at each observed time."""
         observed = self.fit.sample.observed
-        return observed * self._margin(self.fit.estimate.free, np.arange(len(observed)))[2]
+        return observed * tail_at(self.fit.family, self.fit.estimate.free, self.fit.sample.rows).probability
 
     def ranks(self, sample: Exceedances, free: Vector, generator: np.random.Generator) -> Float[np.ndarray, " m"]:
         """P(X > x | X > 0) of each excess: uniform under the model. A rounded one is drawn within its interval."""
-        (xi, sigma, _), half = self._margin(free, sample.where), (sample.resolution or 0) / 2
-        with np.errstate(divide="ignore"):
-            low, high = np.exp(
-                -np.log1p(np.maximum(xi * (sample.sizes + np.array([[half], [-half]])) / sigma, -1)) / xi
-            )
+        tail, half = self._tail(free, sample.where), (sample.resolution or 0) / 2
+        low, high = np.exp(-tail.hazard(sample.sizes + np.array([[half], [-half]])))
         low = np.where(sample.censored, 0, low)
         return low + (high - low) * generator.random(len(low))  # type: ignore[no-any-return]
 
@@ -174,7 +165,9 @@ class Yardstick:
         The trend has a third part, the drift of the maxima, which shows the change that goes furthest its way.
         """
         waves, stretches, (example, own, summed) = self.waves[:, sample.where], self.stretch[sample.where], self._cells
-        rate = self._by_stretch(stretches, waves) - self._by_stretch(own, summed * self._margin(free, example)[2])
+        rate = self._by_stretch(stretches, waves) - self._by_stretch(
+            own, summed * self._tail(free, example).probability
+        )
         size = self._by_stretch(stretches, waves * (ranks.mean() - ranks))
         spread = np.maximum(self._spread_of_waves, 1e-12)
         changes = np.array([rate.sum(axis=1), size.sum(axis=1) / _RANK_PER_LOG_SCALE]) / spread

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -92,6 +93,14 @@ class Modelling:
         )
 
 
+def note_papers_defaults(flag: str) -> None:
+    print(
+        f"Note: with {flag}, nothing is chosen for you. Options that you leave out have the paper's defaults, which "
+        f"many real series reject. Add --auto to keep {flag} and have the rest chosen.",
+        file=sys.stderr,
+    )
+
+
 def fit_quietly(arguments: dict[str, Any], auto: bool = False, per_year: Any = None) -> "Fit":
     """A fit whose warnings are left for the caller to show. Without a threshold, it is `autofit`'s."""
     import jtrawl as jt
@@ -99,7 +108,9 @@ def fit_quietly(arguments: dict[str, Any], auto: bool = False, per_year: Any = N
     with collected():
         if auto or (arguments["threshold"] is None and arguments["quantile"] is None):
             return jt.autofit(**arguments, per_year=None if isinstance(per_year, str) else per_year)
-        return jt.fit(**arguments)
+        result = jt.fit(**arguments)
+    note_papers_defaults("--threshold" if arguments["quantile"] is None else "--quantile")
+    return result
 
 
 def read_covariates(

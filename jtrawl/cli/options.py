@@ -20,9 +20,11 @@ File = Annotated[
     str, typer.Argument(help="A text, xlsx, Parquet or NetCDF file, or - for standard input.", metavar="FILE")
 ]
 Threshold = Annotated[
-    float | None, option("The threshold, in the data's units. By default it is chosen, with the model.", metavar="U")
+    float | None, option("In the data's units. It brings the paper's defaults, unless you add --auto.", metavar="U")
 ]
-Quantile = Annotated[float | None, option("Or a quantile of the values, such as 0.95.", metavar="Q")]
+Quantile = Annotated[
+    float | None, option("Or a quantile of the values, such as 0.95. With neither, all is chosen.", metavar="Q")
+]
 Out = Annotated[Path | None, option("A .csv, .parquet or .nc file; by default CSV on standard output.", metavar="FILE")]
 Seed = Annotated[int, option("The same seed gives the same result.", metavar="N")]
 Auto = Annotated[bool, option("Choose the model's options also when a threshold is given.", "--auto")]

@@ -8,6 +8,7 @@ from jtrawl.fitting.pairing import Pairing
 from jtrawl.fitting.problem import Maximum
 from jtrawl.fitting.sample.exceedances import Exceedances
 from jtrawl.fitting.sample.settling import lattice_of
+from jtrawl.likelihood.pareto import tail_at
 from jtrawl.likelihood.starts import observed_chi
 from jtrawl.series.screening.screen import record_warnings
 
@@ -22,10 +23,10 @@ def _too_clustered(pairing: Pairing, maximum: Maximum) -> str | None:
     if family.is_gaussian or (family.frees_alpha and "alpha" not in pairing.fixed):
         return None
     alpha = math.exp(maximum.free[0]) if family.model.kind == "original" else pairing.fixed.get("alpha", 1.0)
-    probability = float(maximum.summary.probability)
-    if sample.rows is not None:
-        *_, log_kappa = family.predictors(maximum.free, sample.rows[sample.where])
-        probability = float(np.mean(1 / (1 + np.exp(np.minimum(log_kappa, 100)))))
+    rows = None if sample.rows is None else sample.rows[sample.where]
+    probability = (
+        maximum.summary.probability if rows is None else tail_at(family, maximum.free, rows).probability.mean()
+    )
     cap = (2 - probability ** (1 / alpha)) ** -alpha
     # Two binomial standard errors; and less than two points is no reason to change the model.
     if observed - cap <= max(0.02, 2 * math.sqrt(cap * (1 - cap) / len(sample.where))):

@@ -14,6 +14,7 @@ from jtrawl.covariates.alignment import positions_of
 from jtrawl.errors import JtrawlError
 from jtrawl.fitting.estimate import MARGINAL
 from jtrawl.fitting.results.result import Fit, require_fit
+from jtrawl.likelihood.pareto import inverse_hazard
 from jtrawl.option_groups import picked
 from jtrawl.plot import style
 from jtrawl.risk.annual import annual_extremes
@@ -78,8 +79,8 @@ def qq(fit: Fit, ax: Axes | None = None, *, seed: int = 0) -> Axes:
     table, ax, sample = bands.residual_quantiles(fit, seed), style.axes(ax), fit.sample
     quantity = "residual"
     if sample.rows is None and not sample.threshold.varies:
-        xi, sigma, _ = fit.marginal.values()
-        table = sample.threshold.level + sample.sign * sigma * (np.expm1(xi * table) / xi if xi else table)
+        xi, sigma, _ = fit.estimate.marginal
+        table[:] = sample.threshold.level + sample.sign * sigma * inverse_hazard(xi, table.to_numpy())
         quantity = style.literal(sample.record.label.replace("Value", "value"))
     _against_diagonal(ax, table)
     ax.set(xlabel=f"Fitted {quantity}", ylabel=f"Observed {quantity}", title="Quantiles")

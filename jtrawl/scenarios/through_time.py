@@ -13,6 +13,7 @@ from jtrawl.errors import DataError
 from jtrawl.fitting.results.result import Fit, require_fit
 from jtrawl.fitting.sample.exceedances import Exceedances
 from jtrawl.likelihood.family import Family
+from jtrawl.likelihood.pareto import tail_at
 from jtrawl.models.base import Model
 from jtrawl.numerics import compiled
 from jtrawl.scenarios.scenario import Scenario, complete_scenario, positions_for, warn_if_doubtful
@@ -92,13 +93,8 @@ def simulate(fit: Fit, times: Any = None, covariates: Any = None, *, seed: int =
 
 def hazards(fit: Fit, sample: Exceedances) -> Float[np.ndarray, " m"]:
     """The residuals of a sample on the fit's own times."""
-    xi, sigma = fit.marginal["xi"], fit.marginal["sigma"]
-    if sample.rows is not None:
-        xi, log_sigma, _ = fit.family.predictors(fit.estimate.free, sample.rows[sample.where])
-        sigma = np.exp(log_sigma)
-    scaled = sample.sizes / sigma
-    shaped = xi * scaled
-    return scaled * np.divide(np.log1p(shaped), shaped, out=np.ones_like(shaped), where=shaped != 0)
+    rows = None if sample.rows is None else sample.rows[sample.where]
+    return tail_at(fit.family, fit.estimate.free, rows).hazard(sample.sizes)
 
 
 def residuals(fit: Fit) -> pd.Series:

@@ -12,6 +12,7 @@ from jtrawl.latent import arrivals
 from jtrawl.latent.chains import MarkovChain
 from jtrawl.latent.draws import CHUNK, Stream, headroom
 from jtrawl.latent.trawl import Trawl
+from jtrawl.likelihood.pareto import inverse_hazard
 from jtrawl.limits import check_simulated_steps
 from jtrawl.models.base import Model
 from jtrawl.models.depths import require_margin_for
@@ -120,7 +121,7 @@ class Simulator:
         xi, sigma, log_probability = (arrivals.picked(part, where) for part in self._margin)
         hazards = np.maximum(hazards + log_probability, 0)
         with np.errstate(over="ignore"):
-            sizes = sigma * np.divide(np.expm1(xi * hazards), xi, out=hazards, where=np.abs(xi) > 1e-100)
+            sizes = sigma * inverse_hazard(xi, hazards)
         self._require_finite(sizes)
         numbers, where, sizes = numbers[sizes > 0], where[sizes > 0], sizes[sizes > 0]
         cuts = numbers.searchsorted(n * np.arange(1, self._paths))

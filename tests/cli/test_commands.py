@@ -157,3 +157,18 @@ def test_the_flags_of_the_likelihood_reach_it(jtrawl, rain):
     assert json.loads(jtrawl("fit", "rain.csv", "--threshold", 10, *flags).out)["params"] == pytest.approx(
         expected.params
     )
+
+
+@pytest.mark.parametrize("command", ["fit --threshold 10", "fit --quantile 0.93", "sweep --quantiles 0.93"])
+def test_a_threshold_says_that_it_brings_the_papers_defaults(jtrawl, command):
+    name, flag, value = command.split()
+    assert (
+        f"paper's defaults, which many real series reject. Add --auto to keep {flag} "
+        in jtrawl(name, "rain.csv", flag, value).err
+    )
+
+
+def test_year_start_reaches_the_fit_and_the_aggregation(jtrawl):
+    assert "Years run from October" in jtrawl("fit", "rain.csv", "--threshold", 10, "--year-start", "oct").out
+    yearly = ("--aggregate", "max", "--aggregate-to", "year", "--year-start", 10)
+    assert "-10-01, step 1 year" in jtrawl("fit", "rain.csv", "--threshold", 1000, *yearly).err

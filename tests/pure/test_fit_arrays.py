@@ -1,4 +1,4 @@
-"""The tests share two programs: one series at a time, and a batch with its gradients."""
+"""The tests share three programs: a plain fit, a batch with its gradients, and a fit with every option."""
 
 import warnings
 
@@ -90,6 +90,17 @@ def test_failure_is_a_value(rain):
     assert fitted(rain.where(np.arange(N) % 5 == 0)).status == "too_few_exceedances"
 
 
+@pytest.mark.parametrize(("threshold", "origin"), [(10, 0), (10.4, 0.3), (21, 0.25)])
+def test_a_prior_rounding_and_a_cap_give_what_they_give_in_fit(rain, threshold, origin):
+    options = {"prior": {"xi": (0.3, 0.05)}, "resolution": 1, "cap": 35}
+    values = (rain.to_numpy().round() + origin).clip(max=35 + origin)
+    found, fit = jt.fit_arrays(values, float(threshold), **options), jt.fit(values, threshold, **options)
+    assert fit.sample.censored.any()
+    assert found.threshold == pytest.approx(fit.threshold)
+    assert_agrees(found, fit)
+    assert jt.fit_arrays(values, 36.0, **options).status == "invalid_input"
+
+
 def combined(params):
     return params["xi"] + params["sigma"] / 10 + params["rho"]
 
@@ -131,6 +142,10 @@ def test_mistakes_in_the_call_are_errors(rain):
     values = rain.to_numpy()
     for message, options in {
         "cannot be 'auto'": {"max_lag": "auto"},
+        "resolution shapes": {"resolution": "auto"},
+        "cannot honour absent": {"absent": "below"},
+        "cannot honour replicates": {"replicates": "member"},
+        "more than half": {"bandwidth": N},
         "cannot identify": {"latent": "sum-exponential", "max_lag": 2},
         "not negative": {"weights": -np.ones(N)},
         "one entry for each": {"weights": np.ones(5)},

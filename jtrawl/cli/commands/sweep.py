@@ -11,7 +11,7 @@ import typer
 
 from jtrawl.cli import options
 from jtrawl.cli.groups import with_groups
-from jtrawl.cli.modelling import Modelling
+from jtrawl.cli.modelling import Modelling, note_papers_defaults
 from jtrawl.cli.options import option
 from jtrawl.cli.output import check_output, protect_inputs, write_output
 from jtrawl.cli.reading import Reading
@@ -133,4 +133,6 @@ def sweep(
             write_grid(with_grid_of(result, file, str(grid.name)), out)
     if kept and checkpoint is None:
         kept.unlink(missing_ok=True)
+    if not auto:
+        note_papers_defaults("--thresholds" if quantiles is None else "--quantiles")
     print(tally(result) + (f" Wrote {out}." if out else ""), file=sys.stderr)
