@@ -43,6 +43,7 @@ def _takes_few_values(ordered: np.ndarray) -> bool:
     ends = np.concatenate([[-1], (ordered[1:] != ordered[:-1]).nonzero()[0], [len(ordered) - 1]])
     counts = ends[1:] - ends[:-1]
     counts.sort()
+    # Such a grid has 1/_COARSE values below the mean, and a second rounding doubles them. A fifth may be strays.
     return bool(counts[-round(2 / _COARSE) :].sum() >= 0.8 * len(ordered))
 
 

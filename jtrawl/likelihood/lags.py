@@ -7,12 +7,14 @@ from jaxtyping import Float, Int
 
 # Each rung is about √2 times the last, so the cost of a fit grows with the logarithm of the clusters' length.
 LADDER = (1, *sorted(factor * 2**k for k in range(9) for factor in (2, 3)))
-_FEWEST_RUNGS = 4
+_FEWEST_RUNGS = 4  # the paper's lags
+# The longest lag fits into the record this often, so that the sandwich's window of four lags fits a dozen times.
+_FEWEST_SPANS = 50
 # The ladder ends where χ has lost all but this share of its excess over the background.
 _LEFT_OVER = 0.1
 # A daily cycle or a tide makes χ dip and rise again, so the end is where this many rungs in a row are low.
 _LOW_RUNGS = 3
-_PARTS_OF_YEAR = 24
+_PARTS_OF_YEAR = 24  # half-months, within which a season hardly changes
 
 
 def chi_at(
@@ -46,8 +48,9 @@ def ladder_for(
     positions: Float[np.ndarray, " n"], exceeding: Float[np.ndarray, " m"], per_year: float | None
 ) -> tuple[int, ...]:
     """The rungs up to the first at which the exceedances have lost most of their dependence."""
-    rungs = np.array([lag for lag in LADDER if lag <= max(len(positions) / 50, LADDER[_FEWEST_RUNGS - 1])])
+    rungs = np.array([lag for lag in LADDER if lag <= max(len(positions) / _FEWEST_SPANS, LADDER[_FEWEST_RUNGS - 1])])
     chi, background = chi_at(positions, exceeding, rungs), background_chi(positions, exceeding, per_year)
+    # Three standard errors of χ between independent clusters. A short record's noise may not hide an excess of 0.1.
     noise = 3 * math.sqrt(background / (len(exceeding) * max(1 - chi[0], 0.01)))
     high = np.append(chi - background > max(_LEFT_OVER * (chi[0] - background), min(noise, 0.1)), [False] * _LOW_RUNGS)
     last = next(k for k in range(_FEWEST_RUNGS - 1, len(high)) if not high[k : k + _LOW_RUNGS].any())

@@ -39,7 +39,7 @@ def margin_start(
         scale = sigma / (1 - xi) * max(alpha - 1, 0.1 * alpha)
         share = probability ** (1 / alpha)
         return math.log(alpha), math.log(scale * share), math.log(scale * (1 - share))
-    reach = 1.05 * float(ordered[-1])
+    reach = 1.05 * float(ordered[-1])  # an end point just beyond the largest excess, where the likelihood is finite
     if "xi" in fixed:
         sigma = max(sigma, -fixed["xi"] * reach)
     else:

@@ -28,7 +28,7 @@ class RiskOptions:
         "the record covers, such as its summers.",
     )
     year: int | None = option(
-        None, "With formulas or a varying threshold, the calendar year; by default the last that the data cover."
+        None, "With formulas or a varying threshold, the year, as `year_start` has it; by default the data's last."
     )
     covariates: Any = option(
         None, "Their scenario, as constants by name or a DataFrame by date; by default as observed in that year."

@@ -53,6 +53,7 @@ def lattice_with_step(values: Float[np.ndarray, " m"], step: float) -> Lattice:
 def _steps_near(guess: float, gaps: Float[np.ndarray, " k"]) -> list[float]:
     """Sharper values of a step: exact if the gaps are its multiples, and an average if they were rounded again."""
     multiples = np.round(gaps / guess)
+    # Beyond three steps a rough guess would miscount them; a second rounding moves a gap by less than 0.3 of one.
     close = (multiples >= 1) & (multiples <= 3) & (np.abs(gaps / guess - multiples) < 0.3)
     return [float(np.median(gaps[close] / multiples[close])), float(gaps[close].sum() / multiples[close].sum())]
 
