@@ -1,4 +1,4 @@
-"""The layouts that are recognised. To add one, declare it here or in `united_states`, and list it in docs/reading.md."""
+"""The layouts that are recognised. To add one, declare it in this package and list it in docs/reading.md."""
 
 import re
 

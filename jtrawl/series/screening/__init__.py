@@ -1,1 +1,1 @@
-"""Records that are not what a fit assumes: absent rows, lists of events, and values on a bound."""
+"""Records that are not what a fit assumes: absent rows, lists of events, bounds, and changes of measure."""

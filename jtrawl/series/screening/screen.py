@@ -12,6 +12,10 @@ from jtrawl.series.record import Record
 from jtrawl.series.screening.absence import describe_absence, describe_threshold, with_absent_below
 from jtrawl.series.screening.bounds import describe_cap
 from jtrawl.series.screening.gaps import missing_runs
+from jtrawl.series.screening.pace import describe_change_of_step
+from jtrawl.series.screening.stretches import Flaw, FlawWithGaps
+from jtrawl.series.screening.totals import describe_totals
+from jtrawl.series.screening.units import describe_change_of_units
 
 if TYPE_CHECKING:
     from jaxtyping import Float
@@ -22,13 +26,24 @@ def screened(record: Record, sign: int, *, absent: str | None = None, censored: 
 
     `absent` is the fit's option, and `censored` says that the fit treats a cap as one.
     """
-    doubts = [None if censored else describe_cap(record, sign)]
+    flaws = _flaws(record, sign)
+    doubts = [*flaws, None if censored else describe_cap(record, sign)]
     if absent != "below":
-        doubts.append(describe_absence(record, sign))
+        doubts.append(None if any(isinstance(flaw, FlawWithGaps) for flaw in flaws) else describe_absence(record, sign))
     elif record.absent is None:
         record = with_absent_below(record, sign)
     found = tuple(filter(None, doubts))
     return record if found == record.doubts else replace(record, doubts=found)
+
+
+def _flaws(record: Record, sign: int) -> list[Flaw]:
+    """Where the record changes what it measures. An ensemble comes from a model, which does not."""
+    if record.members is not None or record.absent is not None:
+        return [doubt for doubt in record.doubts if isinstance(doubt, Flaw)]
+    present = ~np.isnan(record.values)
+    if flaw := describe_change_of_step(record, sign, present):
+        return [flaw]  # totals over the longer step would also pass for other units
+    return list(filter(None, [find(record, sign, present) for find in (describe_totals, describe_change_of_units)]))
 
 
 def describe_layout(record: Record) -> list[str]:
