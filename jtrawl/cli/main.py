@@ -12,6 +12,7 @@ import typer
 
 from jtrawl import __version__
 from jtrawl.cli.commands.demo import demo
+from jtrawl.cli.commands.durations import durations
 from jtrawl.cli.commands.fit import fit
 from jtrawl.cli.commands.network import network
 from jtrawl.cli.commands.report import report
@@ -28,7 +29,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (fit, sweep, network, report, simulate, run, demo):
+for command in (fit, sweep, network, durations, report, simulate, run, demo):
     app.command(cls=Command)(command)
 
 

@@ -45,7 +45,7 @@ class Separate:
         self.n_years, self.share = len(values), 0.0
         if len(np.unique(values)) >= _FEWEST_FOR_MOMENTS:
             self._years = l_moments(values, weights[:, measured])
-        else:  # a river that is nearly always dry: an exponential law stands in, and the other durations amend it
+        else:  # a river that is nearly always dry: an exponential law stands in
             mean = values.mean() if len(values) else sample.sign
             spread = np.ptp(values) / 3 if len(np.unique(values)) > 1 else abs(mean) / 2
             self.n_years, self._years = 1, Moments(mean * ones, spread * ones, 0 * ones)

@@ -122,9 +122,11 @@ def shared_laws(sample: Sample, priors: ShapePriors | None, draws: int = 0, seed
     errors = _covariance(sample, [part.xi_variance for part in parts])
     shapes = np.clip(_shared(_own_shapes(parts, stretch), errors, sample.steps, _XI_DRIFT, priors, generator), *_SHAPES)
     means, scales = _own_means_and_scales(parts, shapes, stretch)
-    # An amount spreads in proportion to its size. A temperature has no size, and spreads alike at all durations.
-    sizes = np.abs(means[0]) if sample.nonnegative else 1
-    errors = _covariance(sample, [part.spread_variance for part in parts])
-    scales = sizes * np.exp(_shared(np.log(scales / sizes), errors, sample.steps, _SPREAD_DRIFT, None, generator))
+    # An amount spreads in proportion to its size. A temperature has no size, and spreads alike at all durations. A low
+    # flow does neither as it nears zero, and its levels are small differences that a borrowed spread would spoil.
+    if sample.sign > 0 or not sample.nonnegative:
+        sizes = np.abs(means[0]) if sample.nonnegative else 1
+        errors = _covariance(sample, [part.spread_variance for part in parts])
+        scales = sizes * np.exp(_shared(np.log(scales / sizes), errors, sample.steps, _SPREAD_DRIFT, None, generator))
     dry = _dry_chances(sample, draws, generator) if sample.nonnegative else None
     return Law(means - scales * standard_mean(shapes), scales, shapes, sample.sign, dry)

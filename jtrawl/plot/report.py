@@ -13,8 +13,10 @@ from jtrawl.arguments import number_list
 from jtrawl.atomic import check_target
 from jtrawl.checks import advice
 from jtrawl.checks.check import check
+from jtrawl.durations.result import DurationFit
 from jtrawl.errors import DataError, JtrawlError
 from jtrawl.fitting.results.result import Fit, require_fit
+from jtrawl.maxima.result import MaximaFit
 from jtrawl.notices import collected
 from jtrawl.numerics.progress import Progress
 from jtrawl.option_groups import picked, takes
@@ -22,6 +24,7 @@ from jtrawl.plot import page
 from jtrawl.plot.fits import changes_by_year
 from jtrawl.plot.page import image, paragraph, write_page
 from jtrawl.plot.panel import diagnostics
+from jtrawl.plot.yearly_report import yearly_report
 from jtrawl.risk import annual
 from jtrawl.risk.gev import gev_levels
 from jtrawl.risk.periods import RiskOptions
@@ -113,7 +116,7 @@ def report(
     It holds the warnings, the return levels beside a GEV's, the estimates, the checks and the diagnostic figures.
 
     Args:
-        fit: The result of `fit`, `autofit`, `posterior` or `fit_network`.
+        fit: The result of `fit`, `autofit`, `posterior`, `fit_network`, `fit_maxima` or `fit_durations`.
         path: The file to write.
         alternatives: Other fits of the same exceedances, to rank it against.
         periods: Return periods in years.
@@ -126,6 +129,10 @@ def report(
 
         return network_report(fit, path, periods=periods, **options)
     check_target(path)
+    if isinstance(fit, MaximaFit | DurationFit):
+        if alternatives:
+            raise JtrawlError("Only fits over a threshold can be ranked against alternatives. Leave them out.")
+        return yearly_report(fit, path, number_list("periods", periods), **options)
     name, wanted = require_fit(fit).sample.record.name, number_list("periods", periods)
     method, per_year = picked(IntervalOptions, options), options.get("per_year")
     with collected() as raised, Progress("Report"):

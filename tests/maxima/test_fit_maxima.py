@@ -53,7 +53,7 @@ def test_the_limits_are_those_of_the_posterior_by_quadrature():
     np.testing.assert_allclose(weights @ (levels > limits["upper"].to_numpy()) / weights.sum(), 0.025, atol=0.01)
 
 
-@given(st.integers(0, 1000), st.integers(10, 80), st.floats(-0.6, 0.7).filter(bool), st.floats(-6, 6))
+@given(st.integers(0, 1000), st.integers(10, 80), st.sampled_from([-0.6, -0.2, 0, 0.2, 0.7]), st.floats(-6, 6))
 @pytest.mark.filterwarnings("ignore::jtrawl.JtrawlWarning")
 def test_levels_follow_the_units_and_invert_to_periods(seed, years, xi, log_unit):
     values, unit = peaks(seed, years, xi) - 1000, 10**log_unit

@@ -12,6 +12,8 @@ from jtrawl.cli.modelling import Modelling, fit_quietly
 from jtrawl.cli.options import option
 from jtrawl.cli.output import protect_inputs
 from jtrawl.cli.reading import Reading
+from jtrawl.cli.yearly import Floods, fit_if_yearly
+from jtrawl.errors import JtrawlError
 from jtrawl.numerics.progress import Progress
 
 
@@ -50,9 +52,12 @@ def fit(
     *,
     risk: options.Risk,
     modelling: Modelling,
+    floods: Floods,
     reading: Reading,
 ) -> None:
     """Fit one series. Without a threshold, that and the model are chosen for you.
+
+    A file with one value a year gets a GEV.
 
     Example: jtrawl fit rain.csv --column rain_mm --return-periods 10,100
     """
@@ -61,7 +66,11 @@ def fit(
     periods, keywords = options.numbers("--return-periods", return_periods), risk.keywords()
     protect_inputs(save, file, modelling.covariates)
     with Progress():
-        result = fit_quietly(modelling.arguments(reading, file, threshold, quantile), auto, keywords["per_year"])
+        arguments = modelling.arguments(reading, file, threshold, quantile)
+        yearly = fit_if_yearly(arguments, floods, keywords)
+        if yearly and check:
+            raise JtrawlError("A GEV is checked as it is fitted, and warns of what it finds. Leave out --check.")
+        result: Any = yearly or fit_quietly(arguments, auto, keywords["per_year"])
     if save is not None:
         result.save(save)
     if not as_json:

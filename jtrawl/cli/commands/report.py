@@ -13,6 +13,7 @@ from jtrawl.cli.modelling import Modelling, fit_quietly
 from jtrawl.cli.options import option
 from jtrawl.cli.output import protect_inputs
 from jtrawl.cli.reading import Reading
+from jtrawl.cli.yearly import Floods, fit_if_yearly
 from jtrawl.errors import JtrawlError
 from jtrawl.notices import collected
 from jtrawl.numerics.progress import Progress
@@ -62,6 +63,7 @@ def report(
     *,
     risk: options.Risk,
     modelling: Modelling,
+    floods: Floods,
     reading: Reading,
 ) -> None:
     """Write one HTML page with a verdict, return levels, the fit, its checks and figures.
@@ -78,8 +80,11 @@ def report(
         arguments = modelling.arguments(reading, file, threshold, quantile)
         if file != "-" and str(arguments["data"].name).casefold() in ("none", "value"):
             arguments["data"] = arguments["data"].rename(Path(file).name.partition(".")[0])
-        fit = fit_quietly(arguments, auto, keywords["per_year"])
-        compared = compare or ("none" if fit.choices else _COMPARED)
+        yearly = fit_if_yearly(arguments, floods, keywords)
+        fit: Any = yearly or fit_quietly(arguments, auto, keywords["per_year"])
+        compared = compare or ("none" if yearly or fit.choices else _COMPARED)
+        if yearly and compared != "none":
+            raise JtrawlError("A file with one value a year gets a GEV, which has no latent process to --compare.")
         alternatives = [] if compared == "none" else _alternatives(fit, options.names(compared))
         verdict, *notes = jt.report(fit, out, alternatives=alternatives, periods=periods, **keywords).splitlines()
     print(verdict, flush=True)
