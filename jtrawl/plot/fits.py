@@ -6,17 +6,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
+from matplotlib.ticker import MaxNLocator
 
 from jtrawl.arguments import one_of
 from jtrawl.checks import bands
 from jtrawl.covariates.alignment import positions_of
+from jtrawl.durations.result import DurationFit
 from jtrawl.errors import JtrawlError
 from jtrawl.fitting.estimate import MARGINAL
 from jtrawl.fitting.results.result import Fit, require_fit
 from jtrawl.likelihood.pareto import inverse_hazard
+from jtrawl.maxima.result import MaximaFit
 from jtrawl.option_groups import picked
-from jtrawl.plot import style
+from jtrawl.plot import style, yearly
 from jtrawl.risk.annual import annual_extremes
 from jtrawl.risk.gev import gev_levels
 from jtrawl.risk.periods import RiskOptions
@@ -95,12 +97,16 @@ def pp(fit: Fit, ax: Axes | None = None, *, seed: int = 0) -> Axes:
     return ax
 
 
-def return_levels(fit: Fit, ax: Axes | None = None, *, longest: float = 200, **options: Any) -> Axes:
+def return_levels(fit: Any, ax: Axes | None = None, *, longest: float = 200, **options: Any) -> Axes:
     """Return levels with their band, the annual extremes and a GEV fitted to those.
 
     `options` go to `return_level`.
     """
     style.check_axes(ax)
+    if isinstance(fit, MaximaFit):
+        return yearly.maxima_levels(fit, ax, longest, options)
+    if isinstance(fit, DurationFit):
+        return yearly.duration_levels(fit, ax, longest, options)
     risk = picked(RiskOptions, options)
     shortest = 1.1 * max(1, shortest_period(fit, risk))
     periods = 1 + np.geomspace(shortest - 1, max(longest, 10 * shortest) - 1, 12)
@@ -115,14 +121,7 @@ def return_levels(fit: Fit, ax: Axes | None = None, *, longest: float = 200, **o
     if len(extremes):
         style.points(ax, extremes.index, extremes, f"Annual {'maxima' if fit.sample.sign > 0 else 'minima'}")
     title = "Return levels" + (f" in {table['year'].iloc[0]}" if "year" in table and changes_by_year(fit) else "")
-    ax.set(xscale="log", xlabel="Return period (years)", ylabel=_quantity(fit), title=title)
-    ax.xaxis.set(
-        major_locator=LogLocator(subs=(1, 2, 5)),
-        major_formatter=StrMethodFormatter("{x:g}"),
-        minor_formatter=NullFormatter(),
-    )
-    style.legend(ax)
-    return ax
+    return yearly.against_periods(ax, fit.sample.record.label, title)
 
 
 def _model_against_data(ax: Axes, x: Any, table: pd.DataFrame) -> None:

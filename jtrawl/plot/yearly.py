@@ -49,7 +49,7 @@ def _plain_logarithmic(axis: Any) -> None:
     )
 
 
-def _against_periods(ax: Axes, label: str, title: str, **legend: Any) -> Axes:
+def against_periods(ax: Axes, label: str, title: str, **legend: Any) -> Axes:
     ax.set(xscale="log", xlabel="Return period (years)", ylabel=style.literal(label), title=title)
     _plain_logarithmic(ax.xaxis)
     style.legend(ax, **legend)
@@ -75,7 +75,7 @@ def maxima_levels(fit: MaximaFit, ax: Axes | None, longest: float, options: dict
     if (noted := shown & ~gauged).any():
         ax.plot(observed[noted], sign * heights[noted], "^", color=style.ACCENT, markersize=4, label="Historical")
     year = f" in {table['year'].iloc[0]}" if "year" in table and risk.covariates is None else ""
-    return _against_periods(ax, fit.problem.peaks.label, f"Return levels{year}")
+    return against_periods(ax, fit.problem.peaks.label, f"Return levels{year}")
 
 
 def maxima_record(fit: MaximaFit, ax: Axes | None = None) -> Axes:
@@ -108,7 +108,7 @@ def duration_levels(fit: DurationFit, ax: Axes | None, longest: float, options: 
         shown = observed >= _SHORTEST
         ax.plot(periods, levels[place], color=_colour(place), label=str(duration))
         ax.plot(observed[shown], extremes[shown], "o", color=_colour(place), markersize=2.5)
-    return _against_periods(ax, _quantity(fit), "Return levels and annual extremes", ncols=2)
+    return against_periods(ax, _quantity(fit), "Return levels and annual extremes", ncols=2)
 
 
 def durations(
