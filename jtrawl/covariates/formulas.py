@@ -11,20 +11,18 @@ import re
 import warnings
 from typing import Any
 
-import formulaic
-import formulaic.transforms
 import numpy as np
 import pandas as pd
 from jaxtyping import Bool, Float
 
+from jtrawl.covariates.harmonics import LARGEST_ORDER, MOST_PARTS, season_alone, waves
 from jtrawl.errors import DataError, JtrawlError
 
 YEARS = "_jtrawl_years"  # the column of a frame that `season` and `trend` come from
 TREND_ORIGIN = 2000
 FUNCTIONS = ("season", "log", "log10", "exp", "sqrt", "abs", "center", "scale", "poly", "bs", "C", "I")
 MOST_COLUMNS = 30
-_LONGEST_FORMULA, _LARGEST_ORDER, _MOST_TERMS = 300, 12, 30_000
-_MOST_PARTS = 366
+_LONGEST_FORMULA, _MOST_TERMS = 300, 30_000
 _PLAIN_NODES = (ast.Expression, ast.Name, ast.Load, ast.keyword, ast.UnaryOp, ast.BinOp, ast.Compare)
 _OPERATORS = (
     ast.Add,
@@ -42,7 +40,7 @@ _OPERATORS = (
 )
 
 
-def _small_number(node: ast.AST, most: int = _LARGEST_ORDER) -> bool:
+def _small_number(node: ast.AST, most: int = LARGEST_ORDER) -> bool:
     return isinstance(node, ast.Constant) and isinstance(node.value, int | float) and node.value <= most
 
 
@@ -51,7 +49,7 @@ def _is_allowed(node: ast.AST) -> bool:
         # Further arguments set orders and sizes, so they stay small literals.
         settings = [*node.args[1:], *(keyword.value for keyword in node.keywords)]
         name = node.func.id if isinstance(node.func, ast.Name) else None
-        most = _MOST_PARTS if name == "season" else _LARGEST_ORDER
+        most = MOST_PARTS if name == "season" else LARGEST_ORDER
         return name in FUNCTIONS and all(_small_number(setting, most) for setting in settings)
     if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Pow):
         return _small_number(node.right) and not any(isinstance(n, ast.Pow) for n in ast.walk(node.left))
@@ -67,7 +65,7 @@ def names_in(expression: str, formula: str) -> set[str]:
     if not all(map(_is_allowed, ast.walk(tree))):
         raise JtrawlError(
             f"The term {expression!r} in the formula {formula!r} is not allowed. A term may use column names, numbers, "
-            f"arithmetic, comparisons and {', '.join(FUNCTIONS)}, with orders and powers up to {_LARGEST_ORDER}. "
+            f"arithmetic, comparisons and {', '.join(FUNCTIONS)}, with orders and powers up to {LARGEST_ORDER}. "
             "Compute anything else as a column of `covariates`."
         )
     calls = [node.func for node in ast.walk(tree) if isinstance(node, ast.Call)]
@@ -93,6 +91,8 @@ def _check_text(formula: Any) -> None:
 
 @functools.lru_cache(maxsize=256)
 def _parse(formula: str) -> tuple[Any, frozenset[str]]:
+    import formulaic
+
     try:
         parsed: Any = formulaic.Formula(formula.strip().removeprefix("~"))
         if not isinstance(parsed, formulaic.SimpleFormula):
@@ -114,33 +114,12 @@ def _parse(formula: str) -> tuple[Any, frozenset[str]]:
 def variables(formula: str) -> frozenset[str]:
     """The columns that a formula needs. `trend` is among them; YEARS stands for `season`."""
     _check_text(formula)
-    return _parse(formula)[1]
+    return frozenset([YEARS]) if season_alone(formula) else _parse(formula)[1]
 
 
 def factors_of(formula: str) -> set[str]:
     """The expressions that the formula's terms are products of."""
     return {factor.expr for term in _parse(formula)[0] for factor in term.factors}
-
-
-def _season(
-    years: Float[np.ndarray, " n"], harmonics: int = 1, parts: int | None = None
-) -> dict[str, Float[np.ndarray, " n"]]:
-    """With `parts`, the year is cut into so many, and each time counts as the middle of its part."""
-    if np.ndim(harmonics) or harmonics not in range(1, _LARGEST_ORDER + 1):
-        given = "a covariate" if np.ndim(harmonics) else repr(harmonics)
-        raise JtrawlError(f"season(k) takes a whole number of harmonics from 1 to {_LARGEST_ORDER}, not {given}.")
-    rows: Any = slice(None)
-    if parts is None:
-        # Rounding makes the same day of the cycle give the same bits, so that its pairs can be counted together.
-        phase = np.round(years % 1, 9)
-    elif parts in range(2 * int(harmonics) + 1, _MOST_PARTS + 1):
-        phase, rows = (np.arange(parts) + 0.5) / parts, np.floor(years * parts + 1e-7).astype(int) % int(parts)
-    else:
-        raise JtrawlError(
-            f"season(k, parts) takes a whole number of parts from 2k + 1 to {_MOST_PARTS}, not {parts!r}."
-        )
-    angle, orders = 2 * np.pi * phase, range(1, int(harmonics) + 1)
-    return {f"{wave.__name__}{k}": wave(k * angle)[rows] for k in orders for wave in (np.cos, np.sin)}
 
 
 def _check_levels(values: Any, name: str) -> None:
@@ -149,15 +128,19 @@ def _check_levels(values: Any, name: str) -> None:
 
 
 def _categories(values: Any) -> Any:
+    from formulaic.transforms import C
+
     _check_levels(values, "The argument of C()")
-    return formulaic.transforms.C(values)
+    return C(values)
 
 
 def _evaluate(source: Any, formula: str, frame: pd.DataFrame) -> Any:
+    import formulaic
+
     context: dict[str, Any] = {"sqrt": np.sqrt, "abs": np.abs, "C": _categories}
     if YEARS in frame:
         years = frame[YEARS].to_numpy()
-        context["season"] = functools.partial(_season, years)
+        context["season"] = functools.partial(waves, years)
         if "trend" in variables(formula):
             frame = frame.assign(trend=(years - TREND_ORIGIN) / 10)
     try:
@@ -180,6 +163,17 @@ def _evaluate(source: Any, formula: str, frame: pd.DataFrame) -> Any:
     return matrix
 
 
+def _unscaled(
+    formula: str, frame: pd.DataFrame, spec: Any = None
+) -> tuple[Float[np.ndarray, "n width"], list[str], Any]:
+    """The values, their names, and the `spec` that makes the same columns from other rows."""
+    if orders := season_alone(formula):
+        columns = {"intercept": np.ones(len(frame))} | waves(frame[YEARS].to_numpy(), *orders)
+        return np.array(list(columns.values())).T, list(columns), None
+    matrix = _evaluate(_parse(formula)[0] if spec is None else spec, formula, frame)
+    return np.asarray(matrix, dtype=float), list(matrix.model_spec.column_names), matrix.model_spec
+
+
 @dataclasses.dataclass(frozen=True, eq=False)
 class Columns:
     """A formula's columns, the intercept first, with the centre and scale that the data gave them."""
@@ -191,7 +185,7 @@ class Columns:
     spec: Any
 
     def at(self, frame: pd.DataFrame) -> Float[np.ndarray, "n width"]:
-        return (np.asarray(_evaluate(self.spec, self.formula, frame), dtype=float) - self.centre) / self.scale
+        return (_unscaled(self.formula, frame, self.spec)[0] - self.centre) / self.scale
 
     @property
     def to_user_units(self) -> Float[np.ndarray, "width width"]:
@@ -208,11 +202,8 @@ def build_columns(
     for name in variables(formula) - {"trend"}:
         if not pd.api.types.is_numeric_dtype(frame[name]):
             _check_levels(frame[name], f"The text covariate {name!r}")
-    matrix = _evaluate(_parse(formula)[0], formula, frame)
-    labels = tuple(
-        re.sub(r"season\([\d, ]*(?:parts=\d+)?\)\[(\w+)\]", r"\1", name) for name in matrix.model_spec.column_names
-    )
-    labels, values = ("intercept", *labels[1:]), np.asarray(matrix, dtype=float)
+    values, names, spec = _unscaled(formula, frame)
+    labels = ("intercept", *(re.sub(r"season\([\d, ]*(?:parts=\d+)?\)\[(\w+)\]", r"\1", name) for name in names[1:]))
     if len(labels) > MOST_COLUMNS:
         raise JtrawlError(
             f"The formula {formula!r} has {len(labels)} columns; the limit is {MOST_COLUMNS}. Use fewer terms."
@@ -232,5 +223,5 @@ def build_columns(
         k = 1 + int(np.argmax(unexplained[1:] < 1e-5))
         cause = "constant" if constant[k] else f"collinear with {', '.join(labels[:k])}"
         raise DataError(f"In the formula {formula!r}, {labels[k]} is {cause} over the observed times. Remove it.")
-    columns = Columns(formula, labels, centre if centred else 0 * centre, scale, matrix.model_spec)
+    columns = Columns(formula, labels, centre if centred else 0 * centre, scale, spec)
     return columns, (values - columns.centre) / scale

@@ -4,9 +4,10 @@ import functools
 import itertools
 import re
 
-from formulaic.parser.algos.tokenize import tokenize
+import numpy as np
 
 from jtrawl.covariates.formulas import factors_of, names_in, variables
+from jtrawl.covariates.harmonics import season_alone, waves
 from jtrawl.errors import JtrawlError
 
 _FACTORS = ("name", "python")
@@ -18,7 +19,11 @@ def check_meaning(formula: str, categories: frozenset[str]) -> None:
 
     `categories` names the covariates that are text. A saved fit is not checked again, so that it always opens.
     """
-    variables(formula)
+    if variables(formula) and (orders := season_alone(formula)):
+        waves(np.zeros(0), *orders)  # it checks them
+        return
+    from formulaic.parser.algos.tokenize import tokenize
+
     tokens = [(token.token, token.kind.value) for token in tokenize(formula) if token.kind is not None]
     if problem := _constant_term(tokens, formula) or _arithmetic(tokens, categories) or _lost_term(tokens, formula):
         raise JtrawlError(f"In the formula {formula!r}, {problem}")

@@ -2,23 +2,24 @@
 
 import functools
 import math
+from statistics import NormalDist
 
 import numpy as np
 from jaxtyping import Float
-from scipy import special
 
 
 @functools.lru_cache(maxsize=32)
 def normal_scores(count: int, dimension: int, seed: int) -> Float[np.ndarray, "count dimension"]:
     """Standard normal points that fill the space evenly, so that limits hardly depend on their number or the seed.
 
-    They are a shifted Kronecker sequence, by hand because scipy.stats is slow to import. Each coordinate takes the
+    They are a shifted Kronecker sequence, by hand because SciPy is slow to import. Each coordinate takes the
     exact normal quantiles, and the first does so in ascending order.
     """
     primes = [n for n in range(2, 8 * dimension + 8) if all(n % k for k in range(2, math.isqrt(n) + 1))]
     steps = np.append([0, (math.sqrt(5) - 1) / 2], np.sqrt([p for p in primes if p != 5]))[:dimension]
     points = (np.arange(count)[:, None] * steps + np.random.default_rng(seed).random(dimension)) % 1
-    scores = special.ndtri((points.argsort(axis=0, kind="stable").argsort(axis=0) + 0.5) / count)
+    quantiles = np.array(list(map(NormalDist().inv_cdf, (np.arange(count) + 0.5) / count)))
+    scores = quantiles[points.argsort(axis=0, kind="stable").argsort(axis=0)]
     scores.flags.writeable = False
     return scores  # type: ignore[no-any-return]
 

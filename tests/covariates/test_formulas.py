@@ -20,6 +20,13 @@ def test_a_season_in_parts_follows_the_smooth_one_in_steps():
     assert np.abs(stepped - smooth).max() <= 2 * np.pi / 52  # half a part, at the second harmonic's slope
 
 
+@pytest.mark.parametrize("season", ["season(1)", "season(2, 52)"])
+def test_a_season_alone_has_the_columns_that_formulaic_gives_it(season):
+    (labels, values), (same_labels, expected) = columns_of(season), columns_of(f"1 + {season}")
+    assert labels == same_labels
+    np.testing.assert_allclose(values, expected, atol=1e-14)
+
+
 @pytest.mark.parametrize("formula", ["season(2, 4)", "season(1, 52.5)", "season(1, 367)"])
 def test_parts_that_cannot_carry_the_harmonics(formula):
     with pytest.raises(JtrawlError, match=r"parts|not allowed"):
