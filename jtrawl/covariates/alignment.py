@@ -1,19 +1,21 @@
 """Putting covariates and a varying threshold on the times of a series."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
+from jtrawl.covariates.yearly import years_of_rows
 from jtrawl.errors import DataError
 from jtrawl.series.ensembles import member_name, split_by_member
 from jtrawl.series.foreign import from_foreign
 from jtrawl.series.record import Record
 from jtrawl.series.roles import with_time_index
 from jtrawl.series.values import is_instance
+from jtrawl.series.years import names_at
 
 JITTER = 1e-3  # of a step
 
@@ -100,12 +102,33 @@ def rows_at(record: Record, stored: pd.DataFrame, positions: Float[np.ndarray, "
     return stored.reindex(np.where(np.abs(own[nearest] - positions) <= JITTER, nearest, -1)).reset_index(drop=True)
 
 
+def _each_once(rows: pd.DataFrame, what: str, name: Callable[[int], Any]) -> pd.DataFrame:
+    if not rows.index.is_unique:
+        rows = rows[~rows.assign(_jtrawl_place=rows.index).duplicated().to_numpy()]
+        if not rows.index.is_unique:
+            when = name(rows.index[rows.index.duplicated()][0])
+            raise DataError(f"{what} has conflicting rows for {when}. Keep one of them.")
+    return rows
+
+
+def _align_years(frame: pd.DataFrame, record: Record, what: str) -> pd.DataFrame:
+    years = names_at(record, positions_of(record))
+    if not frame.index.isin(years).any():
+        raise DataError(
+            f"{what} is misaligned: its years ({frame.index.min()} to {frame.index.max()}) are not those wanted "
+            f"({years.min()} to {years.max()}). Give it a row for each of those."
+        )
+    return _each_once(frame, what, str).reindex(years).reset_index(drop=True)
+
+
 def _align_series(frame: pd.DataFrame, record: Record, what: str) -> pd.DataFrame:
     if frame.index.nlevels > 1:
         raise DataError(
             f"{what} has the index levels {list(frame.index.names)}. Index it by time alone or, for an ensemble, by "
             "time and the level that replicates= names."
         )
+    if (years := years_of_rows(frame, record)) is not None:
+        return _align_years(frame.set_axis(years), record, what)
     given, wanted = _positions_of_rows(frame, record, what), positions_of(record)
     nearest = np.minimum(wanted.searchsorted(given - JITTER), len(wanted) - 1)
     matched = np.abs(wanted[nearest] - given) <= JITTER
@@ -119,12 +142,7 @@ def _align_series(frame: pd.DataFrame, record: Record, what: str) -> pd.DataFram
         )
     if record.times is None and matched.sum() > 2 and np.diff(np.unique(nearest[matched])).min() > 1:
         raise DataError(f"{what} is misaligned: its step is longer than that of the series. Resample it to that step.")
-    rows = frame[matched].set_axis(nearest[matched])
-    if not rows.index.is_unique:
-        rows = rows[~rows.assign(_jtrawl_place=rows.index).duplicated().to_numpy()]
-        if not rows.index.is_unique:
-            when = record.labels()[rows.index[rows.index.duplicated()][0]]
-            raise DataError(f"{what} has conflicting rows for {when}. Keep one of them.")
+    rows = _each_once(frame[matched].set_axis(nearest[matched]), what, lambda place: record.labels()[place])
     return rows.reindex(np.arange(len(wanted)))
 
 

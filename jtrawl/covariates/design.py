@@ -10,10 +10,10 @@ import pandas as pd
 from jaxtyping import Bool, Float
 
 from jtrawl.covariates.alignment import align, as_frame, dated, positions_of
-from jtrawl.covariates.formulas import YEARS, Columns, build_columns, variables
+from jtrawl.covariates.formulas import YEARS, Columns, build_columns, factors_of, variables
 from jtrawl.covariates.meaning import check_meaning
-from jtrawl.covariates.targets import MARGIN_FORMULAS, coefficient_label
-from jtrawl.errors import DataError
+from jtrawl.covariates.targets import MARGIN_FORMULAS, coefficient_label, threshold_target
+from jtrawl.errors import DataError, JtrawlError
 from jtrawl.series.record import Record
 
 
@@ -31,6 +31,11 @@ class Design:
     @functools.cached_property
     def matrix(self) -> Float[np.ndarray, "n margin_size"]:
         return margin_matrix(self.values, len(self.complete))
+
+    @property
+    def moved_by(self) -> str | None:
+        """The target whose formula the threshold follows."""
+        return threshold_target(self.columns)
 
     def values_at(self, frame: pd.DataFrame) -> dict[str, Float[np.ndarray, "m width"]]:
         return {name: columns.at(frame) for name, columns in self.columns.items()}
@@ -87,6 +92,19 @@ def plain_column(column: pd.Series) -> pd.Series:
     return column.astype("str").where(column.notna())
 
 
+def with_scale(formulas: Mapping[str, str]) -> dict[str, str]:
+    """A factor scales the excesses too, so its terms are among those of σ, where they keep its coefficients."""
+    if not variables(factor := formulas.get("factor", "1")):
+        return dict(formulas)
+    own = formulas.get("sigma", "1")
+    if shared := (factors_of(factor) & factors_of(own)) - {"1"}:
+        raise JtrawlError(
+            f"{min(shared)} is in the formulas of both factor and sigma, and the factor already scales sigma by it. "
+            "Leave it out of sigma or, for a sigma that changes in its own way, use 'threshold' in place of 'factor'."
+        )
+    return {**formulas, "sigma": f"{factor} + {own.strip().removeprefix('~')}" if variables(own) else factor}
+
+
 def build_design(
     record: Record,
     formulas: Mapping[str, str],
@@ -100,7 +118,7 @@ def build_design(
     frame = with_years(covariates, record, positions_of(record))
     frame = frame if complete.all() else frame[complete]
     columns, values = {}, {}
-    for name, formula in formulas.items():
+    for name, formula in with_scale(formulas).items():
         if variables(formula):
             # A held intercept must be one free coordinate, which it is only without centring.
             centred = coefficient_label(name, "intercept") not in fixed
@@ -109,18 +127,3 @@ def build_design(
                 scaled, values[name] = values[name], np.tile(values[name].mean(axis=0), (len(complete), 1))
                 values[name][complete] = scaled
     return Design(covariates, complete, columns, values)
-
-
-def quantile_coefficients(
-    rows: Float[np.ndarray, "n width"], values: Float[np.ndarray, " n"], quantile: float
-) -> Float[np.ndarray, " width"]:
-    """Linear quantile regression, from the dual of its linear programme."""
-    from scipy.optimize import linprog
-
-    spread = float(np.ptp(values))
-    result = linprog(
-        -values / spread, A_eq=rows.T, b_eq=(1 - quantile) * rows.sum(axis=0), bounds=(0, 1), method="highs-ipm"
-    )
-    if not result.success:
-        raise DataError(f"The threshold's quantile regression failed ({result.message}). Simplify its formula.")
-    return -result.eqlin.marginals * spread

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 
+from jtrawl.covariates.targets import coefficient_label
 from jtrawl.errors import DataError, JtrawlError
 from jtrawl.fitting.problem import Box, SolverInput, Tries
 from jtrawl.fitting.sample.exceedances import Exceedances
@@ -60,7 +61,13 @@ class Pairing:
 
 def parameter_map_for(sample: Exceedances, settings: Settings) -> ParameterMap:
     family = choose_family(settings.model, settings.latent, sample.widths)
-    return stationary_map(family) if sample.design is None else ParameterMap(family, sample.design.columns)
+    if sample.design is None:
+        return stationary_map(family)
+    columns, tied = sample.design.columns, {}
+    if factor := columns.get("factor"):
+        slopes = zip(factor.labels[1:], (sample.threshold.coefficients / factor.scale)[1:].tolist(), strict=True)
+        tied = {coefficient_label("sigma", column): slope for column, slope in slopes}
+    return ParameterMap(family, columns, tied)
 
 
 def grid_for(sample: Exceedances, settings: Settings, listed: PairList | None = None) -> PairGrid:
@@ -156,6 +163,9 @@ def pair_up(sample: Exceedances, settings: Settings, grid: PairGrid | None = Non
     family, held = parameter_map.family, parameter_map.hold(settings.fixed)
     normal = parameter_map.normal_priors(settings.prior) if settings.prior else None
     sample, settings = settled(sample, settings)
+    if parameter_map.tied:  # rounding may have changed the factor
+        parameter_map = parameter_map_for(sample, settings)
+        held = parameter_map.hold(settings.fixed)
     grid = grid or grid_for(sample, settings)
     pairs = _count(sample, settings, family, grid)
     check_room(family, held, grid.distinct_lags, sample.record.n_times, settings.bandwidth)

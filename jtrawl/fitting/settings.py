@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from jtrawl.arguments import finite_number, number_list, one_of, whole_number
-from jtrawl.covariates.targets import MARGIN_FORMULAS
+from jtrawl.covariates.targets import MARGIN_FORMULAS, THRESHOLD_FORMULAS
 from jtrawl.errors import JtrawlError
 from jtrawl.latent.base import LatentProcess
 from jtrawl.likelihood.family import choose_family
@@ -63,8 +63,8 @@ class Settings:
     )
     formulas: Any = option(
         None,
-        'Formulas for "xi", "sigma" and "kappa" (the last two on the log scale), and for a "threshold" that follows '
-        '`quantile`. For example `{"kappa": "season(1) + trend"}`.',
+        'Formulas for "xi", "sigma" and "kappa" (the last two on the log scale), as in `{"kappa": "season(1)"}`. '
+        'With one for "threshold" the whole tail shifts, and with one for "factor" it scales; both follow `quantile`.',
     )
     fixed: Any = option(None, 'Parameters to hold, such as `{"xi": 0}`.')
     prior: Any = option(
@@ -110,9 +110,11 @@ class Settings:
         if self.estimator == "autocovariance" and (self.prior or self.resolution or self.cap is not None):
             raise JtrawlError("estimator='autocovariance' takes no prior, resolution or cap. Use 'pairwise'.")
         for name in self.formulas:
-            one_of("target of a formula", name, (*MARGIN_FORMULAS, "threshold"))
-        if self.model == "original" and self.formulas.keys() & MARGIN_FORMULAS:
-            raise JtrawlError("Formulas for xi, sigma and kappa need model='transformed' or 'general'.")
+            one_of("target of a formula", name, (*MARGIN_FORMULAS, *THRESHOLD_FORMULAS))
+        if self.formulas.keys() >= set(THRESHOLD_FORMULAS):
+            raise JtrawlError("A tail either shifts ('threshold') or scales ('factor'). Put all terms in one of them.")
+        if self.model == "original" and self.formulas.keys() & {*MARGIN_FORMULAS, "factor"}:
+            raise JtrawlError("Formulas for xi, sigma, kappa and factor need model='transformed' or 'general'.")
         if self.optimizer is not None:
             if not all(callable(getattr(self.optimizer, name, None)) for name in ("init", "update")):
                 raise JtrawlError(

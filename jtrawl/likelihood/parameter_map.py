@@ -31,6 +31,7 @@ class ParameterMap:
 
     family: Family
     columns: Mapping[str, Columns]
+    tied: Mapping[str, float] = dataclasses.field(default_factory=dict)  # held at the coefficients of a factor
 
     @functools.cached_property
     def constraints(self) -> dict[str, Constraint]:
@@ -98,8 +99,10 @@ class ParameterMap:
     def hold(self, fixed: Mapping[str, Any]) -> Held:
         held: dict[int, float] = {}
         values: dict[str, float] = {}
-        unused = dict(fixed)
-        for block in self.family.blocks if fixed else ():
+        if both := self.tied.keys() & fixed.keys():
+            raise JtrawlError(f"fixed: {min(both)} follows the factor, so it cannot be held. Leave it out.")
+        unused = {**fixed, **self.tied}
+        for block in self.family.blocks if unused else ():
             labels = self._labels(block)
             given = {label: unused.pop(label) for label in labels if label in unused}
             if block.shape and block.name in unused:
@@ -135,7 +138,7 @@ class ParameterMap:
             if self._has_formula(block):
                 slopes = list(enumerate(zip(self._labels(block), self.columns[block.name].scale, strict=True)))[1:]
                 places |= {label: (block.where.start + i, Real(), scale) for i, (label, scale) in slopes}
-        return places
+        return {label: place for label, place in places.items() if label not in self.tied}
 
     def normal_priors(self, priors: Mapping[str, tuple[float, float]]) -> Float[np.ndarray, "2 size"]:
         """The mean and precision of each free coordinate, from a centre and a spread in a parameter's own units.

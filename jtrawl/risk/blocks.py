@@ -9,7 +9,7 @@ from jaxtyping import Float
 from jtrawl.errors import JtrawlError
 from jtrawl.fitting.results.result import Fit, require_fit
 from jtrawl.notices import warn
-from jtrawl.scenarios.scenario import complete_scenario, is_steady, positions_of_years
+from jtrawl.scenarios.scenario import complete_scenario, formula_threshold, is_steady, positions_of_years
 from jtrawl.scenarios.year import PerYear, in_season, steps_per_year, warn_if_partly_observed
 
 
@@ -19,6 +19,7 @@ class Block(NamedTuple):
     n: Float[Any, ""]
     rows: Float[Any, "*n margin_size"] | None
     offsets: Any  # of each step's threshold from that one; None if the steps are all alike
+    drivers: Float[Any, "steps slopes"] | None = None  # the columns whose estimated slopes move the threshold
 
 
 def _changing_steps(
@@ -68,7 +69,9 @@ def block_for(
         )
     other_years = "Choose years that the data cover (year=, start= or --year), or in Python give"
     rows, level = complete_scenario(fit, positions, covariates, threshold, other_years)
+    level, drivers = formula_threshold(fit, positions, covariates) if fit.sample.moved_by else (level, None)
     base = sign * float(np.max(sign * level))
     if np.ptp(level) == 0 and (rows is None or not np.ptp(rows, axis=0).any()):
-        return Block(np.array(years * steps), None if rows is None else rows[0], None), base
-    return Block(np.array(float(len(level))), rows, sign * (level - base)), base
+        drivers = None if drivers is None else drivers.mean(axis=0, keepdims=True)
+        return Block(np.array(years * steps), None if rows is None else rows[0], None, drivers), base
+    return Block(np.array(float(len(level))), rows, sign * (level - base), drivers), base

@@ -13,6 +13,7 @@ from jtrawl.risk.annual import Agreement, contradictions
 from jtrawl.risk.blocks import Block, block_for
 from jtrawl.risk.curves import ByRow, Given, Limits, RateCurves, Vector, curves_of, first_year_of_life
 from jtrawl.risk.model_curve import model_curve
+from jtrawl.risk.moving_threshold import Drawn, moving_threshold
 from jtrawl.risk.periods import RiskOptions
 from jtrawl.scenarios.scenario import default_year, is_steady, last_whole_year
 from jtrawl.series.screening.bounds import describe_impossible
@@ -31,17 +32,20 @@ class FitCurves(RateCurves):
     ) -> None:
         self.fit, self.sign, self.floor = fit, fit.sample.sign, fit.sample.sign * base
         self.method, self.model = options.name_for(fit), model_curve(fit, block, years)
-        self._risk, self._options = risk, options
+        self._risk, self._options, self._moving = risk, options, moving_threshold(fit, block, self.floor)
 
     @functools.cached_property
-    def _free(self) -> np.ndarray:
-        return np.vstack([self.fit.estimate.free, draws_of(self.fit, self._options)])
+    def _drawn(self) -> Drawn:
+        free = np.vstack([self.fit.estimate.free, draws_of(self.fit, self._options)])
+        if self._moving is None:
+            return Drawn(free, np.array([[self.floor]]))
+        return self._moving.drawn(free, self.floor, self._options.seed)
 
     def heights(self, log_rates: Given) -> ByRow:
-        return self.floor + self.model.excesses(log_rates, self._free)
+        return self._drawn.floors + self.model.excesses(log_rates, self._drawn.free)
 
     def log_rates(self, heights: Given) -> ByRow:
-        return self.model.log_rates(heights - self.floor, self._free)
+        return self.model.log_rates(heights - self._drawn.floors, self._drawn.free)
 
     def central(self, by_row: ByRow) -> Vector:
         if isinstance(self.fit, Posterior):  # of an odd number, so that it is a draw and survives a transform
@@ -57,7 +61,11 @@ class FitCurves(RateCurves):
         """By the methods that need no draws, on the log of the excess."""
         found = intervals(self.fit, functools.partial(self._log_excesses, log_rates), self._options)
         with np.errstate(over="ignore"):
-            return self.floor + np.exp([found.lower, found.upper])  # type: ignore[no-any-return]
+            limits = self.floor + np.exp([found.lower, found.upper])
+        if self._moving is None:
+            return limits  # type: ignore[no-any-return]
+        excesses, gradients = self.model.with_slopes(log_rates, self.fit.estimate.free)
+        return self._moving.widened(limits, self.floor + excesses, gradients, self._options.level)
 
     def _where_known(self, limits: Limits, log_rates: Vector) -> Limits:
         """NaN for what moves along a direction in which the fit ran away."""

@@ -24,6 +24,7 @@ class ModelCurve:
         self, fit: Fit, block: Block, years: float = 1, free: Float[np.ndarray, " size"] | None = None
     ) -> None:
         """It is exact at `free`, by default the estimate, and to first order in the dependence elsewhere."""
+        block = block._replace(drivers=None)  # compiled code has no use for them
         self._family, self._free = fit.family, fit.estimate.free if free is None else free
         self._steps = fewer(self._family, steps_of(block), self._free)
         arguments = self._family, self._free, block, self._steps

@@ -11,6 +11,7 @@ from jtrawl.arguments import finite_number, whole_number
 from jtrawl.covariates.alignment import align, aligned_threshold, as_frame, dated, positions_of, rows_at
 from jtrawl.errors import DataError, JtrawlError
 from jtrawl.fitting.results.result import Fit
+from jtrawl.fitting.sample.threshold import line_at
 from jtrawl.notices import warn
 from jtrawl.scenarios.year import in_season
 from jtrawl.series.screening.events import typical_times, values_per_step
@@ -84,7 +85,7 @@ def scenario_at(fit: Fit, positions: Positions, covariates: Any = None, threshol
             if rows is not None:
                 rows[complete] = margin_matrix(values, int(complete.sum()))
             if sample.threshold.coefficients is not None:
-                level[complete] = values["threshold"] @ sample.threshold.coefficients
+                level[complete] = line_at(values, sample.threshold.coefficients)
     if threshold is not None:
         constant = np.ndim(threshold) == 0
         level[:] = (
@@ -112,7 +113,7 @@ def complete_scenario(
         design, first = fit.sample.design, fit.sample.record.at(positions).labels()[unknown.argmax()]
         if design is not None and (no_rows.any() or fit.sample.threshold.coefficients is not None):
             example = {name: "..." for name in design.covariates}
-            remedy = f"covariates= as a DataFrame by date, or as constants {example}"
+            remedy = f"covariates= as a DataFrame by date or by year, or as constants {example}"
         else:
             remedy = "threshold= as a Series by date, or as a number"
         raise DataError(
@@ -120,6 +121,18 @@ def complete_scenario(
             f"{other_remedy} {remedy}."
         )
     return scenario
+
+
+def formula_threshold(
+    fit: Fit, positions: Positions, covariates: Any
+) -> tuple[Float[np.ndarray, " m"], Float[np.ndarray, "m slopes"]]:
+    """In a complete scenario: the line that it follows, without the steps of rounding, and its slopes' columns."""
+    from jtrawl.covariates.design import with_years
+
+    sample = fit.sample
+    assert sample.design is not None and sample.moved_by is not None and sample.threshold.coefficients is not None
+    values = sample.design.values_at(with_years(_covariates_at(fit, positions, covariates), sample.record, positions))
+    return line_at(values, sample.threshold.coefficients), values[sample.moved_by][:, 1:]
 
 
 def is_steady(fit: Fit) -> bool:

@@ -46,7 +46,18 @@ def confint(fit: Fit, level: float = 0.95, **options: Any) -> pd.DataFrame:
         ]
     table = pd.DataFrame(limits, pd.Index(parameter_map.labels, name="parameter"), ["lower", "upper"])
     table.insert(0, "estimate", pd.Series(fit.params))
+    if fit.threshold_error is not None:
+        table = _with_threshold(fit, table, fit.threshold_error.reach(level))
     table.attrs |= {"method": settings.name_for(fit), "level": level}
+    return table
+
+
+def _with_threshold(fit: Fit, table: pd.DataFrame, reach: float) -> pd.DataFrame:
+    """The coefficients of a shift or a factor have the same limits by every method, `reach` errors away."""
+    values = fit.threshold_params | {name: fit.params[name] for name in fit.parameter_map.tied}
+    errors = fit.threshold_stderr | fit.stderr
+    for name, value in values.items():
+        table.loc[name] = value + reach * errors[name] * np.array([0, -1, 1])
     return table
 
 

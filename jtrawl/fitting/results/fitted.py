@@ -9,11 +9,13 @@ from typing import TYPE_CHECKING, Any
 import jax
 import numpy as np
 
+from jtrawl.covariates.targets import factor_label
 from jtrawl.fitting.estimate import MARGINAL, Estimate
 from jtrawl.fitting.pairing import parameter_map_for
 from jtrawl.fitting.results.choices import Choices
 from jtrawl.fitting.sample.exceedances import Exceedances
 from jtrawl.fitting.settings import Settings
+from jtrawl.fitting.threshold_error import ThresholdError, reported, threshold_error
 from jtrawl.likelihood.family import Family
 from jtrawl.likelihood.parameter_map import ParameterMap
 from jtrawl.models.base import Model
@@ -49,11 +51,12 @@ class Fitted:
     @property
     def stderr(self) -> dict[str, float]:
         """Sandwich standard errors: zero for a fixed parameter, NaN where the status says that none exists."""
-        return dict(zip(self.parameter_map.labels, self.estimate.stderr.tolist(), strict=False))
+        errors = dict(zip(self.parameter_map.labels, self.estimate.stderr.tolist(), strict=False))
+        return errors | {name: self.threshold_stderr[factor_label(name)] for name in self.parameter_map.tied}
 
     @property
     def cov(self) -> pd.DataFrame:
-        """The Godambe covariance of `params`."""
+        """The Godambe covariance of `params`, at the fitted threshold."""
         import pandas as pd
 
         labels = self.parameter_map.labels
@@ -94,6 +97,20 @@ class Fitted:
         """A number, or a Series if it varies."""
         threshold = self.sample.threshold
         return self._series(threshold.level) if threshold.varies else threshold.level
+
+    @functools.cached_property
+    def threshold_error(self) -> ThresholdError | None:
+        return threshold_error(self.sample, self.family, self.estimate)
+
+    @property
+    def threshold_params(self) -> dict[str, float]:
+        """The coefficients of a shift or a factor, such as `threshold.trend` or `log_factor.trend`; else empty."""
+        return reported(self.sample, self.threshold_error).values
+
+    @property
+    def threshold_stderr(self) -> dict[str, float]:
+        """The standard errors of `threshold_params`."""
+        return reported(self.sample, self.threshold_error).errors
 
     @property
     def excesses(self) -> pd.Series:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from jtrawl.covariates.targets import target_label
 from jtrawl.fitting.results.fitted import Fitted
 from jtrawl.series.screening.screen import describe_layout
 from jtrawl.series.time.calendars import MONTHS
@@ -37,6 +38,7 @@ def jsonable(value: Any) -> Any:
 def as_dict(fit: Fitted) -> dict[str, Any]:
     settings, threshold = fit.settings, fit.sample.threshold
     results = ("status", "warnings", "params", "stderr", "marginal", "marginal_stderr", "loglik", "clic")
+    results += ("threshold_params", "threshold_stderr") * (fit.sample.moved_by is not None)
     counts = ("n_exceedances", "n_observed", "n_dropped", "n_pairs", "max_lag", "bandwidth")
     return jsonable(
         {name: getattr(fit, name) for name in results}
@@ -79,27 +81,31 @@ def _description(fit: Fitted) -> list[str]:
     if recording:
         lines.append(f"Values {'; '.join(recording)}")
     for target, formula in fit.settings.formulas.items():
-        lines.append(f"{'log ' if target in ('sigma', 'kappa') else ''}{target} ~ {formula}")
+        lines.append(f"{target_label(target).replace('_', ' ')} ~ {formula}")
     return lines
 
 
 def _rows(fit: Fitted) -> list[tuple[str, str, str, str]]:
-    fixed = fit.parameter_map.hold(fit.settings.fixed).values
+    fixed = fit.parameter_map.hold(fit.settings.fixed).values.keys() - fit.parameter_map.tied
     meanings = _MEANINGS | {"rho": "decay of dependence per step" if fit.family.is_trawl else "latent correlation"}
     if fit.family.frees_alpha:
         meanings["alpha"] = "latent shape: smaller is more clustered"
     for name, (centre, spread) in fit.settings.prior.items():
         meanings[name] = "; ".join(filter(None, [meanings.get(name), f"prior {centre:g} ± {spread:g}"]))
     derived = "derived" if fit.family.stationary else "at the average covariates"
-    values, errors = fit.marginal | fit.params, fit.marginal_stderr | fit.stderr
+    meanings |= dict.fromkeys(fit.parameter_map.tied, "follows the factor")
+    moves = "shifts" if fit.sample.moved_by == "threshold" else "scales"
+    meanings |= dict.fromkeys(list(fit.threshold_params)[1:], f"the whole tail {moves}")
+    estimated = fit.threshold_params | fit.params
+    values, errors = fit.marginal | estimated, fit.marginal_stderr | fit.threshold_stderr | fit.stderr
     return [
         (
             name,
             f"{values[name]:#.4g}".rstrip("."),
             "fixed" if name in fixed else "none" if math.isnan(errors[name]) else f"{errors[name]:#.3g}".rstrip("."),
-            meanings.get(name, "") if name in fit.params else derived,
+            meanings.get(name, "") if name in estimated else derived,
         )
-        for name in fit.params | fit.marginal
+        for name in estimated | fit.marginal
     ]
 
 

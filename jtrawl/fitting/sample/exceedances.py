@@ -12,6 +12,7 @@ from jaxtyping import Bool, Float, Int
 from jtrawl.arguments import finite_number, probability
 from jtrawl.errors import DataError, JtrawlError, TooFewExceedances
 from jtrawl.fitting.sample.resolution import in_cells
+from jtrawl.fitting.sample.threshold import Threshold, regressed
 from jtrawl.fitting.settings import Settings
 from jtrawl.series.record import Record
 from jtrawl.series.screening.screen import screened
@@ -21,20 +22,6 @@ if TYPE_CHECKING:
     from jtrawl.covariates.design import Design
 
 FEWEST_EXCEEDANCES = 10  # the least that leaves two or three for each of a model's four or five parameters
-
-
-@dataclasses.dataclass(frozen=True, eq=False)
-class Threshold:
-    level: Any  # a float, or an array with one for each time, in the data's units
-    quantile: float | None = None
-    coefficients: Float[np.ndarray, " width"] | None = None  # of the threshold's formula, if it has one
-
-    @property
-    def varies(self) -> bool:
-        return not isinstance(self.level, float)
-
-    def __str__(self) -> str:
-        return "a varying threshold" if self.varies else f"{self.level:.6g}"
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -70,6 +57,11 @@ class Exceedances:
         dense = np.where(self.observed, 0.0, np.nan)
         dense[self.where] = self.sizes
         return dense
+
+    @property
+    def moved_by(self) -> str | None:
+        """The target whose formula the threshold follows: the tail shifts or scales with it."""
+        return None if self.design is None or self.threshold.coefficients is None else self.design.moved_by
 
     @property
     def widths(self) -> tuple[int, ...]:
@@ -172,17 +164,12 @@ def choose_threshold(
 ) -> Threshold:
     if (threshold is None) == (quantile is None):
         raise JtrawlError("Give exactly one of threshold (in the data's units) and quantile (such as 0.95).")
-    if design is not None and "threshold" in design.columns:
-        from jtrawl.covariates.design import quantile_coefficients
-
+    if design is not None and design.moved_by:
         if quantile is None:
-            raise JtrawlError("A formula for the threshold estimates a quantile: give quantile, not threshold.")
-        quantile, rows, used = probability("quantile", quantile), design.values["threshold"], observed & design.complete
-        coefficients = quantile_coefficients(rows[used], record.values[used], quantile)
-        level = np.where(design.complete, rows @ coefficients, np.nan)
-        # A fitted quantile passes through some values exactly, and rounding must not make them exceedances.
-        touches = np.abs(record.values - level) <= 1e-9 * np.nanmax(np.abs(level))
-        return Threshold(np.where(touches, record.values, level), quantile, coefficients)
+            raise JtrawlError(
+                f"A formula for the {design.moved_by} estimates a quantile: give quantile, not threshold."
+            )
+        return regressed(record, design, observed, probability("quantile", quantile))
     if quantile is not None:
         quantile = probability("quantile", quantile)
         return Threshold(float(np.quantile(record.values[observed], quantile, overwrite_input=True)), quantile)

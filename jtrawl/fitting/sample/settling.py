@@ -7,6 +7,7 @@ from jaxtyping import Float
 
 from jtrawl.fitting.sample.exceedances import Exceedances, exceedances
 from jtrawl.fitting.sample.resolution import Lattice, find_lattice, lattice_with_step
+from jtrawl.fitting.sample.threshold import Threshold, regressed, through_steps
 from jtrawl.fitting.settings import Settings, is_auto
 from jtrawl.likelihood.lags import ladder_for
 from jtrawl.series.ensembles import check_lag, longest_lag
@@ -32,12 +33,19 @@ def lattice_of(sample: Exceedances, resolution: float | str | None) -> Lattice |
     return find_lattice(values) if isinstance(resolution, str) else lattice_with_step(values, resolution)
 
 
+def _between_values(sample: Exceedances, lattice: Lattice) -> Threshold:
+    threshold, design = sample.threshold, sample.design
+    if design is None or not sample.moved_by or threshold.quantile is None:
+        level = lattice.midpoint_beyond(threshold.level, sample.sign)
+        return dataclasses.replace(threshold, level=level if threshold.varies else float(f"{level:.15g}"))
+    threshold = regressed(sample.record, design, sample.observed, threshold.quantile, lattice.step)
+    level = lattice.midpoint_beyond(threshold.level, sample.sign)
+    return through_steps(dataclasses.replace(threshold, level=level), design)
+
+
 def on_lattice(sample: Exceedances, lattice: Lattice | None, cap: float | None) -> Exceedances:
     if lattice is not None:
-        level = lattice.midpoint_beyond(sample.threshold.level, sample.sign)
-        threshold = dataclasses.replace(
-            sample.threshold, level=level if sample.threshold.varies else float(f"{level:.15g}")
-        )
+        threshold = _between_values(sample, lattice)
         sample = exceedances(sample.record, sample.sign, threshold, sample.design, sample.observed)
     return sample.recorded(lattice and lattice.step, cap)  # type: ignore[arg-type]
 
