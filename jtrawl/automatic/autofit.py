@@ -131,14 +131,13 @@ def _chosen_fit(
 
 
 def _with_wider_errors(pairing: Pairing, fit: Fit, chooser: Chooser, trials: list[Trial], place: int) -> Fit:
-    """The same estimates, with errors that allow for the threshold and the prior having been chosen."""
+    """The same estimates, with errors that allow for the threshold having been chosen."""
     estimate, allowance = fit.estimate, np.zeros_like(fit.estimate.free_cov)
     if trials and trials[place].is_usable:
         intercepts = [block.where.start for block in fit.family.margin_blocks[:2]]
         allowance[np.ix_(intercepts, intercepts)] = evidence.doubt_about_threshold(trials, place)
     if "prior" not in chooser.given and "xi" in fit.settings.prior:
         shift = evidence.shift_by_prior(fit)
-        allowance += np.outer(shift, shift)  # in case the series is not of the usual kind
         if abs(shift[0]) >= _NOTABLE_SHIFT:
             chooser.reasons["prior"] += f". Without it xi would be about {estimate.free[0] - shift[0]:.2f}"
     if not (estimate.has_errors and allowance.any()):

@@ -26,6 +26,11 @@ class Marginal(NamedTuple):
     probability: float
 
 
+class Scores(NamedTuple):
+    totals: Float[np.ndarray, "size length"]  # by stride of time
+    window: int  # of the sandwich, in strides
+
+
 class Equations(NamedTuple):
     """An estimator that solves Σψ = 0, where ψ need not be the pairwise score U."""
 
@@ -42,11 +47,6 @@ def variability_of(
     timeline = pairing.timeline
     window = int(sandwich.window_for(totals, used, timeline.stride, timeline.reach, pairing.settings.bandwidth))
     return sandwich.bartlett(totals, window), window * timeline.stride - 1
-
-
-def _score_equations(pairing: Pairing, maximum: Maximum, active: Bool[np.ndarray, " size"]) -> Equations:
-    variability, bandwidth = variability_of(pairing, pairing.timeline.totals(maximum.scores), active)
-    return Equations(maximum.information, variability, variability, bandwidth)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -68,6 +68,7 @@ class Estimate:
     active: Bool[np.ndarray, " size"]
     flat: Float[np.ndarray, "directions size"]
     prior: Prior | None = None  # `information` and `variability` include it, and `loglik` does not
+    scores: Scores | None = None  # kept for the intervals, and worked out again where they are not
 
     @property
     def stderr(self) -> Float[np.ndarray, " reported"]:
@@ -98,14 +99,18 @@ def conclude(pairing: Pairing, maximum: Maximum, equations: Equations | None = N
         )
     curvature = curvature_of(pairing.family, pairing.problem.box, maximum)
     verdict = judge(pairing.family, maximum, curvature, least_xi(pairing, maximum))
-    slope, variability, cross, bandwidth = equations or _score_equations(pairing, maximum, curvature.active)
-    inverse = curvature.inverse if equations is None else inverse_where(curvature.active, slope)
+    if equations is None:
+        totals = pairing.timeline.totals(maximum.scores)
+        variability, bandwidth = variability_of(pairing, totals, curvature.active)
+        inverse, cross = curvature.inverse, variability
+        scores = None if pairing.is_replicate else Scores(totals, (bandwidth + 1) // pairing.timeline.stride)
+    else:
+        slope, variability, cross, bandwidth = equations
+        inverse, scores = inverse_where(curvature.active, slope), None
     loglik, prior = float(maximum.loglik), pairing.prior
     if prior is not None:
         loglik, variability = loglik + float(prior.penalty(maximum.free)), variability + prior.variability
-    if pairing.allowance is not None:
-        variability = variability + slope @ pairing.allowance @ slope.T
-    free_cov = inverse @ variability @ inverse.T
+    free_cov = inverse @ variability @ inverse.T + (0 if pairing.allowance is None else pairing.allowance)
     penalty = float(np.vdot(inverse, cross.T))
     if not verdict.margin_has_errors:
         free_cov, penalty = np.full_like(free_cov, np.nan), np.nan
@@ -135,4 +140,5 @@ def conclude(pairing: Pairing, maximum: Maximum, equations: Equations | None = N
         curvature.active,
         curvature.flat[curvature.flat.any(axis=1)],
         prior,
+        scores,
     )

@@ -75,7 +75,7 @@ def level_column(period: float) -> str:
 
 def levels_of(fit: Fit, options: LevelOptions, year: Year, base: float) -> Float[np.ndarray, "periods 3"]:
     """Those of `return_level`, each with its lower and upper limit. Whatever is missing or doubtful is warned of."""
-    periods, risk, interval = options.return_periods, options.risk, IntervalOptions(options.level)
+    periods, risk, interval = options.return_periods, options.risk, IntervalOptions(options.level, "adjusted")
     curves = FitCurves(fit, year.block, base, risk, interval)
     with collected():  # the row's status says why limits are missing
         found = levels_at(curves, periods, risk, interval).T

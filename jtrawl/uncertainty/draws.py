@@ -9,11 +9,13 @@ from jtrawl.bayes.result import Posterior
 from jtrawl.errors import JtrawlError
 from jtrawl.fitting.results.result import Fit
 from jtrawl.notices import warn
-from jtrawl.numerics.sampling import normal_scores
+from jtrawl.uncertainty.adjusted import adjusted_draws
 from jtrawl.uncertainty.bootstrap import replicates
 from jtrawl.uncertainty.options import IntervalOptions
 
 Draws = Float[np.ndarray, "draws size"]
+
+WIDE_SHAPE_PRIOR = (0.05, 0.35)
 
 
 def _block_length(fit: Fit, options: IntervalOptions) -> int:
@@ -59,6 +61,6 @@ def draws_of(fit: Fit, options: IntervalOptions | None = None) -> Draws:
         return np.full((options.draws, len(estimate.free)), np.nan)
     if options.name_for(fit) in ("bootstrap", "block"):
         return _by_bootstrap(fit, options)
-    values, vectors = np.linalg.eigh(estimate.free_cov)
-    scores = normal_scores(options.draws, len(values), options.seed)
-    return estimate.free + scores @ (vectors * np.sqrt(np.maximum(values, 0))).T  # type: ignore[no-any-return]
+    # A prior that autofit chose steadies the estimate. The limits must hold for an unusual series too.
+    prior = WIDE_SHAPE_PRIOR if "prior" in fit.choices else fit.settings.prior.get("xi")
+    return adjusted_draws(fit, options.draws, options.seed, prior)

@@ -12,6 +12,7 @@ from jtrawl.notices import warn
 from jtrawl.option_groups import option
 
 METHODS = ("auto", "adjusted", "wald", "profile", "bootstrap", "block")
+_MOST_EXCEEDANCES_TO_REFIT = 5000
 _FEWEST_DRAWS, _DRAWS_BEYOND_A_LIMIT = 1023, 25
 
 
@@ -29,7 +30,7 @@ class IntervalOptions:
         "auto",
         '"adjusted" (from the adjusted likelihood, with no refits), "bootstrap" (parametric), "block" (a block '
         'bootstrap that does not assume the model), "profile" or "wald" (on the unconstrained scale). "auto" is '
-        '"adjusted", or "bootstrap" if `n_boot` is given.',
+        '"adjusted"; or "bootstrap" if `n_boot` is given, and for the power trawl.',
     )
     n_boot: int = option(REFITS, "The number of bootstrap draws.")
     seed: int = option(0, "The same seed gives the same interval.")
@@ -60,4 +61,8 @@ class IntervalOptions:
             return "posterior"
         if self.method in ("profile", "block") and fit.settings.estimator != "pairwise":
             raise JtrawlError(f"method={self.method!r} needs a fit by estimator='pairwise'. Leave out method=.")
-        return "adjusted" if self.method == "auto" else self.method
+        if self.method != "auto":
+            return self.method
+        # Under long memory no window holds the dependence, so the sandwich is too small and only refits show how much.
+        needs_refits = fit.family.latent_name == "power" and fit.n_exceedances <= _MOST_EXCEEDANCES_TO_REFIT
+        return "bootstrap" if needs_refits else "adjusted"

@@ -65,7 +65,7 @@ def check_against_data(fit: Fitted) -> None:
         _require(
             _same_covariance(estimate.cov, implied), "the errors that it shows are not those that it computes with"
         )
-    if is_regular and fit.settings.estimator == "pairwise":
+    if is_regular and fit.settings.estimator == "pairwise" and not fit.choices:  # autofit allows for its choices
         inverse = inverse_where(estimate.active, estimate.information)
         sandwich = inverse @ estimate.variability @ inverse
         _require(_same_covariance(estimate.free_cov, sandwich), "its errors do not follow from its information")

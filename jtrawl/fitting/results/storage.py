@@ -42,7 +42,7 @@ def save(fit: Fitted, path: str | os.PathLike[str]) -> None:
         "settings": _fields(fit.settings) | {"latent": family.latent_name, "optimizer": None},
         "latent_shapes": family.shapes,
         "choices": dict(fit.choices),
-        "estimate": _fields(fit.estimate),
+        "estimate": _fields(fit.estimate) | {"scores": None},
         "threshold": _fields(fit.sample.threshold),
         "record": _fields(record) | parts,
         "covariates": None if design is None else {name: column.tolist() for name, column in design.covariates.items()},

@@ -1,0 +1,116 @@
+"""Draws of a fit's parameters from its adjusted likelihood, with no refits.
+
+ξ is drawn from its profile likelihood, flattened until its curvature is that of the corrected sandwich (Chandler and
+Bate, 2007), and the scale follows the profile's ridge. Given ξ, the rest follows the corrected sandwich.
+"""
+
+import math
+
+import numpy as np
+from jaxtyping import Float
+from scipy import special
+
+from jtrawl.fitting.estimate import inverse_where
+from jtrawl.fitting.results.result import Fit
+from jtrawl.fitting.small_sample import Corrected, corrected, plain_cov
+from jtrawl.numerics.sampling import normal_scores
+from jtrawl.uncertainty.shape_profile import profile_of
+
+Draws = Float[np.ndarray, "draws size"]
+Column = Float[np.ndarray, " draws"]
+
+_SHAPES, _REACH = 64, np.array([-5, 8])  # the grid, in standard errors, of which the likelihood's long side needs more
+_WIDEST = 0.5  # a larger error would carry the grid to shapes at which levels overflow
+_LEAST_SHAPE = -0.95  # the likelihood is unbounded below −1
+_LEAST_SHARE = 0.02  # of the data beside a prior; less cannot be told from rounding
+_STEP, _NEGLIGIBLE = 1e-6, 1e-8
+
+
+def _as_pareto(free: Draws) -> Draws:
+    """The original model's log α, log β and log κ as ξ, log σ and log(−log P(X > 0))."""
+    alpha, beta, kappa = np.exp(free[:, :3].T)
+    margin = 1 / alpha, np.log((beta + kappa) / alpha), np.log(alpha * np.log1p(kappa / beta))
+    return np.column_stack([*margin, free[:, 3:]])
+
+
+def _as_original(pareto: Draws) -> Draws:
+    """The inverse. That model has no ξ ≤ 0, so such a draw lies at its edge."""
+    xi = np.maximum(pareto[:, 0], 1e-6)
+    log_sum, depth = pareto[:, 1] - np.log(xi), xi * np.exp(pareto[:, 2])
+    return np.column_stack([-np.log(xi), log_sum - depth, log_sum + np.log(-np.expm1(-depth)), pareto[:, 3:]])
+
+
+def _student(scores: np.ndarray, freedom: np.ndarray) -> np.ndarray:
+    """The quantiles of Student's law at these normal scores, by Fisher's (1925) expansion."""
+    return scores * (1 + (scores**2 + 1) / (4 * freedom))  # type: ignore[no-any-return]
+
+
+def _root(cov: Float[np.ndarray, "size size"]) -> Float[np.ndarray, "size size"]:
+    """The symmetric root on the scale of correlations, which keeps each coordinate close to its own even scores."""
+    spread = np.sqrt(np.maximum(cov.diagonal(), 0))
+    units = np.where(spread > _NEGLIGIBLE, spread, np.inf)
+    values, vectors = np.linalg.eigh(cov / np.outer(units, units))
+    return (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T * spread  # type: ignore[no-any-return]
+
+
+def _around_zero(scores: Draws, cov: np.ndarray, sandwich: Corrected, in_margin: int) -> Draws:
+    """The logarithms of the margin's parameters already take the skewness out of theirs."""
+    spread = np.sqrt(np.maximum(cov.diagonal(), _NEGLIGIBLE**2))
+    share = np.maximum(sandwich.of_scores / np.maximum(sandwich.cov.diagonal(), 1e-300), 1e-9)
+    t = _student(scores @ _root(cov) / spread, sandwich.freedom / share**2)
+    third = (sandwich.skewness * share**1.5)[in_margin:] / 3 + 1e-7
+    t[:, in_margin:] = (1 - np.cbrt(1 - 3 * third * (t[:, in_margin:] + third / 2))) / third
+    return t * spread  # type: ignore[no-any-return]
+
+
+def _shape_and_scale(
+    fit: Fit, scores: Column, sandwich: Corrected, prior: tuple[float, float] | None
+) -> tuple[Column, Column]:
+    """How far ξ and log σ move from the estimate, if ξ has this prior in place of the fit's."""
+    estimate, xi = fit.estimate, fit.estimate.marginal.xi
+    own = estimate.prior if fit.family.model.kind != "original" else None
+    stiffness, own_centre = (0.0, 0.0) if own is None else (own.stiffness[0], own.centre[0])
+    share = max(1 - stiffness * inverse_where(estimate.active, estimate.information)[0, 0], _LEAST_SHARE)
+    variance, (centre, spread) = sandwich.of_scores[0] / share**2, prior or (0.0, math.inf)
+    error = max(math.sqrt(variance), (1 + max(xi, 0)) / math.sqrt(fit.n_exceedances))
+    # The grid holds the estimate, and what the new prior would make of it.
+    alone, trust = own_centre + (xi - own_centre) / share, 1 / (1 + (error / spread) ** 2)
+    ends = np.sort([xi, centre + trust * (alone - centre)]) + _REACH * min(error * math.sqrt(trust), _WIDEST)
+    profile = profile_of(fit, np.linspace(max(ends[0], _LEAST_SHAPE), ends[1], _SHAPES))
+
+    # The pairwise estimate differs a little from that for independent excesses, so the profile is moved onto it.
+    curvature = profile.mode()[1]
+    mode = profile.mode(curvature * (1 / share - 1) * (profile.shapes - own_centre) ** 2 / 2)[0]
+    moves = profile.shapes - mode
+    # Dependence never adds information, whatever a noisy sandwich says.
+    flattening = variance * curvature
+    log_density = profile.loglik / max(flattening, 1) - ((xi + moves - centre) / spread) ** 2 / 2
+    density = np.exp(log_density - log_density.max())
+    widened = np.abs(_student(scores, sandwich.freedom[0] / trust**2))
+    scores = np.sign(scores) * np.maximum(np.abs(scores), widened * math.sqrt(min(flattening, 1)))
+    drawn = np.interp(special.ndtr(scores), (density.cumsum() - density / 2) / density.sum(), moves)
+    return drawn, np.interp(drawn, moves, profile.log_scales) - np.interp(0, moves, profile.log_scales)
+
+
+def adjusted_draws(fit: Fit, count: int, seed: int, prior: tuple[float, float] | None) -> Draws:
+    """`prior` is a centre and a standard deviation for ξ. Those of the other parameters are the fit's own."""
+    family, free, turn = fit.family, fit.estimate.free, None
+    scores, scale = normal_scores(count, 2 * family.size, seed), family.margin_blocks[1].where.start
+    has_profile = bool(fit.estimate.active[[0, scale]].all())
+    if is_turned := family.model.kind == "original" and bool(fit.estimate.active[:3].all()):
+        free, *moved = _as_pareto(free + _STEP * np.eye(family.size + 1, family.size, -1))
+        turn = (moved - free).T / _STEP
+    sandwich, own = corrected(fit, turn), scores[:, : family.size]
+    if has_profile and (is_turned or family.model.kind != "original"):
+        slopes = sandwich.cov[0] / sandwich.cov[0, 0]
+        moves = _around_zero(own, sandwich.cov - np.outer(slopes, sandwich.cov[0]), sandwich, family.margin_size)
+        shapes, ridge = _shape_and_scale(fit, own[:, 0], sandwich, prior)
+        moves[:, 0], slopes[scale] = 0, 0
+        moves += shapes[:, None] * slopes
+        moves[:, scale] += ridge
+    else:
+        moves = _around_zero(own, sandwich.cov, sandwich, family.margin_size)
+    draws = _as_original(free + moves) if is_turned else free + moves * fit.estimate.active
+    if fit.choices:
+        draws += scores[:, family.size :] @ _root(fit.estimate.free_cov - plain_cov(fit))
+    return draws  # type: ignore[no-any-return]
