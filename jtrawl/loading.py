@@ -3,6 +3,8 @@
 import os
 from typing import Any
 
+from jtrawl.bayes import posterior
+from jtrawl.bayes import result as draws
 from jtrawl.durations import result as durations
 from jtrawl.fitting.results import storage
 from jtrawl.fitting.results.documents import read_document
@@ -18,7 +20,7 @@ def load(path: str | os.PathLike[str]) -> Any:
         path: The JSON file.
 
     Returns:
-        The fit, of the kind that was saved: from `fit`, `autofit`, `fit_maxima` or `fit_durations`.
+        The fit, of the kind that was saved: from `fit`, `autofit`, `posterior`, `fit_maxima` or `fit_durations`.
 
     Example:
         >>> import tempfile
@@ -33,4 +35,6 @@ def load(path: str | os.PathLike[str]) -> Any:
         return as_result(maxima.FORMAT.open(document, path, maxima.restore))
     if document.get("format") == durations.FORMAT.name:
         return durations.FORMAT.open(document, path, durations.restore)
+    if document.get("format") == draws.FORMAT.name:
+        return draws.FORMAT.open(document, path, posterior.restore)
     return Fit(*storage.FORMAT.open(document, path, storage.restore).parts)

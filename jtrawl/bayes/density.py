@@ -26,12 +26,12 @@ from jaxtyping import Array, Bool, Float
 
 from jtrawl.bayes.priors import OwnPrior, Priors
 from jtrawl.bayes.thinning import thinned
-from jtrawl.bayes.variability import shortfall
 from jtrawl.errors import JtrawlError
 from jtrawl.fitting.maximum import evaluate
 from jtrawl.fitting.pairing import pair_up
 from jtrawl.fitting.problem import SolverInput
 from jtrawl.fitting.results.result import Fit
+from jtrawl.fitting.small_sample import corrected, plain_cov
 from jtrawl.likelihood import pair_sum
 from jtrawl.likelihood.family import Family
 from jtrawl.likelihood.pair_sum import PairTable
@@ -179,7 +179,8 @@ def posterior_surface(fit: Fit, priors: Priors, most_pairs: int | None = MOST_PA
         raise JtrawlError("Every parameter of this fit is fixed, so there is nothing to draw. Free at least one.")
     # The fit's own prior is in both H and J, at a weight that leaves their ratio as it is.
     naive, select = np.linalg.inv(_regular(fit, moving, estimate.information, 1)), np.eye(family.size)[:, moving]
-    godambe = naive @ _regular(fit, moving, estimate.variability + shortfall(pairing, estimate), 2) @ naive
+    missed = estimate.information @ (corrected(fit).student_cov - plain_cov(fit)) @ estimate.information
+    godambe = naive @ _regular(fit, moving, estimate.variability + missed, 2) @ naive
     terms, information = _likelihood(fit, problem, most_pairs)
     powers, stretch = _adjustment(
         _regular(fit, moving, information, 1), godambe, int(moving[: family.margin_size].sum())

@@ -16,6 +16,8 @@ from jtrawl.bayes.priors import priors_for
 from jtrawl.bayes.result import Posterior
 from jtrawl.extras import require
 from jtrawl.fitting.estimate import MARGINAL
+from jtrawl.fitting.results import storage
+from jtrawl.fitting.results.documents import Document
 from jtrawl.fitting.results.result import Fit, require_fit
 from jtrawl.likelihood.family import Family
 from jtrawl.notices import warn
@@ -68,6 +70,13 @@ def _summarised(fit: Fit, trace: nuts.Trace, priors: dict[str, str]) -> Posterio
         "estimate": estimate
     }
     return Posterior(**inherited, fit=fit, priors=priors, rhat=rhat, ess=effective, _trace=trace, _values=values)
+
+
+def restore(document: Document) -> Posterior:
+    """From what `Posterior.save` wrote."""
+    fit = Fit(*storage.restore(document["fit"] | {"checksum": document["checksum"]}).parts)
+    trace = {name: np.array(part, bool if name == "divergent" else float) for name, part in document["trace"].items()}
+    return _summarised(fit, nuts.Trace(**trace), document["priors"])
 
 
 def posterior(

@@ -13,8 +13,9 @@ from jaxtyping import Float
 
 from jtrawl.arguments import probability
 from jtrawl.bayes.nuts import Trace
-from jtrawl.errors import JtrawlError
 from jtrawl.extras import require
+from jtrawl.fitting.results import storage
+from jtrawl.fitting.results.documents import Format
 from jtrawl.fitting.results.result import Fit
 from jtrawl.fitting.results.summary import title
 from jtrawl.notices import count
@@ -22,6 +23,8 @@ from jtrawl.numerics.sampling import limits_of
 
 if TYPE_CHECKING:
     import pandas as pd
+
+FORMAT = Format("jtrawl-posterior", version=1)
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -82,11 +85,9 @@ class Posterior(Fit):
         return super().to_dict() | {name: getattr(self, name) for name in ("rhat", "ess", "n_divergent", "priors")}
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Refused, since the file of a fit has no place for draws."""
-        raise JtrawlError(
-            "A saved fit has no place for draws. Save posterior.fit, from which the same seed gives them again, or "
-            "write posterior.draws.to_csv(...) or posterior.to_arviz().to_netcdf(...)."
-        )
+        """Write the draws with their fit and its data as JSON, atomically. `jtrawl.load` reads them back."""
+        fit = {"version": storage.FORMAT.version} | storage.content_of(self.fit)
+        FORMAT.write(path, {"fit": fit, "priors": self.priors, "trace": self._trace._asdict()})
 
     def __repr__(self) -> str:
         chains, draws = self._values.shape[:2]

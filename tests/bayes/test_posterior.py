@@ -1,17 +1,19 @@
 """These share one compiled sampler."""
 
 import dataclasses
+from pathlib import Path
 
 import jax
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 import jtrawl as jt
-from jtrawl.bayes import convergence, density, importance, priors
-from jtrawl.risk.blocks import each, log_level
-from jtrawl.risk.periods import RiskOptions
-from jtrawl.risk.questions import year_block
+from jtrawl.bayes import convergence, density, priors
+from jtrawl.numerics import compiled
+from jtrawl.numerics.sampling import normal_scores
+from jtrawl.risk.blocks import block_for
+from jtrawl.risk.model_curve import ModelCurve
 from tests.samples import clustered
 
 pytest.importorskip("blackjax", reason="the bayes extra is not installed")
@@ -43,20 +45,39 @@ def test_it_serves_where_a_fit_does(rain_fit, posterior):
     np.testing.assert_allclose(derived[["lower", "upper"]], np.exp(-summary.loc["rho", ["upper", "lower"]]), rtol=2e-3)
     levels = jt.return_level(posterior, [10, 100])
     assert levels.attrs["method"] == "posterior"
-    block = year_block(rain_fit, RiskOptions())[0]
-    exact = [each(log_level, rain_fit, block, np.array([0.99]), free)[0][0] for free in posterior.free_draws]
-    np.testing.assert_allclose(levels.loc[100], 10 + np.quantile(np.exp(exact), [0.5, 0.025, 0.975]), rtol=0.005)
-    np.testing.assert_allclose(jt.return_period(posterior, levels["upper"])["lower"], [10, 100], rtol=0.02)
+    block, log_rate = block_for(rain_fit, 1, None, None, None, None)[0], np.log([-np.log(0.99)])
+    exact = [ModelCurve(rain_fit, block, free=free).excesses(log_rate).item() for free in posterior.free_draws]
+    np.testing.assert_allclose(levels.loc[100], 10 + np.sort(exact)[[500, 24, -25]], rtol=0.005)
+    np.testing.assert_allclose(jt.return_period(posterior, levels["upper"])["lower"], [10, 100], rtol=1e-6)
     np.testing.assert_allclose(
         jt.design_life_risk(posterior, levels["level"], 1)["probability"], [0.1, 0.01], rtol=0.01
     )
     assert "2 chains of 500 draws" in repr(posterior)
-    with pytest.raises(jt.JtrawlError, match=r"posterior\.fit"):
-        posterior.save("never written.json")
+
+
+def test_it_can_be_saved(posterior, tmp_path):
+    posterior.save(tmp_path / "posterior.json")
+    loaded = jt.load(tmp_path / "posterior.json")
+    assert repr(loaded) == repr(posterior)
+    np.testing.assert_allclose(jt.return_level(loaded, 100), jt.return_level(posterior, 100), rtol=1e-12)
+
+
+def test_the_first_saved_form_opens():
+    loaded = jt.load(Path(__file__).parents[1] / "fixtures" / "posterior-v1.json")
+    assert loaded.draws.shape == (200, 4)
+    assert loaded.params["sigma"] == pytest.approx(loaded.fit.params["sigma"], abs=loaded.fit.stderr["sigma"])
+
+
+def test_autofits_allowance_does_not_strengthen_its_prior():
+    fit = jt.autofit(clustered(xi=0.35, seed=2), model="transformed")
+    wider = dataclasses.replace(fit.estimate, free_cov=4 * fit.estimate.free_cov)
+    plain, allowed = (jt.posterior(each, **SHORT) for each in (fit, dataclasses.replace(fit, estimate=wider)))
+    assert allowed.params["xi"] == pytest.approx(plain.params["xi"], abs=plain.stderr["xi"] / 4)
+    assert plain.params["xi"] > fit.params["xi"] - plain.stderr["xi"] / 4
 
 
 def test_nuts_and_the_quick_draws_give_the_same_predictive_level(rain_fit, posterior):
-    exact, quick = (jt.return_level(fit, 100, predictive=True, method="wald") for fit in (posterior, rain_fit))
+    exact, quick = (jt.return_level(fit, 100, predictive=True) for fit in (posterior, rain_fit))
     assert quick["level"].item() == pytest.approx(exact["level"].item(), rel=0.015)
 
 
@@ -109,13 +130,19 @@ def test_chains_that_disagree_or_diverge_are_reported():
     assert "3 draws of 2,000 diverged" in diverging
 
 
+def _at_points(density, surface, points):
+    return jax.lax.map(lambda point: (density.log_density(surface, point), density.free(surface, point)), points)
+
+
 def test_a_choice_of_the_pairs_gives_the_posterior_of_them_all(seasonal_fit):
     limits = []
     for most_pairs in (None, 1000):
         surface = density.posterior_surface(seasonal_fit, priors.priors_for(seasonal_fit, None), most_pairs)
-        draws = importance._propose(*surface, 256, np.random.default_rng(0))[1]
-        mean = draws.weights @ draws.free
-        limits.append([mean, np.sqrt(draws.weights @ (draws.free - mean) ** 2)])
+        points = 1.3 * normal_scores(256, surface[1].axes.shape[1], 0)
+        log_density, free = compiled.fetch(_at_points, surface[:1], surface[1], points)
+        weights = special.softmax(log_density - stats.norm.logpdf(points, scale=1.3).sum(axis=1))
+        mean = weights @ free
+        limits.append([mean, np.sqrt(weights @ (free - mean) ** 2)])
         assert (np.count_nonzero(surface[1].terms.tallies) <= 1001) == (most_pairs is not None)
     np.testing.assert_allclose(np.subtract(*limits) / limits[0][1], 0, atol=0.03)
 

@@ -13,8 +13,9 @@ def test_each_draws_level_is_that_of_its_own_model(request, name):
     fit, log_rates = request.getfixturevalue(name), np.log([1, 0.01])
     block, some = block_for(fit, 1, None, None, None, None)[0], draws_of(fit)[50::100]
     exact = np.concatenate([ModelCurve(fit, block, free=free).excesses(log_rates) for free in some])
-    found = model_curve(fit, block).excesses(log_rates, some)
-    assert (np.abs(found - exact) < 0.05 * exact.std(axis=0)).all()
+    # The curve is linear in the dependence, and reads a sample of a changing year's steps.
+    errors = (model_curve(fit, block).excesses(log_rates, some) - exact) / exact.std(axis=0)
+    np.testing.assert_allclose(errors, 0, atol=0.05)
 
 
 def test_predictive_levels_periods_and_risks_agree(rain_fit):

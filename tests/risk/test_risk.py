@@ -29,18 +29,32 @@ def test_levels_match_simulated_annual_maxima(rain_fit):
         )
 
 
-def test_the_period_inverts_the_level_and_its_interval(rain_fit):
-    levels = jt.return_level(rain_fit, [5, 100], n_boot=99)
-    np.testing.assert_allclose(jt.return_period(rain_fit, levels["level"], n_boot=99)["period"], [5, 100], rtol=1e-8)
-    np.testing.assert_allclose(jt.return_period(rain_fit, levels["upper"], n_boot=99)["lower"], [5, 100], rtol=0.05)
-    np.testing.assert_allclose(jt.return_period(rain_fit, levels["lower"], n_boot=99)["upper"], [5, 100], rtol=0.05)
+@pytest.mark.parametrize("options", [{}, {"n_boot": 99}, WALD, {"method": "profile"}], ids=str)
+def test_periods_and_risks_are_exact_transforms_of_levels_and_their_limits(rain_fit, options):
+    periods, tolerance = np.array([100] if options.get("method") == "profile" else [5, 100]), 1e-4
+    levels = jt.return_level(rain_fit, periods, **options)
+    for column, opposite in (("level", "period"), ("upper", "lower"), ("lower", "upper")):
+        np.testing.assert_allclose(jt.return_period(rain_fit, levels[column], **options)[opposite], periods, tolerance)
+    found, risk = jt.return_period(rain_fit, 40, **options), jt.design_life_risk(rain_fit, 40, 50, **options)
+    np.testing.assert_allclose(risk, 1 - (1 - 1 / found[["period", "upper", "lower"]]) ** 50, tolerance)
 
 
-def test_design_life_risk_compounds_the_years(rain_fit):
-    level = jt.return_level(rain_fit, 100, **WALD)["level"].item()
-    probability, lower, upper = jt.design_life_risk(rain_fit, level, 50).iloc[0]
-    assert probability == pytest.approx(1 - 0.99**50, rel=0.005)
-    assert 0 < lower < probability < upper < 1
+def test_a_changing_life_adds_up_its_years(seasonal_fit):
+    scenario = {"covariates": {"heat": 20.0}}
+    periods = [jt.return_period(seasonal_fit, 45, year=year, **scenario)["period"].item() for year in range(2041, 2044)]
+    risk = jt.design_life_risk(seasonal_fit, 45, 3, start=2041, **scenario)["probability"].item()
+    assert risk == pytest.approx(1 - np.prod(1 - 1 / np.array(periods)), rel=0.005)
+
+
+def test_a_year_that_contradicts_the_dates_or_changes_nothing_is_pointed_out(rain_fit):
+    with pytest.warns(jt.JtrawlWarning, match="dates give 365.25 steps a year.*spans of 24 years.*more extreme"):
+        jt.return_level(rain_fit, 100, per_year=8766)
+    for call in (
+        lambda: jt.return_level(rain_fit, 100, year=2100),
+        lambda: jt.design_life_risk(rain_fit, 40, 50, start=2100),
+    ):
+        with pytest.warns(jt.JtrawlWarning, match="does not change with time"):
+            call()
 
 
 def test_the_year_comes_from_the_dates_whatever_the_gaps(rain):

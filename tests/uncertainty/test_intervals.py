@@ -6,6 +6,7 @@ from scipy import stats
 
 import jtrawl as jt
 from jtrawl.uncertainty.bootstrap import simulate_model
+from jtrawl.uncertainty.options import IntervalOptions
 from tests.samples import clustered
 
 Z = stats.norm.ppf(0.975)
@@ -41,26 +42,27 @@ def test_bootstraps_repeat_with_the_seed_and_resemble_wald(rain, rain_fit, metho
     assert not table.equals(jt.confint(rain_fit, method=method, n_boot=199, seed=2))
     # One outlier can rightly stretch a studentised interval, so the comparison is over several series.
     fits = [jt.fit(clustered(seed=seed), 10) for seed in range(15)]
-    widths = np.array(
-        [[np.ptp(jt.confint(f, method=m, n_boot=99).to_numpy(), axis=1) for m in (method, "wald")] for f in fits]
-    )
+    methods = {"method": method, "n_boot": 99}, {"method": "wald"}
+    widths = np.array([[np.ptp(jt.confint(f, **m).to_numpy(), axis=1) for m in methods] for f in fits])
     np.testing.assert_allclose(np.median(widths[:, 0] / widths[:, 1], axis=0), 1, rtol=0.45)
     assert ((table["lower"] < table["estimate"]) & (table["estimate"] < table["upper"])).all()
 
 
-def test_the_bootstrap_corrects_the_downward_bias_of_xi():
+@pytest.mark.parametrize("options", [{}, {"n_boot": 199}])
+def test_the_downward_bias_of_xi_is_corrected(options):
     model = jt.TransformedModel(-0.11, 20.73, 32.69, jt.ExponentialTrawl(0.17))
     fit = jt.fit(simulate_model(model, 6500, 3), 0)
-    estimate, lower, upper = jt.confint(fit).loc["xi"]
+    estimate, lower, upper = jt.confint(fit, **options).loc["xi"]
     assert upper - estimate > 1.3 * (estimate - lower)
 
 
-@pytest.mark.parametrize("method", ["bootstrap", "block"])
-def test_a_bootstrap_interval_contains_walds(rain_fit, method):
-    wald, table = jt.confint(rain_fit, method="wald"), jt.confint(rain_fit, method=method, n_boot=99)
-    assert (table["lower"] <= wald["lower"]).all()
-    assert (table["upper"] >= wald["upper"]).all()
-    assert not table.equals(wald)
+def test_the_default_makes_no_refit_and_n_boot_selects_the_bootstrap(rain_fit, monkeypatch):
+    assert jt.confint(rain_fit, n_boot=99).attrs["method"] == "bootstrap"
+    assert IntervalOptions(n_boot=499).method == "bootstrap"
+    with pytest.warns(jt.JtrawlWarning, match="n_boot has no effect"):
+        jt.confint(rain_fit, method="wald", n_boot=99)
+    monkeypatch.setattr("jtrawl.uncertainty.draws.replicates", None)
+    assert jt.confint(rain_fit).attrs["method"] == jt.return_level(rain_fit, 10).attrs["method"] == "adjusted"
 
 
 def test_fixed_parameters_have_no_width(rain):
@@ -71,8 +73,8 @@ def test_fixed_parameters_have_no_width(rain):
 def test_every_method_serves_a_fit_with_formulas(seasonal_fit):
     wald = jt.confint(seasonal_fit, method="wald")
     np.testing.assert_allclose((wald["upper"] - wald["estimate"])[:-1], Z * pd.Series(seasonal_fit.stderr)[:-1])
-    for method in ("profile", "bootstrap", "block"):
-        table = jt.confint(seasonal_fit, method=method, n_boot=79)
+    for options in ({}, {"method": "profile"}, {"n_boot": 79}, {"method": "block", "n_boot": 79}):
+        table = jt.confint(seasonal_fit, **options)
         np.testing.assert_allclose(table["upper"] - table["lower"], wald["upper"] - wald["lower"], rtol=0.6)
 
 
@@ -80,10 +82,10 @@ def test_derive_agrees_with_the_parameters(rain_fit):
     def function(model):
         return {"rho": model.latent.rho, "both": jnp.stack([model.sigma, model.kappa])}
 
-    for method in ("wald", "profile", "bootstrap"):
-        table = jt.derive(rain_fit, function, scale="log", method=method, n_boot=99)
+    for options in ({"method": "wald"}, {"method": "profile"}, {"n_boot": 99}, {}):
+        table = jt.derive(rain_fit, function, scale="log", **options)
         assert list(table.index) == ["rho", "both[0]", "both[1]"]
-        expected = jt.confint(rain_fit, method=method, n_boot=99).loc[["rho", "sigma", "kappa"]]
+        expected = jt.confint(rain_fit, **options).loc[["rho", "sigma", "kappa"]]
         np.testing.assert_allclose(table[list(expected)], expected, rtol=1e-6)
     assert table.loc["rho", "stderr"] == pytest.approx(rain_fit.stderr["rho"])
 

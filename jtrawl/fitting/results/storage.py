@@ -30,14 +30,14 @@ def _fields(instance: Any) -> Document:
     return {field.name: getattr(instance, field.name) for field in dataclasses.fields(instance)}
 
 
-def save(fit: Fitted, path: str | os.PathLike[str]) -> None:
+def content_of(fit: Fitted) -> Document:
     record, design, family = fit.sample.record, fit.sample.design, fit.family
     parts = {
         "clock": record.clock and record.clock.to_dict(),
         "members": record.members and _fields(record.members),
         "absent": None if record.absent is None else np.flatnonzero(record.absent),
     }
-    document = {
+    return {
         "summary": as_dict(fit),
         "settings": _fields(fit.settings) | {"latent": family.latent_name, "optimizer": None},
         "latent_shapes": family.shapes,
@@ -47,7 +47,10 @@ def save(fit: Fitted, path: str | os.PathLike[str]) -> None:
         "record": _fields(record) | parts,
         "covariates": None if design is None else {name: column.tolist() for name, column in design.covariates.items()},
     }
-    FORMAT.write(path, document)
+
+
+def save(fit: Fitted, path: str | os.PathLike[str]) -> None:
+    FORMAT.write(path, content_of(fit))
 
 
 def _from_version_1(document: Document) -> Document:
