@@ -14,7 +14,7 @@ import pandas as pd
 
 from jtrawl.series.record import as_record
 from jtrawl.series.screening.screen import screened
-from jtrawl.series.screening.stretches import has_flaw
+from jtrawl.series.screening.stretches import flaws_of
 
 KINDS = ("rainhourly", "rain", "flow", "gust", "tmax", "tmin")
 
@@ -50,8 +50,8 @@ def main(data: Path) -> None:
         kind = next((kind for kind in KINDS if kind in file.name), "other")
         for name, trial in trials(kind, series):
             record = screened(as_record(trial, quiet=True), -1 if kind == "tmin" else 1)
-            found[name, "unseen" if number % 2 else "settled on"].append(has_flaw(record))
-            if has_flaw(record) and ":" not in name:
+            found[name, "unseen" if number % 2 else "settled on"].append(bool(flaws_of(record)))
+            if flaws_of(record) and ":" not in name:
                 print(file.name, series.name, name, record.doubts[0])
     print(pd.Series({key: f"{np.sum(own)} of {len(own)}" for key, own in found.items()}).unstack().to_string())
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from jtrawl.fitting.results.result import Fit
+from jtrawl.series.screening.stretches import flaws_of
 from jtrawl.storms.testimony import remedy_for_spells
 
 AS_FLAGS = (
@@ -86,6 +87,8 @@ _SUBJECTS = {
 
 def verdict(fit: Fit, table: pd.DataFrame | None, warnings: list[str], contradicted: bool) -> Verdict:
     """On the return levels. The annual extremes are what those are about, so they count for most."""
+    if flaws_of(fit.sample.record):
+        return Verdict("unsound", "Do not rely on these return levels: the values do not all measure the same thing.")
     if contradicted:
         return Verdict("unsound", "Do not rely on these return levels: the record's own years contradict them.")
     if not fit.estimate.has_errors or table is None:

@@ -11,6 +11,7 @@ from jtrawl.fitting.sample.settling import lattice_of
 from jtrawl.likelihood.pareto import tail_at
 from jtrawl.likelihood.starts import observed_chi
 from jtrawl.series.screening.screen import record_warnings
+from jtrawl.series.screening.stretches import flaws_of
 
 # Ignoring a step d lowers ξ by about a third of d/σ if the threshold is a recordable value, and by far less if it is
 # halfway between two. At these shares of the mean excess, that moves a 100-year level by several per cent.
@@ -70,7 +71,8 @@ def _coarsely_rounded(sample: Exceedances) -> str | None:
 def cautions(pairing: Pairing, maximum: Maximum, correlation_error: float) -> list[str]:
     sample = pairing.sample
     notes = record_warnings(sample.record, sample.sign, sample.threshold.level)
-    notes += filter(None, [_too_clustered(pairing, maximum), _coarsely_rounded(sample)])
+    if not flaws_of(sample.record):  # mixed units also look like long clusters and coarse rounding
+        notes += filter(None, [_too_clustered(pairing, maximum), _coarsely_rounded(sample)])
     latent_has_prior = pairing.prior is not None and pairing.prior.precision[pairing.family.latent_start :].any()
     if maximum.summary.correlation < correlation_error and not latent_has_prior:
         notes.append(

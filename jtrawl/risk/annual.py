@@ -17,6 +17,7 @@ from jtrawl.risk.blocks import Block, block_for
 from jtrawl.risk.model_curve import model_curve
 from jtrawl.scenarios.year import PerYear, steps_per_year
 from jtrawl.series import years as calendar
+from jtrawl.series.screening.stretches import flaws_of
 from jtrawl.series.years import Years
 
 PERIODS = np.array([2.0, 10.0, 50.0])
@@ -161,6 +162,8 @@ _remembered: weakref.WeakKeyDictionary[Fit, dict[PerYear, Contradictions]] = wea
 
 def contradictions(fit: Fit, per_year: PerYear = None, found: Agreement | None = None) -> Contradictions:
     """What the record has to say against the fit's return levels. `found` saves looking at its years again."""
+    if flaws_of(fit.sample.record):  # the fit has warned of the cause, and such years point either way
+        return Contradictions(None, None)
     known = _remembered.setdefault(fit, {})
     if per_year not in known:
         with contextlib.suppress(JtrawlError):  # the data's own years have no scenario, or there are no years

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from jtrawl.series.record import Record
-from jtrawl.series.screening.stretches import Flaw, FlawWithGaps, dates, direction
+from jtrawl.series.screening.stretches import dates, direction, flaw
 
 if TYPE_CHECKING:
     from jaxtyping import Bool, Float, Int
@@ -25,7 +25,7 @@ class _Part(NamedTuple):
     readings: Int[np.ndarray, " n"]  # the indices of those that keep to the step
 
 
-def describe_change_of_step(record: Record, sign: int, present: Bool[np.ndarray, " n"]) -> Flaw | None:
+def describe_change_of_step(record: Record, sign: int, present: Bool[np.ndarray, " n"]) -> str | None:
     if record.times is None and np.count_nonzero(present[1:] > present[:-1]) < _GROUP:
         return None
     if (parts := _finest_and_coarser(record, np.flatnonzero(present))) is None:
@@ -41,7 +41,7 @@ def describe_change_of_step(record: Record, sign: int, present: Bool[np.ndarray,
         0: f"miss the peaks between them, and if they are means the levels are {direction(sign, False)}",
     }[excess]
     fine_step, coarse_step = (_in_words(record, part.step) for part in parts)
-    return FlawWithGaps(
+    return flaw(
         f"The time step changes: it is {coarse_step} from {dates(record, *coarse.readings[[0, -1]])}, and {fine_step} "
         f"from {dates(record, *fine.readings[[0, -1]])}. The fit takes every value as one of {fine_step}, but the "
         f"coarser ones {effect}. Fit one part alone, or aggregate the finer part to {coarse_step} first."

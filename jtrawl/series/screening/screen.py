@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -13,7 +14,7 @@ from jtrawl.series.screening.absence import describe_absence, describe_threshold
 from jtrawl.series.screening.bounds import describe_cap
 from jtrawl.series.screening.gaps import missing_runs
 from jtrawl.series.screening.pace import describe_change_of_step
-from jtrawl.series.screening.stretches import Flaw, FlawWithGaps
+from jtrawl.series.screening.stretches import flaws_of
 from jtrawl.series.screening.totals import describe_totals
 from jtrawl.series.screening.units import describe_change_of_units
 
@@ -26,24 +27,25 @@ def screened(record: Record, sign: int, *, absent: str | None = None, censored: 
 
     `absent` is the fit's option, and `censored` says that the fit treats a cap as one.
     """
-    flaws = _flaws(record, sign)
+    flaws, explain_gaps = _flaws(record, sign)
     doubts = [*flaws, None if censored else describe_cap(record, sign)]
     if absent != "below":
-        doubts.append(None if any(isinstance(flaw, FlawWithGaps) for flaw in flaws) else describe_absence(record, sign))
+        doubts.append(None if explain_gaps else describe_absence(record, sign))
     elif record.absent is None:
         record = with_absent_below(record, sign)
     found = tuple(filter(None, doubts))
     return record if found == record.doubts else replace(record, doubts=found)
 
 
-def _flaws(record: Record, sign: int) -> list[Flaw]:
-    """Where the record changes what it measures. An ensemble comes from a model, which does not."""
-    if record.members is not None or record.absent is not None:
-        return [doubt for doubt in record.doubts if isinstance(doubt, Flaw)]
+def _flaws(record: Record, sign: int) -> tuple[Sequence[str | None], bool]:
+    """Where the record changes what it measures, and whether that is why steps are absent."""
+    if record.members is not None or record.absent is not None:  # a model's output, or a record screened before
+        return flaws_of(record), False
     present = ~np.isnan(record.values)
-    if flaw := describe_change_of_step(record, sign, present):
-        return [flaw]  # totals over the longer step would also pass for other units
-    return list(filter(None, [find(record, sign, present) for find in (describe_totals, describe_change_of_units)]))
+    if step := describe_change_of_step(record, sign, present):
+        return [step], True  # totals over the longer step would also pass for other units
+    totals = describe_totals(record, sign, present)
+    return [totals, describe_change_of_units(record, sign, present)], totals is not None
 
 
 def describe_layout(record: Record) -> list[str]:

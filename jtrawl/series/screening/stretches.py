@@ -13,21 +13,17 @@ from jtrawl.series.time.stamps import date_text
 if TYPE_CHECKING:
     from jaxtyping import Real
 
-
-class Flaw(str):
-    """A warning that the record changes what it measures. Other checks would misread that, so they give way to it."""
-
-    __slots__ = ()
+# How these warnings open. A saved fit keeps only their text.
+_FLAW = "The values do not all measure the same thing."
 
 
-class FlawWithGaps(Flaw):
-    """One that also explains why steps are absent."""
-
-    __slots__ = ()
+def flaw(finding: str) -> str:
+    return f"{_FLAW} {finding}"
 
 
-def has_flaw(record: Record) -> bool:
-    return any(isinstance(doubt, Flaw) for doubt in record.doubts)
+def flaws_of(record: Record) -> list[str]:
+    """Where a screened record changes what it measures. Other checks would misread that, so they give way to it."""
+    return [doubt for doubt in record.doubts if doubt.startswith(_FLAW)]
 
 
 def best_stretch(scores: Real[np.ndarray, " n"]) -> slice:

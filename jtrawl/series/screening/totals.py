@@ -10,7 +10,7 @@ import numpy as np
 
 from jtrawl.series.record import Record
 from jtrawl.series.screening.gaps import missing_runs
-from jtrawl.series.screening.stretches import Flaw, FlawWithGaps, best_stretch, dates, direction
+from jtrawl.series.screening.stretches import best_stretch, dates, direction, flaw
 from jtrawl.series.time.calendars import DAY, weekday_of
 
 if TYPE_CHECKING:
@@ -25,7 +25,7 @@ _LARGER = 1.5  # halfway to a total of two steps
 _MATTERS = 0.05  # of the highest values
 
 
-def describe_totals(record: Record, sign: int, present: Bool[np.ndarray, " n"]) -> Flaw | None:
+def describe_totals(record: Record, sign: int, present: Bool[np.ndarray, " n"]) -> str | None:
     """Totals follow missing steps, or zeros that stand for them on a fixed day or hour, or a weekend with no rows."""
     values = record.values
     if sign < 0 or record.times is not None:
@@ -42,7 +42,7 @@ def describe_totals(record: Record, sign: int, present: Bool[np.ndarray, " n"]) 
     if len(after) < _FEWEST or (totals := _affected(values, after, ordinary)) is None:
         return None
     unread = "missing steps" if zeroed is None else "zeros that stand for missing steps"
-    return FlawWithGaps(
+    return flaw(
         f"From {dates(record, totals[0], totals[-1])}, {len(totals):,} readings{_weekdays(record, totals)} follow "
         f"{'weekends' if _skips_weekends(record) else unread} and are on average "
         f"{values[totals].mean() / values[ordinary].mean():.1f} times the others. They seem to be totals accumulated "

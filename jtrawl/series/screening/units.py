@@ -11,7 +11,7 @@ import numpy as np
 from jtrawl.series.record import Record
 from jtrawl.series.screening.edges import Edges
 from jtrawl.series.screening.gaps import missing_runs
-from jtrawl.series.screening.stretches import Flaw, dates, direction
+from jtrawl.series.screening.stretches import dates, direction, flaw
 
 if TYPE_CHECKING:
     from jaxtyping import Bool, Float, Int
@@ -49,7 +49,7 @@ class _Suspects(NamedTuple):
     certain: bool  # if not, only a jump at an edge can convict them
 
 
-def describe_change_of_units(record: Record, sign: int, present: Bool[np.ndarray, " n"]) -> Flaw | None:
+def describe_change_of_units(record: Record, sign: int, present: Bool[np.ndarray, " n"]) -> str | None:
     if record.times is not None or (years := _years(record, present)) is None:
         return None
     values = record.values
@@ -134,7 +134,7 @@ def _judged(yearly: Yearly, odd: Chosen, least: float, apart: float) -> _Suspect
     return _Suspects(odd, shift, certain) if certain or (abs(shift) > 2 * least and distance > apart / 2) else None
 
 
-def _message(record: Record, sign: int, stretches: list[slice], by_spread: bool) -> Flaw:
+def _message(record: Record, sign: int, stretches: list[slice], by_spread: bool) -> str:
     inside = np.zeros(len(record.values), dtype=bool)
     for stretch in stretches:
         inside[stretch] = True
@@ -149,7 +149,7 @@ def _message(record: Record, sign: int, stretches: list[slice], by_spread: bool)
         found = f"are about {own.mean() / rest.mean():.3g} times the rest"
     too_extreme = own.std() > rest.std() if by_spread else sign * own.mean() > sign * rest.mean()
     when = " and from ".join(dates(record, stretch.start, stretch.stop - 1) for stretch in stretches)
-    return Flaw(
+    return flaw(
         f"The values from about {when} {found}, and the change is sudden. They seem to be in other units{guess}, or "
         f"from another datum or site. In the units of the rest, the levels are then "
         f"{direction(sign, bool(too_extreme))}. Convert that stretch, or set it to NaN."

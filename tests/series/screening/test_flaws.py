@@ -6,6 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import jtrawl as jt
+from jtrawl.errors import JtrawlWarning
 from jtrawl.series.screening.stretches import best_stretch
 from tests.awkward import draw, said_about
 
@@ -91,6 +93,16 @@ def test_a_change_of_step_is_named(how, step, parts, coarse_first):
     hourly = "1 hour from 1983-01-01" if coarse_first else "1 hour from 1980-01-01 to 1983-01-01"
     assert all(part in message for part in [hourly, *parts]), message
     assert "absent" not in message and "units" not in message
+
+
+def test_a_fit_gives_no_warning_that_points_the_other_way(tmp_path):
+    with pytest.warns(JtrawlWarning) as said:
+        fit = jt.fit(converted(FLOW, "2005", None, 35.3), quantile=0.95)
+        fit.save(tmp_path / "fit.json")
+        jt.return_level(jt.load(tmp_path / "fit.json"), 100)
+    text = " ".join(str(warning.message) for warning in said)
+    assert "2005-01-01" in text and "too high" in text
+    assert not any(words in text for words in ("too low", "too mild", "contradicts", "rarer kind"))
 
 
 def test_sound_records_are_left_alone():
