@@ -21,6 +21,7 @@ from experiments import skill, timing
 
 HOURS = [1, 2, 3, 6, 12, 24, 48]
 PERIODS = np.array([2, 10, 100])
+GUMBEL_SKEWNESS = 0.1699
 Weather = Callable[[int, np.random.Generator], np.ndarray]
 
 
@@ -34,14 +35,11 @@ def scores(series: pd.Series, steps: list[int], tail: str) -> np.ndarray:
         seen, training = maxima.index % folds == fold, series.index.year % folds == fold
         ours = jt.return_level(jt.fit_durations(series.where(training), steps, tail=tail, how="mean"), periods)
         for place, size in enumerate(steps):
-            gev = skill.gev_levels(*skill.l_moments(maxima.loc[seen, size]), periods)
-            rivals = gev, sign * ours.loc[size, "level"], skill.gumbel(maxima.loc[seen, size].pipe(_dated), periods)
+            mean, variation, skewness = skill.l_moments(maxima.loc[seen, size])
+            gev, gumbel = (skill.gev_levels(mean, variation, each, periods) for each in (skewness, GUMBEL_SKEWNESS))
+            rivals = gev, sign * ours.loc[size, "level"], gumbel
             losses[:, place] += [skill.pinball(maxima.loc[~seen, size], levels, periods) for levels in rivals]
     return (losses[1:] / losses[0]).mean(axis=(1, 2))  # type: ignore[no-any-return]
-
-
-def _dated(yearly: pd.Series) -> pd.Series:
-    return yearly.set_axis(pd.to_datetime(yearly.index.astype(str)))
 
 
 def _stations(path: Path) -> pd.DataFrame:
