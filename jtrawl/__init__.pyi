@@ -32,6 +32,8 @@ from .latent.families import PowerTrawl as PowerTrawl
 from .latent.families import SmoothTrawl as SmoothTrawl
 from .latent.families import SumExponentialTrawl as SumExponentialTrawl
 from .latent.families import SupIGTrawl as SupIGTrawl
+from .latent.tapered import TaperedSmoothTrawl as TaperedSmoothTrawl
+from .latent.tapered import TaperedTrawl as TaperedTrawl
 from .latent.trawl import Trawl as Trawl
 from .loading import load as load
 from .maxima.fit import fit_maxima as fit_maxima

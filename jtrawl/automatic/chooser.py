@@ -6,19 +6,23 @@ from typing import Any
 
 import numpy as np
 
+from jtrawl.automatic.shapes import shape_of
 from jtrawl.fitting.results.choices import Choices
 from jtrawl.fitting.results.result import Fit
 from jtrawl.fitting.sample.exceedances import Exceedances
 from jtrawl.fitting.sample.resolution import Lattice
-from jtrawl.likelihood.lags import background_chi, chi_at, ladder_for
+from jtrawl.fitting.settings import Settings, is_auto
+from jtrawl.likelihood.family import choose_family
+from jtrawl.likelihood.lags import background_chi
 from jtrawl.series.screening.bounds import find_cap
 
 # The shapes of environmental extremes lie mostly between −0.2, for temperatures, and 0.3, for rain and floods.
 SHAPE_PRIOR = (0.05, 0.125)
 # A factor of e either way. It only keeps a parameter finite where the data hardly show it.
 _WEAK_PRIOR = (1.0, 1.0)
-# With χ under half of what α = 1 allows, and clusters this short, the data do not identify α and nothing turns on it.
-_WEAK_CHI, _SHORT_REACH = 0.25, 6
+# Wide enough for all that is usual, from rain to great rivers. Only that of the taper says much: clusters are taken
+# to keep their length as the level rises, unless the data show otherwise.
+_TRAWL_PRIORS = {"rho": (0.2, 0.6), "smoothness": (1.4, 0.4), "power": _WEAK_PRIOR, "taper": (0.0, 1.0)}
 # The share of the mean excess from which rounding shows in the margin, and that of ties from which it shows in α.
 _COARSE, _MANY_TIES = 0.05, 0.01
 # A season changes annual levels only by bunching exceedances, which it does noticeably once it adds this much to χ.
@@ -40,15 +44,47 @@ class Chooser:
     def _takes_likelihood_options(self) -> bool:
         return self.given.get("estimator") != "autocovariance"
 
+    @property
+    def _minds_ties(self) -> bool:
+        """Whether tied neighbours would be read as strong dependence, as they are not level by level."""
+        family = choose_family(self.options["model"], self.options.get("latent", Settings.latent))
+        return (family.frees_alpha or family.is_gaussian) and not family.latent.depends_on_level
+
+    def _named(self) -> set[str]:
+        """The parameters that the user holds or gives a prior."""
+        return {name.partition(".")[0] for option in ("fixed", "prior") for name in self.given.get(option) or ()}
+
+    def _allows_tapered(self) -> bool:
+        """Whether the options that were given leave room for the Gaussian model's own trawl."""
+        settings = Settings(**self.given)
+        enough_lags = is_auto(settings.max_lag) or len(settings.paired_lags) >= len(_TRAWL_PRIORS)
+        return (
+            enough_lags
+            and self._takes_likelihood_options
+            and "latent" not in self.given
+            and "alpha" not in self._named()
+        )
+
     def model(self, sample: Exceedances) -> None:
-        clock, times = sample.record.clock, sample.times()
-        chi = float(chi_at(*times, np.array([1]))[0])
-        reach = ladder_for(*times, None if clock is None else clock.per_year)[-1]
-        followed = f"{chi:.0%} of exceedances are followed by another"
-        if chi < _WEAK_CHI and reach <= _SHORT_REACH:
-            self._choose("model", "transformed", f"transformed: only {followed}, so a free alpha would add nothing")
-        else:
+        shape, tapered = shape_of(sample), self._allows_tapered()
+        asks_for_it = tapered and self._named() & (_TRAWL_PRIORS.keys() - {"rho"})
+        followed = f"{shape.chi:.0%} of exceedances are followed by another"
+        edges = f"{shape.edge:.0%} of the way up the exceedances (smooth paths: {shape.smooth_edge:.0%}, boxes: 50%)"
+        if shape.is_weak and "alpha" not in self._named() and not asks_for_it:
+            self._choose("model", "transformed", f"transformed: only {followed}, so the paper's model is enough")
+        elif not tapered:
             self._choose("model", "general", f"general: {followed}, and alpha sets how tightly they cluster")
+        elif shape.is_box and not asks_for_it:
+            self._choose("model", "general", f"general: {followed}, in spells that begin and end with a jump, {edges}")
+        elif shape.flickers and not asks_for_it:
+            again = f"and {shape.second_chi:.0%} two steps later, so the spells flicker, as they do under gamma noise"
+            self._choose("model", "general", f"general: {followed} {again}")
+        else:
+            self._choose("model", "gaussian", f"gaussian: {followed}, in spells that rise from or recede to {edges}")
+        if tapered and self.options["model"] == "gaussian":
+            self.options["latent"] = "tapered-smooth"
+            if "prior" in self.given and "fixed" not in self.given and "power" not in self._named():
+                self.options["fixed"] = {"power": _TRAWL_PRIORS["power"][0]}  # without a prior it may have no estimate
         if "lags" not in self.given:
             self._choose("max_lag", "auto", "")
 
@@ -59,7 +95,7 @@ class Chooser:
         changes = np.diff(sample.sizes)[np.diff(sample.where) == 1]
         ties = float(np.sum(changes == 0)) / max(len(changes), 1)
         coarse = lattice.step >= _COARSE * sample.sizes.mean()
-        if self._takes_likelihood_options and (coarse or (self.options["model"] == "general" and ties > _MANY_TIES)):
+        if self._takes_likelihood_options and (coarse or (ties > _MANY_TIES and self._minds_ties)):
             why = "coarse beside the excesses" if coarse else "enough to tie successive values"
             self._choose(
                 "resolution", lattice.step, f"{lattice.step:.4g}: the values are rounded to it, which is {why}"
@@ -79,6 +115,8 @@ class Chooser:
         priors = {"xi": SHAPE_PRIOR}
         if self.options["model"] == "general":
             priors["alpha"] = _WEAK_PRIOR
+        elif self.options.get("latent") == "tapered-smooth":
+            priors |= _TRAWL_PRIORS
         elif self.given.get("latent", "exponential") == "exponential":
             priors["rho"] = _WEAK_PRIOR
         held = {name.partition(".")[0] for name in self.given.get("fixed") or ()}
@@ -89,7 +127,8 @@ class Chooser:
         if "prior" in self.reasons:
             priors = self.options["prior"]
             shape = ["xi {:g} ± {:g}, ".format(*priors["xi"]) + why] if "xi" in priors else []
-            weak = [f"a weak one on {name}" for name in priors if name != "xi"]
+            others = [name for name in priors if name != "xi"]
+            weak = [f"{'weak ones' if others[1:] else 'a weak one'} on {', '.join(others)}"] if others else []
             self.reasons["prior"] = "; ".join(shape + weak) or "none: those parameters are fixed"
 
     def widen_prior(self, fits: Sequence[Fit]) -> bool:

@@ -9,7 +9,10 @@ import typer
 
 from jtrawl.errors import JtrawlError
 
-LATENTS = "exponential, sum-exponential (or sum-exponential:3), power, sup-ig, gaver-lewis or warren"
+LATENTS = (
+    "exponential, sum-exponential (or sum-exponential:3), power, sup-ig, gaver-lewis, warren or tapered; with "
+    "--model gaussian also smooth or tapered-smooth"
+)
 
 
 def option(text: str, *names: str, metavar: str | None = None, panel: str | None = None, show: bool = True) -> Any:

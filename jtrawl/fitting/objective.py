@@ -77,6 +77,7 @@ def pairwise_likelihood(
     """
     settings = Settings(**options)
     pairing = pair_up(sample_from(data, times, settings, threshold, quantile, covariates), settings)
+    pairing.family.require_pair_density("pairwise_likelihood")
     terms, box = pairing.problem.terms, pairing.problem.box
     start = box.start
     if isinstance(settings.latent, str):

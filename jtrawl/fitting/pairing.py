@@ -14,6 +14,7 @@ from jtrawl.fitting.problem import Box, SolverInput, Tries
 from jtrawl.fitting.sample.exceedances import Exceedances
 from jtrawl.fitting.sample.settling import settled
 from jtrawl.fitting.settings import Settings
+from jtrawl.likelihood.by_level import level_by_level
 from jtrawl.likelihood.counting import CountedPairs, count_pairs
 from jtrawl.likelihood.family import Family, choose_family
 from jtrawl.likelihood.pair_grids import ListedGrid, PairGrid, PairList, RegularGrid, pairs_within
@@ -82,10 +83,12 @@ def grid_for(sample: Exceedances, settings: Settings, listed: PairList | None = 
 
 def counted(sample: Exceedances, family: Family, grid: PairGrid) -> CountedPairs:
     """On the members' shared times for an ensemble, and marked as intervals if the values are rounded or censored."""
-    pairs = count_pairs(grid, sample.where, sample.marks, family.latent.pair_law.is_reversible())
+    pairs = count_pairs(grid, sample.where, sample.marks, family.pair_law.is_reversible())
     if (record := sample.record).members is not None:
         pairs = pairs._replace(timeline=pairs.timeline.over_members(record.n_members, record.n_times))
-    if sample.resolution is None and sample.cap is None:
+    if family.latent.depends_on_level:  # exact values are intervals too, so that one program serves both
+        pairs = level_by_level(pairs, sample.marks)
+    elif sample.resolution is None and sample.cap is None:
         return pairs
     width = sample.resolution or EXACT * float(sample.sizes.mean())
     recording = np.array([width, 0 if sample.resolution else math.log(width)])

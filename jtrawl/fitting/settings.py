@@ -22,11 +22,13 @@ ESTIMATORS = ("pairwise", "two-stage", "autocovariance")
 class Settings:
     model: str = option(
         "transformed",
-        '"transformed" (ξ, σ, κ), "original" (α, β, κ), or "general" (ξ, σ, κ, α), which allows stronger clustering.',
+        '"transformed" (ξ, σ, κ), "original" (α, β, κ), "general" (ξ, σ, κ, α), which allows stronger clustering, '
+        'or "gaussian" (ξ, σ, κ), whose storms rise and recede.',
     )
     latent: str | LatentProcess = option(
         "exponential",
-        '"exponential", "sum-exponential" (or "sum-exponential:3"), "power", "sup-ig", "gaver-lewis" or "warren"; or '
+        '"exponential", "sum-exponential" (or "sum-exponential:3"), "power", "sup-ig", "gaver-lewis", "warren" or '
+        '"tapered"; for the Gaussian model also "smooth" or "tapered-smooth"; or '
         "an instance, which is tried as a starting point.",
     )
     max_lag: Any = option(

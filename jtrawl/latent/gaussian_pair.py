@@ -55,18 +55,20 @@ def _conditional(a: Values, b: Values, log_r: Values) -> tuple[Values, Values]:
 
 @jax.custom_jvp
 def _log_survival_ratio(w1: Values, w2: Values, log_r: Values) -> Values:
-    return log1p_exp(_log_gain(normal.score(w1), normal.score(w2), log_r) + w1 + w2)
+    a, b = normal.score(jnp.stack([w1, w2]))  # in one array, so that it is compiled once
+    return log1p_exp(_log_gain(a, b, log_r) + w1 + w2)
 
 
 @_log_survival_ratio.defjvp
 def _slopes(primals: tuple[Values, ...], tangents: tuple[Values, ...]) -> tuple[Values, Values]:
     """In closed form, which is far cheaper to compile and to run than derivatives of the quadrature."""
     (w1, w2, log_r), value = primals, _log_survival_ratio(*primals)
-    a, b = normal.score(w1), normal.score(w2)
-    (second, variance), (first, _) = _conditional(a, b, log_r), _conditional(b, a, log_r)
-    by_w1, by_w2 = (-jnp.expm1(normal.log_tail(z) + w - value) for z, w in ((second, w2), (first, w1)))
-    by_r = jnp.exp(log_r + normal.log_density(a) + normal.log_density(second) + w1 + w2 - value) / jnp.sqrt(variance)
-    return value, by_w1 * tangents[0] + by_w2 * tangents[1] + by_r * tangents[2]
+    depths = jnp.stack([w1, w2])
+    scores = normal.score(depths)
+    given, variance = _conditional(scores, scores[::-1], log_r)
+    by_w1, by_w2 = -jnp.expm1(normal.log_tail(given) + depths[::-1] - value)
+    by_r = jnp.exp(log_r + normal.log_density(scores[0]) + normal.log_density(given[0]) + w1 + w2 - value)
+    return value, by_w1 * tangents[0] + by_w2 * tangents[1] + by_r / jnp.sqrt(variance) * tangents[2]
 
 
 def _side(depth: Values, width: Values) -> tuple[Values, Values]:

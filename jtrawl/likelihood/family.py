@@ -125,6 +125,13 @@ class Family:
     def pair_law(self) -> type[PairLaw]:
         return self.model.pair_law_for(self.latent)
 
+    def require_pair_density(self, caller: str) -> None:
+        if self.latent.depends_on_level:
+            raise JtrawlError(
+                f"{caller} needs a density of pairs, and a tapered trawl is fitted level by level. Use jt.fit, or a "
+                "trawl that is the same at all levels, such as latent='smooth'."
+            )
+
     @property
     def is_trawl(self) -> bool:
         return issubclass(self.latent, Trawl)

@@ -24,6 +24,7 @@ class Timeline(NamedTuple):
     paired: Float[np.ndarray, "lags length"] | None = None
     bases: Int[np.ndarray, " filled"] = np.zeros(0, int)  # for zeros it is entry 0, which has no score
     order: Int[np.ndarray, " length"] | None = None  # the strides that a block bootstrap drew
+    parts: Int[np.ndarray, "parts filled"] | None = None  # if the table lists terms, those that add up to each pair
 
     def over_members(self, members: int, times: int) -> "Timeline":
         """For members that lie end to end: the timeline of the times that they share."""
@@ -31,11 +32,19 @@ class Timeline(NamedTuple):
         paired = None if self.paired is None else sum_members(self.paired, members, length)
         return self._replace(length=length, when=self.when % (self.length // members), paired=paired)
 
+    def of_pairs(self, scores: Float[np.ndarray, "size capacity"]) -> Float[np.ndarray, "size filled"]:
+        """The score of each distinct pair, from those of the table's entries."""
+        if self.parts is None:
+            return scores
+        by_entry = np.ascontiguousarray(scores.T)
+        return sum(by_entry.take(part, axis=0) for part in self.parts).T  # type: ignore[attr-defined, no-any-return]
+
     def beyond_base(self, score: Float[np.ndarray, " capacity"]) -> Float[np.ndarray, " listed"]:
         return (score[: len(self.bases)] - score.take(self.bases)).take(self.entries)
 
     def totals(self, scores: Float[np.ndarray, "size capacity"]) -> Float[np.ndarray, "size length"]:
         """The scores summed over the pairs that start in each stride."""
+        scores = self.of_pairs(scores)
         totals = np.array([np.bincount(self.when, self.beyond_base(score), self.length) for score in scores], float)
         if self.paired is not None:
             totals += scores[:, 1 : len(self.paired) + 1] @ self.paired
@@ -43,6 +52,9 @@ class Timeline(NamedTuple):
 
     def counts(self, capacity: int) -> Float[np.ndarray, " capacity"]:
         """How often each entry of the table occurs."""
+        if self.parts is not None:
+            of_pairs = self._replace(parts=None).counts(len(self.bases))
+            return np.bincount(self.parts.ravel(), (of_pairs * (self.parts > 0)).ravel(), capacity).astype(float)
         weights = np.ones(self.length) if self.order is None else np.bincount(self.order, minlength=self.length)
         counts = np.bincount(self.entries, weights[self.when], capacity).astype(float)
         if self.paired is not None:

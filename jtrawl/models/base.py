@@ -37,7 +37,7 @@ class Model(Parametric):
     beta: eqx.AbstractVar[Float[Array, ""]]
     kappa: eqx.AbstractVar[Float[Array, "*shape"]]
     latent: eqx.AbstractVar[LatentProcess]
-    _parts_class: ClassVar[type[Parts]] = Parts
+    parts_class: ClassVar[type[Parts]] = Parts
 
     @property
     @abc.abstractmethod
@@ -52,7 +52,7 @@ class Model(Parametric):
     @property
     def _parts(self) -> Parts:
         margin, alpha, beta = _margin_and_gamma(self)
-        return self._parts_class(margin, alpha, beta, self.latent)
+        return self.parts_class(margin, alpha, beta, self.latent)
 
     def __check_init__(self) -> None:
         if not isinstance(self.latent, LatentProcess):

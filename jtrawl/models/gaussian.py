@@ -42,7 +42,7 @@ class GaussianModel(Model):
     kind: ClassVar[str] = "gaussian"
     alpha: ClassVar[float] = 1.0  # type: ignore[assignment, misc]
     beta: ClassVar[float] = 1.0  # type: ignore[assignment, misc]
-    _parts_class: ClassVar[type[Parts]] = GaussianParts
+    parts_class: ClassVar[type[Parts]] = GaussianParts
     xi: Float[Any, "*shape"] = parameter(Real())
     sigma: Float[Any, "*shape"] = parameter(Above(0))
     kappa: Float[Any, "*shape"] = parameter(Above(0))

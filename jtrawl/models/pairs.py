@@ -6,10 +6,13 @@ Each member has its own margin.
 from typing import NamedTuple, TypeVar
 
 import jax.numpy as jnp
-from jaxtyping import Array, ArrayLike, Float
+import numpy as np
+from jaxtyping import Array, ArrayLike, Bool, Float
 
 from jtrawl.latent.pair_laws import PairLaw
+from jtrawl.models.depths import depth_of
 from jtrawl.models.margin import Margin
+from jtrawl.models.parts import Parts
 
 Values = Float[Array, "*shape"]
 Term = TypeVar("Term")
@@ -89,3 +92,20 @@ def pair_log_probability(
     cell2 = cell(second, law.alpha, jnp.where(inside2, y, 0), resolution)
     value = jnp.where(inside1 & inside2, law.log_rectangle(*cell1, *cell2), -jnp.inf)
     return jnp.where(jnp.isnan(x) | jnp.isnan(y), jnp.nan, value)
+
+
+def log_joined(model: Parts, level: Values, lag: Values, joined: Bool[Array, "*shape"]) -> Values:
+    """log P(both members pass a level, or only one if not `joined` | either does).
+
+    The margin's parameters may have a first axis for the two members.
+    """
+    depths = jnp.where(
+        model.margin.supports(level), depth_of(model.margin, model.alpha, level), _OPEN_ENDED / model.alpha
+    )
+    w1, w2 = jnp.broadcast_to(depths, (2, *level.shape))
+    # The pair's level is as rare as the mean of its members' chances, so one that cannot pass it does not count.
+    log_sum = jnp.logaddexp(-model.alpha * w1, -model.alpha * w2)
+    law = model.at((np.log(2) - log_sum) / model.alpha).law_at(lag)
+    log_share = law.log_survival_ratio(w1, w2) - model.alpha * (w1 + w2) - log_sum
+    share = jnp.exp(log_share)
+    return jnp.where(joined, log_share, jnp.log1p(-2 * share)) - jnp.log1p(-share)

@@ -39,6 +39,7 @@ class Recipe:
     @classmethod
     def of(cls, settings: Settings, n: int, capacity: int) -> "Recipe":
         parameter_map = stationary_map(family := choose_family(settings.model, settings.latent))
+        family.require_pair_density("fit_arrays")
         held, lags = parameter_map.hold(settings.fixed), settings.paired_lags
         check_room(family, held, len(lags), n, settings.bandwidth)
         return cls(

@@ -39,7 +39,7 @@ def _scores_by_event(fit: Fit, first: Positions, last: Positions) -> Float[np.nd
     """Summed over the pairs with a member in each event."""
     sample, grid, none = fit.sample, grid_for(fit.sample, fit.settings), len(first)
     pairs, problem = counted(sample, fit.family, grid), pair_up(sample, fit.settings, grid).problem
-    scores = evaluate(fit.family, problem, fit.estimate.free).scores
+    scores = pairs.timeline.of_pairs(evaluate(fit.family, problem, fit.estimate.free).scores)
     edges = np.column_stack([first, last + 1]).ravel()
     numbers = np.append(none, np.column_stack([np.arange(none), np.full(none, none)]))
     event = numbers.repeat(np.diff(edges, prepend=0, append=grid.n))

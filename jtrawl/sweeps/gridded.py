@@ -12,7 +12,6 @@ import xarray as xr
 
 from jtrawl.errors import DataError, JtrawlError
 from jtrawl.fitting.sample.exceedances import design_for
-from jtrawl.likelihood.family import choose_family
 from jtrawl.likelihood.parameter_map import ParameterMap
 from jtrawl.series.record import as_record, units_of
 from jtrawl.series.roles import TIME_NAMES, holds_dates, plain
@@ -26,7 +25,7 @@ from jtrawl.sweeps.samples import check_options_apply
 
 _COUNTS = ("n_exceedances", "n_observed")
 # Lazy text has these fixed widths: before xarray saves any other kind, it computes it several times over to look at it.
-_TEXT_WIDTHS = {"status": 24, "model": 16, "reason": 2048, "choices": 2048}
+_TEXT_WIDTHS = {"status": 24, "model": 16, "latent": 24, "reason": 2048, "choices": 2048}
 _CUT_SHORT = " … (fit this cell alone to see the rest)"
 # A file that is stored time by time must be read through once for each slab, so slabs are large.
 _VALUES_IN_SLAB = 2**26
@@ -87,9 +86,7 @@ def _variables(plan: Plan, index: pd.Index) -> list[str]:
     design = design_for(record, plan.settings[0], plan.covariates, ~np.isnan(record.values))
     check_options_apply(dataclasses.replace(plan, by="quantile", levels=[0.5]), [record])
     widths, names = ((1, 1, 1), {}) if design is None else (design.widths, design.columns)
-    labels = [
-        label for s in plan.settings for label in ParameterMap(choose_family(s.model, s.latent, widths), names).labels
-    ]
+    labels = [label for family in plan.families(widths) for label in ParameterMap(family, names).labels]
     return [name for name in columns(plan, labels) if name not in (*plan.dimensions, "quantile")]
 
 

@@ -9,7 +9,7 @@ from jtrawl.arguments import number_list, probability
 from jtrawl.errors import JtrawlError
 from jtrawl.fitting.settings import Settings
 from jtrawl.latent.base import LatentProcess
-from jtrawl.likelihood.family import choose_family
+from jtrawl.likelihood.family import Family, choose_family
 from jtrawl.likelihood.parameter_map import stationary_map
 from jtrawl.sweeps.levels import LevelOptions
 from jtrawl.sweeps.shipping import Shipped
@@ -38,9 +38,18 @@ class Plan(Shipped):
     @property
     def dimensions(self) -> dict[str, list[Any]]:
         """What varies over a station's rows."""
-        chosen = {self.by: math.isnan(self.levels[0]), "model": self.models == [CHOSEN], "latent": False}
+        chosen = {self.by: math.isnan(self.levels[0]), "model": self.models == [CHOSEN], "latent": self.chooses_latent}
         listed: dict[str, list[Any]] = {self.by: self.levels, "model": self.models, "latent": self.latents}
         return {name: values for name, values in listed.items() if not chosen[name]}
+
+    @property
+    def chooses_latent(self) -> bool:
+        return self.kept is not None and "latent" not in self.kept and not {CHOSEN, "gaussian"}.isdisjoint(self.models)
+
+    def families(self, widths: tuple[int, ...] = (1, 1, 1)) -> list[Family]:
+        """Between them they have every parameter that a row may hold."""
+        chosen = [("gaussian", "tapered-smooth")] * self.chooses_latent
+        return [choose_family(*names, widths) for names in [(s.model, s.latent) for s in self.settings] + chosen]
 
     @property
     def is_auto(self) -> bool:
@@ -102,7 +111,7 @@ def make_plan(
     if not isinstance(auto, bool):
         raise JtrawlError(f"auto must be True or False, not {auto!r}.")
     by, levels = _levels(quantiles, thresholds, auto)
-    # Where the model is chosen, the general one stands for it, because it has every parameter of the others.
+    # Where the model is chosen, the general one stands for it, because it takes every option of the others.
     options: dict[str, Any] = {"model": "general" if auto else Settings.model, "latent": Settings.latent} | given
     models, latents = _listed("model", options["model"]), _listed("latent", options["latent"])
     settings = [Settings(**options | {"model": model, "latent": latent}) for model in models for latent in latents]

@@ -9,7 +9,6 @@ import pandas as pd
 from jtrawl.errors import DataError
 from jtrawl.fitting.settings import Settings
 from jtrawl.latent.base import LatentProcess
-from jtrawl.likelihood.family import choose_family
 from jtrawl.likelihood.parameter_map import stationary_map
 from jtrawl.option_groups import picked, takes
 from jtrawl.series.record import Record
@@ -29,7 +28,7 @@ def _as_table(plan: Plan, names: list[Hashable], rows: list[list[Row]]) -> pd.Da
     table = pd.DataFrame([row for station in rows for row in station])
     labels = [name.removesuffix("_se") for name in table.columns if name.endswith("_se")]
     if not plan.settings[0].formulas:  # the columns are then the same even if no station could be fitted
-        labels = [label for s in plan.settings for label in stationary_map(choose_family(s.model, s.latent)).labels]
+        labels = [label for family in plan.families() for label in stationary_map(family).labels]
     table = table.reindex(columns=columns(plan, labels)).astype({"bandwidth": float})
     table.insert(0, "station", pd.Index(names, tupleize_cols=False).repeat(plan.fits_per_station))
     return table
@@ -60,7 +59,7 @@ def sweep(
         station: The column of a long table that names the stations, if it is not obvious.
         time: The column, or the dimension of a DataArray, that holds the times, if it is not obvious.
         value: The column of a long table that holds the values, if it is not obvious.
-        model: "transformed", "original" or "general", or a list of them.
+        model: "transformed", "original", "general" or "gaussian", or a list of them.
         latent: A latent process as for `fit`, or a list of them.
 
     Returns:

@@ -120,7 +120,7 @@ def _fit_automatically(plan: Plan, station: Station, rows: list[Row]) -> None:
             continue
         fill(row, fit, levels)
         choices = " ".join(f"{name.capitalize()}: {reason}." for name, reason in fit.choices.items())
-        row.update(model=fit.settings.model, max_lag=fit.max_lag, choices=choices)
+        row.update(model=fit.settings.model, latent=fit.family.latent_name, max_lag=fit.max_lag, choices=choices)
 
 
 def fit_stations(plan: Plan, stations: Sequence[Station]) -> list[list[Row]]:

@@ -18,6 +18,8 @@ def check_comparable(first: Fit, second: Fit) -> None:
         difference = "data. Fit the same series"
     elif one.sign != other.sign or not _same_levels(first, second):
         difference = "thresholds or tails. Use one threshold; suggest_threshold helps to choose it"
+    elif first.family.latent.depends_on_level != second.family.latent.depends_on_level:
+        difference = "likelihoods, since a tapered trawl is fitted level by level. Give both one, or use check"
     elif first.max_lag != second.max_lag:
         difference = f"max_lag ({first.max_lag} and {second.max_lag}). Use the same one"
     elif first.lags != second.lags:

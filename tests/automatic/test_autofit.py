@@ -34,7 +34,7 @@ def test_smooth_series_get_their_true_levels():
     design = DESIGNS["smooth"]
     np.testing.assert_allclose(design.truth(), [7.084, 9.199, 11.722], rtol=0.005)  # from 40,000 simulated years
     fits = [jt.autofit(design.draw(seed)) for seed in range(9)]
-    assert {fit.settings.model for fit in fits} == {"general"}
+    assert {fit.settings.model for fit in fits} == {"gaussian"}
     np.testing.assert_allclose(np.median([levels(fit) for fit in fits], axis=0), design.truth(), rtol=0.05)
 
 

@@ -35,7 +35,7 @@ def simulate(
         list[str] | None, option("Instead of FIT, a parameter such as rho=0.2; repeat for each.", metavar="NAME=VALUE")
     ] = None,
     model: Annotated[
-        str | None, option("With --param: transformed (the default), original or general.", metavar="NAME")
+        str | None, option("With --param: transformed (the default), original, general or gaussian.", metavar="NAME")
     ] = None,
     latent: Annotated[str | None, option(f"With --param: {options.LATENTS}.", metavar="NAME")] = None,
     covariates: Annotated[Path | None, option("Covariates for times beyond the fit's data.", metavar="FILE")] = None,

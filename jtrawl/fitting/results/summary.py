@@ -20,6 +20,8 @@ _MEANINGS = {
     "kappa": "rarity of exceedances",
     "alpha": "latent shape, 1/xi",
     "beta": "latent rate",
+    "smoothness": "of the paths: 1 is rough, 2 smooth",
+    "taper": "how clusters shorten with the level",
 }
 
 
