@@ -94,6 +94,13 @@ class Field:
         weighted = self._precision @ (self.values - self.belief.centre)
         return self.parts[1] * (weighted @ np.nan_to_num(self.layout.features))  # type: ignore[no-any-return]
 
+    @property
+    def log_evidence(self) -> float:
+        """The log density of the values under the fitted variances, up to a constant of their number."""
+        centred = self.values - self.belief.centre
+        precision, log_determinant = _inverse(self._covariance)
+        return float(-(log_determinant + centred @ precision @ centred) / 2)
+
     def predict(self, layout: Layout, gauge: Int[np.ndarray, " n"]) -> Prediction:
         """The parameter at some places. `gauge` says which gauge stands at each, or is −1."""
         surfaces, slopes, _ = self.parts

@@ -9,15 +9,20 @@ import numpy as np
 import pandas as pd
 
 from jtrawl.arguments import finite_number, probability
-from jtrawl.automatic.candidates import DAILY, peaks_of
+from jtrawl.automatic.candidates import DAILY
 from jtrawl.errors import DataError, JtrawlError
 from jtrawl.fitting.sample.exceedances import screened_for, sign_of
 from jtrawl.fitting.settings import Settings
-from jtrawl.networks.gauges import Gauge, Reading, read_gauge
+from jtrawl.networks.bounds import Bounds, bounds_of, dry_years
+from jtrawl.networks.gauges import FEWEST_GAUGES, Gauge, Reading, read_gauge
+from jtrawl.networks.levels import Tail
 from jtrawl.networks.network import Network
 from jtrawl.networks.places import Geography, checked_places
 from jtrawl.networks.pooling import pool
+from jtrawl.networks.region import Region
 from jtrawl.networks.tails import limits_of_belief
+from jtrawl.networks.thresholds import Quantiles, choose_quantiles
+from jtrawl.networks.yearly import ANCHORS, Yearly, fit_yearly
 from jtrawl.notices import count, warn
 from jtrawl.numerics.parallel import in_threads
 from jtrawl.numerics.progress import Progress
@@ -27,10 +32,8 @@ from jtrawl.series.record import Record
 from jtrawl.series.stations import as_records
 
 MOST_STATIONS = 2000
-FEWEST_GAUGES = 2
 # The margin is pooled, so what would shape one station's margin has no place.
 NOT_FOR_NETWORKS = ("formulas", "fixed", "prior", "cap", "estimator", "optimizer", "replicates")
-_RARITY, _YEARS_THAT_PASS = 0.05, 0.75
 _MOST_NAMED = 5
 _CLEAR, _GRAVE = 0.01, 1.25  # a misfit as a p-value, and as a factor
 
@@ -48,20 +51,26 @@ def _check_alike(records: Sequence[Record]) -> None:
         raise DataError(f"The stations are in different units ({', '.join(sorted(map(str, units)))}). Convert them.")
 
 
-def default_quantile(records: Sequence[Record], sign: int, per_year: PerYear) -> float:
-    """It leaves the most extreme twentieth of the values that are not at a floor, such as of the wet days.
+def _steps(record: Record, per_year: PerYear) -> float:
+    return record.clock.per_year if record.clock else per_year if isinstance(per_year, float) else DAILY
 
-    Where that would be a few long floods, or a desert's rare rain, it is lowered until three years in four pass it.
-    """
-    shares = []
-    for record in records:
-        steps = record.clock.per_year if record.clock else per_year if isinstance(per_year, float) else DAILY
-        peaks = peaks_of(record, sign, steps)
-        levels = peaks.values.min(), np.quantile(peaks.annual, 1 - _YEARS_THAT_PASS, method="lower")
-        shares.append([np.mean(peaks.values > level) for level in levels])
-    off_the_floor, in_most_years = np.median(shares, axis=0)
-    rarity = float(f"{np.clip(max(_RARITY * off_the_floor, in_most_years), 1e-6, 0.4):.2g}")
-    return round(1 - rarity, 8) if sign > 0 else rarity
+
+def _dry(data: list[Any], sign: int, per_year: PerYear, bounds: Bounds) -> dict[int, list[float]]:
+    found = (dry_years(r, sign, _steps(r, per_year), bounds) if isinstance(r, Record) else [] for r in data)
+    return {k: heights for k, heights in enumerate(found) if heights}
+
+
+def _quantiles(data: list[Any], given: float | None, sign: int, per_year: PerYear, bounds: Bounds) -> Quantiles:
+    """With one of its own for every station, usable or not."""
+    if given is not None:
+        if sign * (probability("quantile", given) - 0.5) <= 0:
+            side = "upper" if sign > 0 else "lower"
+            raise JtrawlError(f"The quantile {given:g} is not in the {side} tail. Check quantile and tail.")
+        return Quantiles(float(given), [float(given)] * len(data), "as given")
+    usable = [record for record in data if isinstance(record, Record)]
+    found = choose_quantiles(usable, sign, [_steps(record, per_year) for record in usable], bounds)
+    own = iter(found.own)
+    return found._replace(own=[next(own) if isinstance(record, Record) else found.common for record in data])
 
 
 def _listed(names: Sequence[Hashable]) -> str:
@@ -83,6 +92,11 @@ def _warnings(records: pd.DataFrame, readings: Sequence[Reading], whole_year: fl
             f"Too little data to pool at {count(len(left), 'station')} ({_listed(left)}), whose levels come from "
             "the neighbours alone. The column `reason` of .stations says why."
         )
+    if dry := list(records.index[records["status"] == "dry"]):
+        messages.append(
+            f"At {count(len(dry), 'station')} ({_listed(dry)}) the values have reached zero, so the levels there are "
+            "read from their own years. A place with no gauge may run dry too, and its levels would then be too mild."
+        )
     if wild := [(name, r.left_out) for name, r in zip(records.index, readings, strict=True) if r.left_out]:
         messages.append(
             f"Values far beyond what the network's tail allows were left out at {_listed([n for n, _ in wild])}. At "
@@ -102,10 +116,10 @@ def _warnings(records: pd.DataFrame, readings: Sequence[Reading], whole_year: fl
     return messages
 
 
-def _readings(stations: list[Any], quantile: float, settings: Settings, per_year: PerYear) -> list[Reading]:
-    readings = []
+def _readings(stations: list[Any], quantiles: list[float], settings: Settings, per_year: PerYear) -> list[Reading]:
+    readings, read = [], functools.partial(read_gauge, settings, per_year)
     with Progress("Stations", len(stations)) as progress:
-        for reading in in_threads(functools.partial(read_gauge, quantile, settings, per_year), stations):
+        for reading in in_threads(lambda each: read(*each), list(zip(stations, quantiles, strict=True))):
             readings.append(reading)
             progress.advance()
     gauges = {k: reading.gauge for k, reading in enumerate(readings) if reading.gauge is not None}
@@ -113,9 +127,19 @@ def _readings(stations: list[Any], quantile: float, settings: Settings, per_year
     for (k, gauge), limit in zip(gauges.items(), limits, strict=True):
         if gauge.sizes.max() > limit:
             record, words = readings[k].without(limit)
-            again = read_gauge(quantile, settings, per_year, record)
+            again = read(record, quantiles[k])
             readings[k] = dataclasses.replace(again, left_out=words, reason=f"Left out {words}. {again.reason}".strip())
     return readings
+
+
+def _yearly(gauges: Sequence[Gauge], region: Region, geography: Geography, bounds: Bounds) -> Yearly | None:
+    layout = geography.layout(geography.gauges)
+    sites = region.sites(layout, np.arange(len(gauges)))
+    tails = [Tail.of(region, sites.at(k), gauge.per_year) for k, gauge in enumerate(gauges)]
+    anchors = np.vstack([tail.heights(ANCHORS) for tail in tails])
+    # A gauge with a shape of its own, or one that runs dry, has maxima of another kind.
+    typical = (region.shape.apart == 0) & np.array([gauge.span[1] < bounds.most for gauge in gauges])
+    return fit_yearly(gauges, anchors, region.margins(sites.mean)[2], typical, layout, geography.ranges)
 
 
 @takes(Settings, without=NOT_FOR_NETWORKS)
@@ -172,16 +196,18 @@ def fit_network(
     usable = [record for record in data if isinstance(record, Record)]
     _check_alike(usable)
     sign = sign_of(settings)
-    quantile = default_quantile(usable, sign, per_year) if quantile is None else probability("quantile", quantile)
-    if sign * (quantile - 0.5) <= 0:
-        raise JtrawlError(f"The quantile {quantile:g} is not in the {settings.tail} tail. Check quantile and tail.")
+    bounds = bounds_of(usable, sign)
 
     with Progress("Pooling"):
-        readings = _readings(data, quantile, settings, per_year)
+        quantiles = _quantiles(data, quantile, sign, per_year, bounds)
+        readings = _readings(data, quantiles.own, settings, per_year)
         if all(np.isnan(reading.per_year) for reading in readings):
             raise DataError(f"No station can be fitted. At {names[0]}: {readings[0].reason}")
         steps = _steps_per_year(readings)
         readings = [reading.unless_shorter_than(each) for reading, each in zip(readings, steps, strict=True)]
+        dry = _dry(data, sign, per_year, bounds)
+        perennial = [r.gauge for k, r in enumerate(readings) if k not in dry and r.gauge and r.gauge.has_clustering]
+        readings = [r.as_dry(len(perennial) < FEWEST_GAUGES) if k in dry else r for k, r in enumerate(readings)]
         gauged = np.array([reading.gauge is not None for reading in readings])
         gauges: list[Gauge] = [reading.gauge for reading in readings if reading.gauge is not None]
         if sum(gauge.has_clustering for gauge in gauges) < FEWEST_GAUGES:
@@ -190,8 +216,8 @@ def fit_network(
                 f"Pooling needs {FEWEST_GAUGES} stations that can be fitted. For one series use jt.autofit."
                 + (f" At {name}: {reason}" if reason else "")
             )
-        geography = Geography(places[gauged])
-        region, judged = pool(gauges, geography)
+        region, geography, judged = pool(gauges, places[gauged])
+        yearly = _yearly(gauges, region, geography, bounds)
 
     records = pd.DataFrame([reading.row for reading in readings], places.index).assign(per_year=steps)
     judged = judged.set_axis(np.flatnonzero(gauged)).reindex(range(len(names))).set_axis(places.index)
@@ -201,11 +227,13 @@ def fit_network(
     messages = _warnings(records, readings, clock.per_year if clock and per_year == "observed" else None)
     if region.calibration.p_value < _CLEAR and abs(np.log(region.calibration.passed)) > np.log(_GRAVE):
         messages.append(
-            f"The stations' own annual maxima pass the pooled levels {region.calibration.passed:.2g} times as often as "
-            "they should. Try a more extreme quantile, or pool smaller regions."
+            f"The stations' own annual maxima pass the pooled tail {region.calibration.passed:.2g} times as often as "
+            "they should. The levels lean on those maxima, but try a more extreme quantile, or pool smaller regions."
         )
+    messages += geography.doubts(places[bare]) if (bare := records["status"] == "ungauged").any() else []
     for message in messages:
         warn(message)
     units = next(filter(None, (record.units for record in usable)), None)
     gauge = np.where(gauged, gauged.cumsum() - 1, -1)
-    return Network(region, geography, places, gauge, records, quantile, settings.tail, units, tuple(messages))
+    pooled = region, geography, places, gauge, records, quantiles.common, settings.tail, units, tuple(messages)
+    return Network(*pooled, yearly, bounds, dry, quantiles.reason)

@@ -26,8 +26,11 @@ from jtrawl.series.years import COMPLETE, Years, years_of
 
 # The extremal index is kept at the levels that are e^rung times rarer than a station's threshold.
 RUNGS = np.array([0.0, 1, 2, 3, 4, 5.5, 7, 9, 12])
-CENTRAL_RUNG = 4
-_FEWEST_EXCEEDANCES = 5  # pooling can use fewer than a fit of their own needs
+CENTRAL_RUNG = 4  # 55 times rarer, which is about the 10-year level
+FEWEST_EXCEEDANCES = 5  # pooling can use fewer than a fit of their own needs
+FEWEST_GAUGES = 2
+_RAN_DRY = "It has run dry, so its levels are read from its own years."
+FEWEST_YEARS = 5  # for anything to be read from yearly maxima: three moments, and two to spare
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -50,6 +53,12 @@ class Gauge:
     def threshold(self) -> float:
         """With its sign turned for the lower tail, so that extremes are always high."""
         return float(self.sample.sign * self.sample.threshold.level)
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """The least and the greatest value, signed like the threshold."""
+        values = self.sample.sign * self.sample.record.values
+        return float(np.nanmin(values)), float(np.nanmax(values))
 
     @property
     def probability(self) -> float:
@@ -84,12 +93,16 @@ class Reading:
 
     @property
     def doubts(self) -> tuple[str, ...]:
-        return () if self.gauge is None else self.gauge.sample.record.notes + self.gauge.sample.record.doubts
+        return (
+            ()
+            if self.gauge is None or self.reason == _RAN_DRY
+            else self.gauge.sample.record.notes + self.gauge.sample.record.doubts
+        )
 
     @property
     def row(self) -> dict[str, Any]:
         return {
-            "status": "ungauged" if self.gauge is None else "pooled",
+            "status": "dry" if self.reason == _RAN_DRY else "ungauged" if self.gauge is None else "pooled",
             "threshold": math.nan if self.sample is None else self.sample.threshold.level,
             "n_exceedances": 0 if self.sample is None else len(self.sample.where),
             "n_observed": self.n_observed,
@@ -104,11 +117,23 @@ class Reading:
         words = f"{count(len(where), 'value')}, such as {record.values[where[0]]:.6g} at {first}"
         return dataclasses.replace(record, values=values, notes=(), doubts=()), words
 
+    def as_dry(self, is_needed: bool) -> "Reading":
+        """Its pile of zeros would shorten every neighbour's tail, so it is pooled only if too few others are left."""
+        gauge = with_counted_clusters(self.gauge) if is_needed and self.gauge is not None else None
+        return dataclasses.replace(self, gauge=gauge, reason=_RAN_DRY)
+
     def unless_shorter_than(self, per_year: float) -> "Reading":
         """A few months show one season, and say little about the year."""
         if self.gauge is None or self.n_observed >= COMPLETE * per_year:
             return self
         return dataclasses.replace(self, gauge=None, reason="The record is shorter than a year.")
+
+
+def with_counted_clusters(gauge: Gauge) -> Gauge:
+    """For want of a fit, θ at every level is the share of its exceedances that begin a spell."""
+    spells = np.count_nonzero(np.diff(gauge.sample.where, prepend=-2) > 1)
+    log_index = np.full(len(RUNGS), np.log(spells / len(gauge.sizes)))
+    return dataclasses.replace(gauge, bandwidth=len(gauge.sizes) / spells, log_index=log_index, log_index_variance=1.0)
 
 
 def _log_indices(family: Family, n: Array, rungs: Float[Array, " k"], free: Float[Array, "k size"]) -> Array:
@@ -135,7 +160,7 @@ def _gauge(pairing: Pairing, estimate: Estimate, per_year: float) -> Gauge:
     return Gauge(pairing.sample, per_year, estimate.bandwidth, found[: len(RUNGS)], float(np.sum((up - down) ** 2) / 4))
 
 
-def read_gauge(quantile: float, settings: Settings, per_year: PerYear, station: Record | DataError) -> Reading:
+def read_gauge(settings: Settings, per_year: PerYear, station: Record | DataError, quantile: float) -> Reading:
     try:
         if isinstance(station, DataError):
             raise station
@@ -148,7 +173,7 @@ def read_gauge(quantile: float, settings: Settings, per_year: PerYear, station: 
         pairing = pair_up(sample, settings)
         estimate = estimate_one(pairing)
     except DataError as error:
-        if not _FEWEST_EXCEEDANCES <= len(sample.where) < sample.n_observed:
+        if not FEWEST_EXCEEDANCES <= len(sample.where) < sample.n_observed:
             return Reading(sample, steps, None, str(error))
         gauge, cause = (
             Gauge(sample, steps),

@@ -20,7 +20,7 @@ def _wrapped(text: str) -> str:
 
 
 class Network(Pooled):
-    """Stations with pooled tails. `jt.return_level` gives its levels, and `.at` moves it to places with no gauge."""
+    """Stations with pooled tails. `jt.return_level` and its kin take it, and `.at` moves it to places with no gauge."""
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the network, without its series, atomically. `jtrawl.load_network` reads it back."""
@@ -37,11 +37,24 @@ class Network(Pooled):
         table.attrs = found.attrs
         return table
 
+    def _sources(self) -> str:
+        words = "from the pooled tail alone"
+        if yearly := self.yearly:
+            words = (
+                f"{1 - yearly.weight:.0%} from the pooled tail, and {yearly.weight:.0%} from the yearly maxima, whose "
+                f"shape is {yearly.xi:.2f}"
+            )
+        return words + (f"; at {count(len(self.dry), 'gauge')} that ran dry, from its own years" if self.dry else "")
+
     def summary(self) -> str:
         """The text that `print` shows, without the warnings."""
         table, gauges = self.stations, len(self.geography.gauges)
         side = "above" if self.sign > 0 else "below"
         lines = [f"Network of {count(gauges, 'gauge')}, {side} each one's {self.quantile:.4g} quantile"]
+        lines += [_wrapped(f"Threshold: {self.why_quantile}")] if self.why_quantile else []
+        lines.append(_wrapped(f"Levels: {self._sources()}"))
+        if logged := [*["location"] * abs(self.region.location_scale.side), *self.geography.logged]:
+            lines.append(_wrapped(f"Compared by their logarithms: {', '.join(logged)}"))
         if ungauged := int((self.gauge < 0).sum()):
             lines.append(f"{count(ungauged, 'place')} with no record to pool")
         spans = table[["location", "sigma", "xi", "extremal_index"]].quantile([0, 0.5, 1]).T

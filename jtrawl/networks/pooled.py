@@ -11,31 +11,39 @@ from jaxtyping import Int
 
 from jtrawl.arguments import finite_number
 from jtrawl.errors import JtrawlError
-from jtrawl.networks import levels
+from jtrawl.networks.bounds import Bounds, DryCurves
+from jtrawl.networks.first_format import FirstCurves, FirstSpan
 from jtrawl.networks.gauges import CENTRAL_RUNG
-from jtrawl.networks.places import Geography, checked_places
+from jtrawl.networks.levels import PlaceCurves, Span
+from jtrawl.networks.places import Geography
 from jtrawl.networks.region import FIELDS, Region, Sites
-from jtrawl.notices import count, warn
+from jtrawl.networks.yearly import Growth, Yearly
+from jtrawl.notices import warn
 from jtrawl.risk.curves import curves_of
 from jtrawl.risk.periods import RiskOptions
 from jtrawl.uncertainty.options import IntervalOptions
 
-_PLACES_AT_ONCE = 1000
+_PLACES_AT_ONCE = 1000  # bounds the memory of their weights on every gauge
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Pooled:
-    """The pooled fields with the places at which they are read. `region`, `geography` and `gauge` are internal."""
+    """The pooled fields with the places at which they are read. Its tables are public, and its fields internal."""
 
     region: Region
     geography: Geography
-    places: pd.DataFrame  # lat, lon and the attributes
+    places: pd.DataFrame  # the two axes and the attributes
     gauge: Int[np.ndarray, " n"]  # which of the region's gauges stands at each place, or −1
     records: pd.DataFrame  # what each place's own record says
     quantile: float
     tail: str
     units: str | None
     warnings: tuple[str, ...]
+    yearly: Yearly | None
+    bounds: Bounds
+    dry: dict[int, list[float]]  # the yearly heights of the places that have run dry
+    why_quantile: str
+    first_format: bool = False  # it was fitted by the release that wrote that format
 
     @property
     def sign(self) -> int:
@@ -46,6 +54,14 @@ class Pooled:
         layout = self.geography.layout(self.places)
         parts = [self.region.sites(layout.take(rows), self.gauge[rows]) for rows in self.batches()]
         return Sites(*map(np.concatenate, zip(*parts, strict=True)))
+
+    @functools.cached_property
+    def growths(self) -> list[Growth | None]:
+        if self.yearly is None:
+            return [None] * len(self.places)
+        layout, (_, _, xi) = self.geography.layout(self.places), self.region.margins(self.sites.mean)
+        parts = [self.yearly.at(layout.take(rows), self.gauge[rows], xi[rows]) for rows in self.batches()]
+        return [growth for part in parts for growth in map(Growth, *part)]
 
     def batches(self) -> Iterator[np.ndarray]:
         return iter(np.array_split(np.arange(len(self.places)), -(-len(self.places) // _PLACES_AT_ONCE)))
@@ -80,24 +96,19 @@ class Pooled:
         return pd.DataFrame.from_dict(rows, orient="index")[list(order)]
 
     def at(self, places: Any) -> Self:
-        """The same network at places with no gauge, for `jt.return_level` and `.stations`.
+        """The same network at places with no gauge, for `jt.return_level`, its kin and `.stations`.
 
         Args:
-            places: A DataFrame with lat, lon and the network's attributes. An attribute may be NaN, which widens the
-                intervals.
+            places: A DataFrame with the gauges' coordinates and attributes. An attribute may be NaN, which widens the
+                intervals. A place outside the gauges' range gets a warning.
         """
-        places = checked_places(places, self.geography.attributes)
+        places = self.geography.checked(places)
         if places.empty or not places.index.is_unique:
             raise JtrawlError("Give at least one place, each with a name of its own in the index.")
-        distances = self.geography.distance_to_nearest(places)
-        if (outside := distances > self.geography.ranges[-1] / 2).any():
-            warn(
-                f"The nearest gauge is up to {distances.max():,.0f} km from {count(int(outside.sum()), 'place')}, such "
-                f"as {places.index[distances.argmax()]!r}. The network says little there: its intervals assume that "
-                "places so far out are like those inside it. Check lat and lon."
-            )
+        for doubt in self.geography.doubts(places):
+            warn(doubt)
         records = pd.DataFrame({"per_year": self.records["per_year"].median()}, places.index)
-        return dataclasses.replace(self, places=places, gauge=np.full(len(places), -1), records=records)
+        return dataclasses.replace(self, places=places, gauge=np.full(len(places), -1), records=records, dry={})
 
 
 def _per_year(network: Pooled, risk: RiskOptions, method: IntervalOptions) -> np.ndarray:
@@ -115,6 +126,13 @@ def _per_year(network: Pooled, risk: RiskOptions, method: IntervalOptions) -> np
 
 @curves_of.register
 def _(network: Pooled, risk: RiskOptions, options: IntervalOptions, years: float = 1) -> pd.Series:
-    places = zip(map(Sites, *network.sites), years * _per_year(network, risk, options), strict=True)
-    curves = [levels.PlaceCurves(network.region, *place, network.sign, network.units, options) for place in places]
+    own, weight, curves = network.records["per_year"].to_numpy(float), network.yearly and network.yearly.weight, []
+    of_place, of_span = (FirstCurves, FirstSpan) if network.first_format else (PlaceCurves, Span)
+    for k, span in enumerate(years * _per_year(network, risk, options) / own):
+        yearly = (
+            DryCurves(np.array(network.dry[k]), options)
+            if k in network.dry
+            else of_place(network.region, network.sites.at(k), own[k], network.growths[k], weight or 0, options)
+        )
+        curves.append(of_span(yearly, span, network.bounds, network.units, network.sign))
     return pd.Series(curves, network.places.index)

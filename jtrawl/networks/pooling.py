@@ -2,68 +2,27 @@
 
 import dataclasses
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from jaxtyping import Float
-from scipy import stats
 
+from jtrawl.likelihood.pareto import inverse_hazard
 from jtrawl.networks import storms
+from jtrawl.networks.calibration import Calibration, calibrate
+from jtrawl.networks.disagreement import setting_apart, z_scores
 from jtrawl.networks.field import Belief, Field, fit_field
 from jtrawl.networks.gauges import CENTRAL_RUNG, Gauge
-from jtrawl.networks.maxima import Calibration, calibrate
 from jtrawl.networks.places import Geography, Layout, nearness
-from jtrawl.networks.region import Breadth, LocationScale, Region
-from jtrawl.networks.tails import SHAPES, Tails, inverse_hazard, shape_bias
+from jtrawl.networks.region import Breadth, Region
+from jtrawl.networks.scales import Estimates, choose_scales
+from jtrawl.networks.tails import SHAPES, Tails, shape_bias
 
 Vector = Float[np.ndarray, " gauges"]
 
-FALSE_DISCOVERY_RATE = 0.01  # in each field. It is strict, because a station set apart loses the help of the others
-_SUSPECT, _FEWEST_TO_JUDGE = 2.5, 5
 # Shapes are mostly within 0.5 of zero, and those of one region within 0.1 of each other.
 _SHAPE_BELIEF = Belief(0.0, 0.25, 0.05)
-_MOST_ROUNDS, _SETTLED = 30, 1e-3
-
-
-def _z_scores(field: Field, values: Vector) -> Vector:
-    """Each gauge's distance from the others' prediction, in standard deviations."""
-    surprise, variance = field.surprises(values)
-    return surprise / np.sqrt(variance)  # type: ignore[no-any-return]
-
-
-def _with_apart(field: Field, values: Vector, chosen: Any) -> Field:
-    surprise, variance = field.surprises(values)
-    apart = field.apart.copy()
-    apart[chosen] = np.maximum(surprise**2 - variance, 0)[chosen]
-    return dataclasses.replace(field, apart=apart)
-
-
-def _without_suspects(field: Field, values: Vector) -> Field:
-    """With the variances of the ordinary gauges. A wild one would inflate them, and so hide itself and others."""
-    trial, suspects = field, np.zeros(len(values), bool)
-    for _ in range(2):
-        z = np.abs(_z_scores(trial, values))
-        found = (z > _SUSPECT) | (z == z.max())
-        if not (found & ~suspects).any():
-            break
-        suspects |= found
-        trial = _with_apart(trial, values, suspects).with_fitted_variances()
-    return dataclasses.replace(field, variances=trial.variances)
-
-
-def _setting_apart(field: Field, values: Vector) -> Field:
-    """Give a gauge that disagrees with its neighbours a variance of its own, so that neither misleads the other."""
-    if len(values) < _FEWEST_TO_JUDGE:
-        return field
-    judge = _without_suspects(field, values)
-    while True:
-        z = np.abs(_z_scores(judge, values))
-        q = stats.false_discovery_control(2 * stats.t.sf(z, len(values) - 2))
-        candidates = np.where((q <= FALSE_DISCOVERY_RATE) & (judge.apart == 0), z, 0)
-        if not candidates.any():
-            return judge.with_fitted_variances() if judge.apart.any() else field
-        judge = _with_apart(judge, values, candidates.argmax())  # one at a time: it makes its neighbours look odd too
+_MOST_ROUNDS, _SETTLED = 30, 1e-3  # far below any shape's standard error
 
 
 def _settle(field: Field, working: Callable[[Vector], Vector], xi: Vector) -> tuple[Field, Vector]:
@@ -78,23 +37,15 @@ def _settle(field: Field, working: Callable[[Vector], Vector], xi: Vector) -> tu
     return dataclasses.replace(field, values=values), xi
 
 
-def _location_field(
-    gauges: Sequence[Gauge],
-    probability: float,
-    xi: Vector,
-    sigma: Vector,
-    rate_errors: np.ndarray,
-    geography: Geography,
-) -> tuple[Field, LocationScale]:
-    thresholds = np.array([gauge.threshold for gauge in gauges])
+def _own_estimates(
+    gauges: Sequence[Gauge], probability: float, xi: Vector, sigma: Vector, errors: storms.Errors
+) -> Estimates:
+    """Each gauge's location and scale, from its own record at the pooled shape."""
     beyond = sigma * inverse_hazard(xi, np.log([gauge.probability / probability for gauge in gauges]))
-    side = 1 if thresholds.min() >= 0 else -1 if thresholds.max() <= 0 else 0
-    scale = LocationScale(side, float(sigma.min()), 0, 1)
-    slope = sigma * scale.slope(thresholds + beyond)
-    values, errors = scale.forward(thresholds + beyond), rate_errors * np.outer(slope, slope)
-    field = fit_field(geography.layout(geography.gauges), geography.ranges, values, errors)
-    spread = float(np.hypot(values.std(), np.median(slope) / 10))  # above zero even if all locations are the same
-    return _setting_apart(field, values), scale._replace(centre=float(values.mean()), spread=spread)
+    locations = np.array([gauge.threshold for gauge in gauges]) + beyond
+    least, most = np.transpose([gauge.span for gauge in gauges])
+    of_rate, of_scale, _ = errors.covariances
+    return Estimates(locations, sigma, of_rate, of_scale, least.min(), most.max())
 
 
 def _clustering_field(
@@ -107,29 +58,32 @@ def _clustering_field(
     deviations = np.sqrt(max(typical, 1e-6) / counts[clustered] / scale.errors.diagonal()[clustered])
     errors = scale.errors[np.ix_(clustered, clustered)] * np.outer(deviations, deviations)
     field = fit_field(scale.layout.take(clustered), scale.ranges, curves[:, CENTRAL_RUNG], errors)
-    return _setting_apart(field, field.values), curves
+    return setting_apart(field, field.values), curves
 
 
 def _scale_field(
-    layout: Layout, ranges: np.ndarray, sigma: Vector, xi: Vector, lift: Vector, errors: np.ndarray
+    layout: Layout, ranges: np.ndarray, sigma: Vector, xi: Vector, lift: Vector, tied: Vector, errors: np.ndarray
 ) -> Field:
-    """`lift` is how far each location lies beyond its gauge's threshold, which adds ξ·lift to the scale."""
+    """`lift` is how far each location lies beyond its gauge's threshold, which adds ξ·lift to the scale.
+
+    The field is what remains beyond the part that is `tied` to the location.
+    """
     values = np.log(sigma * (1 + xi)) + xi * lift / sigma + errors.diagonal() / 2  # a log is low by half its variance
-    return _setting_apart(fit_field(layout, ranges, values, errors), values)
+    return setting_apart(fit_field(layout, ranges, values - tied, errors), values - tied)
 
 
 def _verdicts(region: Region, alone: Vector) -> pd.DataFrame:
     fields = {"location": region.location, "scale": region.scale, "shape": region.shape}
     table = pd.DataFrame({"xi_alone": alone, "xi_alone_se": np.sqrt(region.shape.errors.diagonal())})
     for name, field in fields.items():
-        table[f"{name}_z"] = _z_scores(field, alone if name == "shape" else field.values)
+        table[f"{name}_z"] = z_scores(field, alone if name == "shape" else field.values)
     odd = [", ".join(name for name, field in fields.items() if field.apart[k]) for k in range(len(alone))]
     return table.assign(disagrees=list(map(bool, odd)), disagrees_in=odd)
 
 
-def pool(gauges: Sequence[Gauge], geography: Geography) -> tuple[Region, pd.DataFrame]:
-    """The fields, and a row for each gauge with its own shape and how far it stands from its neighbours."""
-    tails, everyone = Tails([gauge.sizes for gauge in gauges]), np.arange(len(gauges))
+def pool(gauges: Sequence[Gauge], places: pd.DataFrame) -> tuple[Region, Geography, pd.DataFrame]:
+    """The fields, their geography, and for each gauge its own shape and how far it stands from its neighbours."""
+    tails, everyone, geography = Tails([gauge.sizes for gauge in gauges]), np.arange(len(gauges)), Geography(places)
     layout, ranges = geography.layout(geography.gauges), geography.ranges
     near, alone = nearness(layout.points, layout.points, ranges), tails.own_shapes()
     probability = float(np.median([gauge.probability for gauge in gauges]))
@@ -141,19 +95,22 @@ def pool(gauges: Sequence[Gauge], geography: Geography) -> tuple[Region, pd.Data
     xi = np.full(len(gauges), np.average(alone, weights=tails.counts))
     errors = storms.errors_of(gauges, tails, xi, near)
     shape = fit_field(layout, ranges, working(xi), errors.covariances[2], _SHAPE_BELIEF)
-    xi = _settle(_setting_apart(shape, alone), working, xi)[1]
+    xi = _settle(setting_apart(shape, alone), working, xi)[1]
     errors, sigma = storms.errors_of(gauges, tails, xi, near), tails.scales(xi)
 
-    location, location_scale = _location_field(gauges, probability, xi, sigma, errors.covariances[0], geography)
+    own = _own_estimates(gauges, probability, xi, sigma, errors)
+    location_scale, geography = choose_scales(own, places)
+    layout, (values, covariance) = geography.layout(places), own.located(location_scale)
+    location = setting_apart(fit_field(layout, ranges, values, covariance), values)
     locations = location.predict(layout, everyone).mean
     richer = layout.with_feature(location_scale.as_feature(locations))
     lift = location_scale.back(locations) - [gauge.threshold for gauge in gauges]
-    scale = _scale_field(richer, ranges, sigma, xi, lift, errors.covariances[1])
+    scale = _scale_field(richer, ranges, sigma, xi, lift, location_scale.tie * locations, errors.covariances[1])
     scales = scale.predict(richer, everyone)
     breadth = Breadth.of(scale, scales)
     richest = richer.with_feature(breadth.as_feature(richer, scales.mean))
     # One great storm makes a working shape leap, so a gauge is judged by its own estimate.
-    shape = _setting_apart(fit_field(richest, ranges, working(xi), errors.covariances[2], _SHAPE_BELIEF), alone)
+    shape = setting_apart(fit_field(richest, ranges, working(xi), errors.covariances[2], _SHAPE_BELIEF), alone)
     shape, xi = _settle(shape, working, xi)
     bias = np.mean(shape_bias(xi) * shape.predict(richest, everyone).sampling_variance)
     shape = dataclasses.replace(shape, values=shape.values - bias)
@@ -165,4 +122,4 @@ def pool(gauges: Sequence[Gauge], geography: Geography) -> tuple[Region, pd.Data
     region = Region(probability, location_scale, breadth, *fields, clustered, curves, factors, Calibration())
     sites = region.sites(layout, everyone)
     calibration = calibrate(gauges, np.column_stack(region.margins(sites.mean)), probability, sites.log_index)
-    return dataclasses.replace(region, calibration=calibration), _verdicts(region, alone)
+    return dataclasses.replace(region, calibration=calibration), geography, _verdicts(region, alone)

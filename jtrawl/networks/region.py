@@ -11,14 +11,15 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
+from jtrawl.networks.calibration import Calibration
 from jtrawl.networks.field import Field, Prediction
 from jtrawl.networks.gauges import CENTRAL_RUNG
-from jtrawl.networks.maxima import Calibration
 from jtrawl.networks.places import Layout
+from jtrawl.networks.scales import LocationScale
 from jtrawl.networks.storms import student_factor
 
 FIELDS = ("location", "scale", "shape", "clustering")
-_SMALLEST_XI = -0.95
+_SMALLEST_XI = -0.95  # σ is found by dividing by 1 + ξ
 
 
 class Sites(NamedTuple):
@@ -28,26 +29,8 @@ class Sites(NamedTuple):
     cov: Float[np.ndarray, "n 4 4"]
     log_index: Float[np.ndarray, "n rungs"]  # log θ at each of RUNGS
 
-
-class LocationScale(NamedTuple):
-    """Rain and flows vary by factors, so locations of one sign are pooled as logarithms."""
-
-    side: int  # the sign that all the thresholds have, or 0 if they differ and no logarithm is taken
-    offset: float  # keeps the zero of a dry place finite
-    centre: float  # these two standardise the location as a feature of the other fields
-    spread: float
-
-    def forward(self, location: np.ndarray) -> np.ndarray:
-        return self.side * np.log(np.maximum(self.side * location, 0) + self.offset) if self.side else location
-
-    def back(self, value: np.ndarray) -> np.ndarray:
-        return self.side * (np.exp(self.side * value) - self.offset) if self.side else value
-
-    def slope(self, location: np.ndarray) -> np.ndarray | float:
-        return 1 / (np.abs(location) + self.offset) if self.side else 1.0
-
-    def as_feature(self, value: np.ndarray) -> np.ndarray:
-        return (value - self.centre) / self.spread
+    def at(self, place: int) -> "Sites":
+        return Sites(*(part[place] for part in self))
 
 
 class Breadth(NamedTuple):
@@ -73,7 +56,7 @@ class Region:
     location_scale: LocationScale
     breadth: Breadth
     location: Field
-    scale: Field  # log σ(1 + ξ), whose error does not follow that of ξ
+    scale: Field  # log σ(1 + ξ) less its tie to the location, whose error does not follow that of ξ
     shape: Field
     clustering: Field  # log θ at the central rung, at the gauges that are `clustered`
     clustered: Bool[np.ndarray, " gauges"]
@@ -93,15 +76,16 @@ class Region:
         average = self.index_curves.mean(axis=0)
         curves = average + clustering.weights @ (self.index_curves - average)
         curves += (clustering.mean - curves[:, CENTRAL_RUNG])[:, None]
-        found = [location, scale, shape, clustering]
+        found = [location, scale._replace(mean=scale.mean + self.location_scale.tie * location.mean), shape, clustering]
         curves = np.minimum(curves, 0)
         cov = self._covariance(found, self.calibration.variance * curves[:, CENTRAL_RUNG] ** 2)
         return Sites(np.column_stack([each.mean for each in found]), cov, self.calibration.power * curves)
 
     def margins(self, means: Float[np.ndarray, "n 4 *draws"]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The location, σ and ξ for these values of the fields."""
-        xi = np.maximum(means[:, 2], _SMALLEST_XI)
-        return self.location_scale.back(means[:, 0]), np.exp(means[:, 1]) / (1 + xi), xi
+        location, scale, shape, _ = np.moveaxis(means, 1, 0)
+        xi = np.maximum(shape, _SMALLEST_XI)
+        return self.location_scale.back(location), np.exp(scale) / (1 + xi), xi
 
     def _covariance(self, found: Sequence[Prediction], of_calibration: np.ndarray) -> Float[np.ndarray, "n 4 4"]:
         sampling = np.sqrt(np.column_stack([each.sampling_variance for each in found]))
@@ -117,6 +101,7 @@ class Region:
         slopes[1:, 0] = [field.slopes[last] for field in (self.scale, self.shape, self.clustering)]
         slopes[2, :2] += self.shape.slopes[-1] / self.breadth.spread * np.array([-self.breadth.slope, 1])
         slopes[:, 0] /= self.location_scale.spread
+        slopes[1:3, 0] += self.location_scale.tie * np.array([1, -slopes[2, 1]])
         leaning = 1 - np.column_stack([each.own_weight for each in found])
         spread = np.linalg.inv(np.eye(4) - leaning[:, :, None] * slopes)
         return spread @ cov @ spread.transpose(0, 2, 1)  # type: ignore[no-any-return]

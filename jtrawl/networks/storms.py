@@ -20,9 +20,9 @@ Vector = Float[np.ndarray, " gauges"]
 Matrix = Float[np.ndarray, "gauges gauges"]
 
 _LEAST_OWN_SHARE = 0.01  # keeps the matrix invertible when two gauges are copies of each other
-_EXCESSES_FOR_HALF_WEIGHT = 100
-_BANDWIDTHS_A_PERIOD = 2
-_FEWEST_PERIODS = 20
+_EXCESSES_FOR_HALF_WEIGHT = 100  # some 30 clusters, whose log size is then as uncertain as gauges are unlike: 0.3
+_BANDWIDTHS_A_PERIOD = 2  # so that a storm reaches into at most the next period, which the moving sums allow for
+_FEWEST_PERIODS = 20  # a variance from fewer is wrong by a third or more
 
 
 def by_period(
@@ -77,13 +77,13 @@ def design_effects(scores: ByPeriod, independent: Vector, relative: Vector, coun
     return 1 + max(average - 1, 0) * relative  # type: ignore[no-any-return]
 
 
-def _by_distance(products: Matrix, overlap: Matrix, near: Float[np.ndarray, "ranges gauges gauges"]) -> Matrix:
-    """The nearest matrix to `products` that is the overlap times a falling function of distance."""
+def by_distance(products: Matrix, overlap: Matrix, near: Float[np.ndarray, "ranges gauges gauges"]) -> Matrix:
+    """The falling function of distance that, times the overlap, is nearest to `products`."""
     pairs = np.triu_indices(len(products), 1)
     curves = np.array([*(each[pairs] for each in near), np.ones(len(pairs[0]))]) * overlap[pairs]
     weights = optimize.nnls(curves.T, products[pairs])[0]
     weights /= max(weights.sum(), 1)
-    smooth = (np.tensordot(weights[:-1], near, 1) + weights[-1]) * overlap
+    smooth = np.tensordot(weights[:-1], near, 1) + weights[-1]
     np.fill_diagonal(smooth, 1)
     return smooth  # type: ignore[no-any-return]
 
@@ -96,15 +96,19 @@ def correlations(
     The weight is that of Schäfer and Strimmer (2005). It matters for gauges on one river, or with a ridge between them.
     """
     standard = scores / np.sqrt(variances)[:, None]
-    smooth = _by_distance(standard @ standard.T / np.mean(np.sum(standard**2, axis=1)), overlap, near)
+    smooth = overlap * by_distance(standard @ standard.T / np.mean(np.sum(standard**2, axis=1)), overlap, near)
     unit = scores / np.maximum(np.linalg.norm(scores, axis=1, keepdims=True), 1e-300)
     own, pairs = unit @ unit.T, np.triu_indices(len(scores), 1)
     # Neighbouring moving sums share half of their terms, which raises the variance of a sum of products.
     noise = 2 * (unit**2 @ unit.T**2) * (1 - own**2) ** 2
     trust = max(1 - noise[pairs].sum() / max(np.sum((own - smooth)[pairs] ** 2), 1e-300), 0)
-    blend = (1 - _LEAST_OWN_SHARE) * (smooth + trust * (own - smooth))
-    np.fill_diagonal(blend, 1)
-    return blend  # type: ignore[no-any-return]
+    blend = smooth + trust * (own - smooth)
+    np.fill_diagonal(blend, 1)  # a gauge whose scores all vanish has none of its own
+    return invertible(blend)
+
+
+def invertible(correlation: Matrix) -> Matrix:
+    return (1 - _LEAST_OWN_SHARE) * correlation + _LEAST_OWN_SHARE * np.eye(len(correlation))
 
 
 def student_factor(freedom: Any) -> Any:
@@ -150,4 +154,4 @@ def error_factors(fields: Sequence[Field], errors: Errors) -> Float[np.ndarray, 
     squares = np.square(pooled)
     freedom = np.median(squares.sum(axis=2) ** 2 / (np.sum(squares**2, axis=2) + 1e-300), axis=1)
     widening = student_factor(2 * freedom)
-    return (0.99 * correlation + 0.01 * np.eye(4)) * np.outer(widening, widening)  # type: ignore[no-any-return]
+    return invertible(correlation) * np.outer(widening, widening)  # type: ignore[no-any-return]

@@ -8,25 +8,17 @@ from collections.abc import Sequence
 
 import numpy as np
 from jaxtyping import Float
-from scipy import special
 from scipy.interpolate import CubicSpline
+
+from jtrawl.likelihood.pareto import hazard, inverse_hazard
 
 Vector = Float[np.ndarray, " gauges"]
 
+# From where the likelihood stops being regular (Smith, 1985) to where the mean stops existing, and a little beyond.
 SHAPES = np.linspace(-0.7, 1.1, 19)
+_FINE_SHAPES = np.linspace(SHAPES[0], SHAPES[-1], 901)
 _MOST_NEWTON_STEPS = 50
 _MARGIN_OF_SHAPE = 0.03  # for a gauge whose tail is heavier than the others'
-
-
-def hazard(xi: np.ndarray, scaled: np.ndarray) -> np.ndarray:
-    """−log P(X > x) for x/σ = `scaled`; infinite past the end point."""
-    product = np.maximum(xi * scaled, -1)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return np.where(product == 0, scaled, np.log1p(product) / xi)
-
-
-def inverse_hazard(xi: np.ndarray, hazards: np.ndarray) -> np.ndarray:
-    return hazards * special.exprel(xi * hazards)  # type: ignore[no-any-return]
 
 
 def scale_variance(xi: np.ndarray) -> np.ndarray:
@@ -101,8 +93,11 @@ class Tails:
 
     def own_shapes(self) -> Vector:
         """The estimate from each gauge alone."""
-        fine = np.linspace(SHAPES[0], SHAPES[-1], 901)
-        return fine[self._curves(fine).sum(axis=1).argmax(axis=0)]
+        return _FINE_SHAPES[self._curves(_FINE_SHAPES).sum(axis=1).argmax(axis=0)]
+
+    def common_shape(self) -> float:
+        """The estimate if all gauges have the same."""
+        return float(_FINE_SHAPES[self._curves(_FINE_SHAPES).sum(axis=(1, 2)).argmax()])
 
 
 def limits_of_belief(sizes: Sequence[Float[np.ndarray, " m"]]) -> Vector:

@@ -19,7 +19,7 @@ _SHOWN = {
     "upper": "level, upper limit",
     "width": "level, interval's width",
 }
-_NORTHWARD, _EASTWARD = ("lat", "latitude", "y", "rlat"), ("lon", "longitude", "x", "rlon")
+_NORTHWARD, _EASTWARD = ("lat", "latitude", "y", "rlat", "northing"), ("lon", "longitude", "x", "rlon")
 
 
 def _values(source: Any, period: float, show: str) -> Any:
@@ -42,13 +42,10 @@ def _grid(values: Any, ax: Axes | None, label: str) -> Axes:
     names = [str(dim).lower() for dim in values.dims]
     values = values.T if names[0] in _EASTWARD or names[1] in _NORTHWARD else values
     (y, x), ax = values.dims, style.axes(ax, (6.5, 5))
+    if networks.is_longitude(x):
+        values = values.assign_coords({x: networks.unbroken(values[x].to_numpy())}).sortby(x)
     mesh = ax.pcolormesh(values[x], values[y], np.ma.masked_invalid(values.values), shading="nearest", rasterized=True)
-    degrees = str(y).lower().startswith("lat")
-    ax.set(
-        xlabel=style.literal(x),
-        ylabel=style.literal(y),
-        aspect=1 / np.cos(np.radians(float(values[y].mean()))) if degrees else 1,
-    )
+    networks.label_axes(ax, x, y, values[y].to_numpy())
     ax.figure.colorbar(mesh, ax=ax, label=label, shrink=0.7)
     return ax
 
@@ -67,7 +64,7 @@ def level_map(
         source: A `Network`, or the Dataset or table of a sweep with `return_periods` and one fit a place.
         period: T, in years.
         ax: The axes to draw on; by default a new figure's.
-        coordinates: For a sweep's table, a DataFrame by station with `lat` and `lon`.
+        coordinates: For a sweep's table, a DataFrame by station with `lat` and `lon`, or `x` and `y`.
         show: "level", "lower", "upper", or "width" for the distance between those limits.
     """
     period, title = finite_number("period", period), _SHOWN[one_of("show", show, _SHOWN)]
@@ -83,7 +80,9 @@ def level_map(
         return _grid(values, ax, label)
     # A table of two other columns, such as eastings and northings, is taken as x and y.
     names = [name for name in coordinates if name != "station"]  # type: ignore[union-attr]
-    x, y = names if len(names) == 2 and set(names) != {"lon", "lat"} else ("lon", "lat")
+    x, y = names if len(names) == 2 else ("lon", "lat")
+    if str(x).lower() in _NORTHWARD:
+        x, y = y, x
     highlight = "disagrees" if "disagrees" in source else None
     return networks.stations(
         source.assign(shown=values), coordinates, ax, parameter="shown", x=x, y=y, highlight=highlight, label=label

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm
+from matplotlib.ticker import Formatter
 
 from jtrawl.arguments import one_of, probability
 from jtrawl.errors import JtrawlError
@@ -53,6 +54,27 @@ def stability(
     return ax
 
 
+def unbroken(longitudes: np.ndarray) -> np.ndarray:
+    """Moved by whole turns so that the widest gap between them lies outside the map, as across the date line."""
+    around = np.unique(longitudes % 360)
+    gaps = np.diff(around, prepend=around[-1] - 360)
+    moved = (longitudes - around[gaps.argmax()]) % 360 + (around[gaps.argmax()] + 180) % 360 - 180
+    # A map of the whole globe gains nothing, and keeps the edges that it was given.
+    return moved if np.ptp(moved) < 0.9 * np.ptp(longitudes) else longitudes
+
+
+def label_axes(ax: Axes, x: Hashable, y: Hashable, northings: np.ndarray) -> None:
+    degrees = str(y).lower().startswith("lat")
+    aspect = 1 / np.cos(np.radians(northings.mean())) if degrees else 1
+    ax.set(xlabel=style.literal(x), ylabel=style.literal(y), aspect=aspect)
+    if is_longitude(x) and ax.dataLim.x1 > 180:
+        ax.xaxis.set_major_formatter(lambda lon, _: Formatter.fix_minus(f"{180 - (180 - lon) % 360:g}"))
+
+
+def is_longitude(name: Hashable) -> bool:
+    return str(name).lower() in ("lon", "long", "longitude")
+
+
 def stations(
     table: pd.DataFrame,
     coordinates: pd.DataFrame,
@@ -72,6 +94,8 @@ def stations(
     if _checked(table, parameter)["station"].duplicated().any():
         raise JtrawlError("A map needs one row a station. Select one first, as in table[table['quantile'] == 0.95].")
     places = coordinates.set_index("station") if "station" in coordinates else coordinates
+    if (x, y) == ("lon", "lat") and x not in places and {"x", "y"} <= set(places):
+        x, y = "x", "y"
     if x not in places or y not in places:
         raise JtrawlError(
             f"The coordinates have no columns {x!r} and {y!r}. Name two of {list(places)} with x= and y=."
@@ -82,6 +106,8 @@ def stations(
         raise JtrawlError(
             f"The coordinates lack {lost.sum()} stations, such as {lost.idxmax()!r}. Add them, or drop their rows."
         )
+    if is_longitude(x):
+        places[x] = unbroken(places[x].to_numpy())
     # An estimate without a standard error has run away, and would swamp the colour scale.
     values = table[parameter].where(pd.notna(table[parameter] + table.get(f"{parameter}_se", 0))).to_numpy(float)
     known, ax = ~np.isnan(values), style.axes(ax, (5.5, 6))
@@ -100,11 +126,6 @@ def stations(
         ax.scatter(ringed[x], ringed[y], s=90, facecolors="none", edgecolors=style.DATA, linewidths=0.9, label=legend)
     if highlight is not None or not known.all():
         style.legend(ax, loc="upper left")
-    degrees = y.lower().startswith("lat")
-    ax.set(
-        xlabel=style.literal(x),
-        ylabel=style.literal(y),
-        aspect=1 / np.cos(np.radians(places[y].mean())) if degrees else 1,
-    )
+    label_axes(ax, x, y, places[y].to_numpy())
     ax.figure.colorbar(dots, ax=ax, label=label or style.label_of(parameter), shrink=0.7)
     return ax

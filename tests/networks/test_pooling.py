@@ -1,3 +1,4 @@
+import dataclasses
 from types import SimpleNamespace
 
 import numpy as np
@@ -103,9 +104,9 @@ def test_kinds_of_level(network):
         jt.return_level(network, 10, year=2000)
 
 
-def test_clusters_lower_the_level_as_in_a_single_fit(rain):
+def test_clusters_lower_the_tails_level_as_in_a_single_fit(rain):
     places = pd.DataFrame({"lat": [50, 51], "lon": 0})
-    network = pooled(pd.DataFrame({0: rain, 1: rain}), places)
+    network = dataclasses.replace(pooled(pd.DataFrame({0: rain, 1: rain}), places, quantile=0.95), yearly=None)
     fit, own = jt.fit(rain, quantile=0.95), network.stations.loc[0]
     pooled_margin = stats.genpareto(own["xi"], own["location"], own["sigma"])
     single_margin = stats.genpareto(fit.params["xi"], fit.threshold, fit.params["sigma"])

@@ -1,4 +1,4 @@
-"""Holding the pooled clustering to the annual maxima of the whole network.
+"""Calibrating the pooled clustering on the yearly maxima of the whole network.
 
 A trawl is fitted to pairs, and can misjudge how long the clusters of a slow river are. One station has too few years to
 show that, but a network has many. Every extremal index θ becomes θ^power, which changes nothing where θ is near one.
@@ -11,12 +11,11 @@ import numpy as np
 from jaxtyping import Float
 from scipy import stats
 
-from jtrawl.networks.gauges import CENTRAL_RUNG, RUNGS, Gauge
-from jtrawl.networks.tails import hazard
+from jtrawl.likelihood.pareto import hazard
+from jtrawl.networks.gauges import CENTRAL_RUNG, FEWEST_YEARS, RUNGS, Gauge
 
-_POWERS = np.linspace(0, 2.5, 251)
-_PRIOR_SPREAD = 0.3
-_FEWEST_YEARS = 5
+_PRIOR_SPREAD = 0.3  # a trawl's spells are some 30% too short on real series, so log θ may be wrong by as much
+_POWERS = np.linspace(0, 1 + 5 * _PRIOR_SPREAD, 251)  # all that the prior allows
 _GREATEST_HAZARD = 20.0  # stands in for that of a value past the pooled end point
 
 
@@ -72,7 +71,7 @@ def calibrate(
     own = zip(gauges, margins, log_indices, strict=True)
     table = np.vstack([_years(gauge, margin, probability, log_index) for gauge, margin, log_index in own])
     (years, weights, passed, counts, log_index), scores = table.T[:5], table[:, 5:]
-    if len(np.unique(years)) < _FEWEST_YEARS:
+    if len(np.unique(years)) < FEWEST_YEARS:
         return Calibration()
 
     def surplus(power: float) -> np.ndarray:
@@ -90,5 +89,5 @@ def calibrate(
         power,
         float(np.average((_POWERS - power) ** 2, weights=density)),
         float(passed.sum() / (passed - left).sum()),
-        float(2 * stats.t.sf(t, len(np.unique(years)) - _FEWEST_YEARS + 1)),
+        float(2 * stats.t.sf(t, len(np.unique(years)) - FEWEST_YEARS + 1)),
     )
