@@ -1,41 +1,36 @@
 """`fit_network`: each station's clusters from its own trawl fit, then the pooling."""
 
-import dataclasses
-import functools
 from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from jtrawl.arguments import finite_number, probability
-from jtrawl.automatic.candidates import DAILY
+from jtrawl.arguments import finite_number
 from jtrawl.errors import DataError, JtrawlError
-from jtrawl.fitting.sample.exceedances import screened_for, sign_of
+from jtrawl.fitting.sample.exceedances import screened_for
 from jtrawl.fitting.settings import Settings
-from jtrawl.networks.bounds import Bounds, bounds_of, dry_years
-from jtrawl.networks.gauges import FEWEST_GAUGES, Gauge, Reading, read_gauge
+from jtrawl.networks.bounds import Bounds
+from jtrawl.networks.gauges import Gauge, Reading
 from jtrawl.networks.levels import Tail
 from jtrawl.networks.network import Network
 from jtrawl.networks.places import Geography, checked_places
 from jtrawl.networks.pooling import pool
 from jtrawl.networks.region import Region
-from jtrawl.networks.tails import limits_of_belief
-from jtrawl.networks.thresholds import Quantiles, choose_quantiles
+from jtrawl.networks.survey import survey
 from jtrawl.networks.yearly import ANCHORS, Yearly, fit_yearly
 from jtrawl.notices import count, warn
-from jtrawl.numerics.parallel import in_threads
 from jtrawl.numerics.progress import Progress
 from jtrawl.option_groups import takes
 from jtrawl.scenarios.year import PerYear
 from jtrawl.series.record import Record
 from jtrawl.series.stations import as_records
 
-MOST_STATIONS = 2000
+MOST_STATIONS = 2000  # the time grows with the cube of their number, to minutes at this
 # The margin is pooled, so what would shape one station's margin has no place.
 NOT_FOR_NETWORKS = ("formulas", "fixed", "prior", "cap", "estimator", "optimizer", "replicates")
 _MOST_NAMED = 5
-_CLEAR, _GRAVE = 0.01, 1.25  # a misfit as a p-value, and as a factor
+_CLEAR, _GRAVE = 0.01, 1.25  # a misfit as a p-value, and as a factor that would turn 100 years into 80
 
 
 def _check_alike(records: Sequence[Record]) -> None:
@@ -51,38 +46,8 @@ def _check_alike(records: Sequence[Record]) -> None:
         raise DataError(f"The stations are in different units ({', '.join(sorted(map(str, units)))}). Convert them.")
 
 
-def _steps(record: Record, per_year: PerYear) -> float:
-    return record.clock.per_year if record.clock else per_year if isinstance(per_year, float) else DAILY
-
-
-def _dry(data: list[Any], sign: int, per_year: PerYear, bounds: Bounds) -> dict[int, list[float]]:
-    found = (dry_years(r, sign, _steps(r, per_year), bounds) if isinstance(r, Record) else [] for r in data)
-    return {k: heights for k, heights in enumerate(found) if heights}
-
-
-def _quantiles(data: list[Any], given: float | None, sign: int, per_year: PerYear, bounds: Bounds) -> Quantiles:
-    """With one of its own for every station, usable or not."""
-    if given is not None:
-        if sign * (probability("quantile", given) - 0.5) <= 0:
-            side = "upper" if sign > 0 else "lower"
-            raise JtrawlError(f"The quantile {given:g} is not in the {side} tail. Check quantile and tail.")
-        return Quantiles(float(given), [float(given)] * len(data), "as given")
-    usable = [record for record in data if isinstance(record, Record)]
-    found = choose_quantiles(usable, sign, [_steps(record, per_year) for record in usable], bounds)
-    own = iter(found.own)
-    return found._replace(own=[next(own) if isinstance(record, Record) else found.common for record in data])
-
-
 def _listed(names: Sequence[Hashable]) -> str:
     return ", ".join(map(str, names[:_MOST_NAMED])) + (", …" if len(names) > _MOST_NAMED else "")
-
-
-def _steps_per_year(readings: Sequence[Reading]) -> np.ndarray:
-    """Each station's own season; the network's where a record is too short to show one."""
-    steps = np.array([reading.per_year for reading in readings])
-    seen = np.array([reading.n_observed for reading in readings])
-    shown = seen >= 2 * steps
-    return np.where(shown, steps, np.nanmedian(steps[shown] if shown.any() else steps))
 
 
 def _warnings(records: pd.DataFrame, readings: Sequence[Reading], whole_year: float | None) -> list[str]:
@@ -116,29 +81,13 @@ def _warnings(records: pd.DataFrame, readings: Sequence[Reading], whole_year: fl
     return messages
 
 
-def _readings(stations: list[Any], quantiles: list[float], settings: Settings, per_year: PerYear) -> list[Reading]:
-    readings, read = [], functools.partial(read_gauge, settings, per_year)
-    with Progress("Stations", len(stations)) as progress:
-        for reading in in_threads(lambda each: read(*each), list(zip(stations, quantiles, strict=True))):
-            readings.append(reading)
-            progress.advance()
-    gauges = {k: reading.gauge for k, reading in enumerate(readings) if reading.gauge is not None}
-    limits = limits_of_belief([gauge.sizes for gauge in gauges.values()]) if gauges else ()
-    for (k, gauge), limit in zip(gauges.items(), limits, strict=True):
-        if gauge.sizes.max() > limit:
-            record, words = readings[k].without(limit)
-            again = read(record, quantiles[k])
-            readings[k] = dataclasses.replace(again, left_out=words, reason=f"Left out {words}. {again.reason}".strip())
-    return readings
-
-
 def _yearly(gauges: Sequence[Gauge], region: Region, geography: Geography, bounds: Bounds) -> Yearly | None:
     layout = geography.layout(geography.gauges)
     sites = region.sites(layout, np.arange(len(gauges)))
     tails = [Tail.of(region, sites.at(k), gauge.per_year) for k, gauge in enumerate(gauges)]
     anchors = np.vstack([tail.heights(ANCHORS) for tail in tails])
     # A gauge with a shape of its own, or one that runs dry, has maxima of another kind.
-    typical = (region.shape.apart == 0) & np.array([gauge.span[1] < bounds.most for gauge in gauges])
+    typical = (region.shape.apart == 0) & np.array([gauge.heights.max() < bounds.most for gauge in gauges])
     return fit_yearly(gauges, anchors, region.margins(sites.mean)[2], typical, layout, geography.ranges)
 
 
@@ -161,13 +110,15 @@ def fit_network(
     """Pool the tails of a network's stations, by as much as the data support.
 
     The shape, scale, threshold and clustering each vary smoothly in space and with the attributes, and a station may
-    differ from its neighbours. Stations that share storms count for less. The limit is 2,000 stations.
+    differ from its neighbours. Stations that share storms count for less. Levels average that tail with a GEV of the
+    stations' yearly maxima. The limit is 2,000 stations.
 
     Args:
         stations: The series, in any form that `sweep` takes but a grid. Records may be short, broken or seasonal.
-        coordinates: A DataFrame by station with `lat` and `lon` in degrees, and any attributes such as height.
-        quantile: Each station's threshold, as a quantile of its own values. By default it leaves the most extreme
-            twentieth of the values that are not at a floor, such as of the wet days.
+        coordinates: A DataFrame by station with `lat` and `lon` in degrees, or projected `x` and `y`, and any
+            attributes such as height or catchment area.
+        quantile: Each station's threshold, as a quantile of its own values. By default it is the lowest that `autofit`
+            would try, raised while the stations' common shape changes with it.
         attributes: The columns of `coordinates` with which the tail may vary; by default all that hold numbers.
         per_year: Time steps in a year, if there are no dates. "observed" takes the season that each record covers.
         station: The column of a long table that names the stations, if it is not obvious.
@@ -177,6 +128,14 @@ def fit_network(
 
     Returns:
         A `Network`. A station without enough data is a place with no gauge, and still has levels.
+
+    Example:
+        >>> rng = np.random.default_rng(0)
+        >>> rain = pd.DataFrame(rng.exponential(5, (7305, 6)), pd.date_range("2000-01-01", periods=7305))
+        >>> places = pd.DataFrame(rng.uniform(50, 52, (6, 2)), columns=["lat", "lon"])
+        >>> levels = jt.return_level(jt.fit_network(rain, places), 100)
+        >>> round(float(levels["level"].median()), -1)
+        50.0
     """
     lags = {} if options.get("lags") is not None and max_lag == "auto" else {"max_lag": max_lag}
     settings = Settings(model=model, resolution=resolution, **lags, **options)
@@ -195,27 +154,11 @@ def fit_network(
     data = [screened_for(each, settings) if isinstance(each, Record) else each for each in data]
     usable = [record for record in data if isinstance(record, Record)]
     _check_alike(usable)
-    sign = sign_of(settings)
-    bounds = bounds_of(usable, sign)
 
     with Progress("Pooling"):
-        quantiles = _quantiles(data, quantile, sign, per_year, bounds)
-        readings = _readings(data, quantiles.own, settings, per_year)
-        if all(np.isnan(reading.per_year) for reading in readings):
-            raise DataError(f"No station can be fitted. At {names[0]}: {readings[0].reason}")
-        steps = _steps_per_year(readings)
-        readings = [reading.unless_shorter_than(each) for reading, each in zip(readings, steps, strict=True)]
-        dry = _dry(data, sign, per_year, bounds)
-        perennial = [r.gauge for k, r in enumerate(readings) if k not in dry and r.gauge and r.gauge.has_clustering]
-        readings = [r.as_dry(len(perennial) < FEWEST_GAUGES) if k in dry else r for k, r in enumerate(readings)]
+        readings, steps, quantiles, bounds, dry = survey(names, data, quantile, settings, per_year)
         gauged = np.array([reading.gauge is not None for reading in readings])
-        gauges: list[Gauge] = [reading.gauge for reading in readings if reading.gauge is not None]
-        if sum(gauge.has_clustering for gauge in gauges) < FEWEST_GAUGES:
-            name, reason = next(((n, r.reason) for n, r in zip(names, readings, strict=True) if r.reason), (None, ""))
-            raise DataError(
-                f"Pooling needs {FEWEST_GAUGES} stations that can be fitted. For one series use jt.autofit."
-                + (f" At {name}: {reason}" if reason else "")
-            )
+        gauges = [reading.gauge for reading in readings if reading.gauge is not None]
         region, geography, judged = pool(gauges, places[gauged])
         yearly = _yearly(gauges, region, geography, bounds)
 
@@ -225,7 +168,7 @@ def fit_network(
     records = pd.concat([records, judged], axis=1).assign(reason=[reading.reason for reading in readings])
     clock = usable[0].clock
     messages = _warnings(records, readings, clock.per_year if clock and per_year == "observed" else None)
-    if region.calibration.p_value < _CLEAR and abs(np.log(region.calibration.passed)) > np.log(_GRAVE):
+    if yearly and region.calibration.p_value < _CLEAR and not 1 / _GRAVE < region.calibration.passed < _GRAVE:
         messages.append(
             f"The stations' own annual maxima pass the pooled tail {region.calibration.passed:.2g} times as often as "
             "they should. The levels lean on those maxima, but try a more extreme quantile, or pool smaller regions."

@@ -55,10 +55,9 @@ class Gauge:
         return float(self.sample.sign * self.sample.threshold.level)
 
     @property
-    def span(self) -> tuple[float, float]:
-        """The least and the greatest value, signed like the threshold."""
-        values = self.sample.sign * self.sample.record.values
-        return float(np.nanmin(values)), float(np.nanmax(values))
+    def heights(self) -> Float[np.ndarray, " observed"]:
+        """Its values, signed like the threshold."""
+        return self.sample.sign * self.sample.record.values[self.sample.observed]
 
     @property
     def probability(self) -> float:
@@ -92,12 +91,14 @@ class Reading:
         return 0 if self.sample is None else self.sample.n_observed
 
     @property
+    def is_fitted(self) -> bool:
+        return self.gauge is not None and self.gauge.has_clustering
+
+    @property
     def doubts(self) -> tuple[str, ...]:
-        return (
-            ()
-            if self.gauge is None or self.reason == _RAN_DRY
-            else self.gauge.sample.record.notes + self.gauge.sample.record.doubts
-        )
+        if self.gauge is None or self.reason == _RAN_DRY:
+            return ()
+        return self.gauge.sample.record.notes + self.gauge.sample.record.doubts
 
     @property
     def row(self) -> dict[str, Any]:

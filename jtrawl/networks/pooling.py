@@ -43,7 +43,7 @@ def _own_estimates(
     """Each gauge's location and scale, from its own record at the pooled shape."""
     beyond = sigma * inverse_hazard(xi, np.log([gauge.probability / probability for gauge in gauges]))
     locations = np.array([gauge.threshold for gauge in gauges]) + beyond
-    least, most = np.transpose([gauge.span for gauge in gauges])
+    least, most = np.transpose([(gauge.heights.min(), gauge.heights.max()) for gauge in gauges])
     of_rate, of_scale, _ = errors.covariances
     return Estimates(locations, sigma, of_rate, of_scale, least.min(), most.max())
 

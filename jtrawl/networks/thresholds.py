@@ -22,6 +22,7 @@ _SIGNIFICANCE = 0.01
 # A few storms over drizzle dwarf the lower quartile of the excesses, by more than ξ = 1 would: a tail with no mean,
 # which no weather has. A short record is judged as if it had this many events, which keeps chance out of it.
 _EVENTS_TO_JUDGE = 100
+_BESIDE_DRY_DAYS = 0.025  # of the days with flow, where no gauge can show a better share: autofit's usual one
 _DRIZZLE = 0.1  # what is less than this share of a large storm
 
 
@@ -122,7 +123,7 @@ def choose_quantiles(records: Sequence[Record], sign: int, per_year: Sequence[fl
         shares = [np.median([stations[k].share(events[k] / divisor) for k in ordinary]) for divisor in divisors]
         share, reason = _undisputed([stations[k] for k in ordinary], shares)
     else:
-        share = np.median([min(most, each.share(n)) for each, most, n in zip(stations, largest, events, strict=True)])
+        share = np.median(np.minimum(largest, _BESIDE_DRY_DAYS))
         reason = "each station has its own, clear of its drizzle or its dry days"
     share = max(float(f"{share:.2g}"), 1e-6)
     # A river's dry days are all alike, so its tail needs days of flow beside them.

@@ -29,7 +29,7 @@ ANCHORS = np.log(-np.log1p(-1 / np.array([2, 10])))  # the log rates of the leve
 _WEIGHT, _FULL_YEARS = 2 / 3, 10
 # n times the variances of the L-scale over its value, and of the shape, for a Gumbel law (Hosking et al., 1985).
 _L_SCALE_VARIANCE, _SHAPE_VARIANCE = 0.80, 0.56
-# The shapes of yearly maxima lie mostly within 0.2 of zero.
+# The shapes of yearly maxima lie mostly within 0.2 of zero. The prior widens for one that plainly does not.
 _SHAPE_SPREAD = 0.1
 _SHAPES = (-0.9, 0.7)  # in which L-moments exist, and have a usable variance
 # The tail has already allowed for how places differ, so what is left is expected to be a tenth of its rise.
@@ -99,12 +99,15 @@ def _correlations(maxima: Float[np.ndarray, "gauges years"], near: np.ndarray) -
     return [storms.invertible(overlap * in_a_year**power) for power in (1, 2, 3)]
 
 
-def _shape(l_skewness: float, variance: float) -> float:
-    """By Hosking, Wallis and Wood (1985), drawn toward zero. The prior widens to stay within two deviations of it."""
+def _shape(l_skewness: float) -> float:
+    """By Hosking, Wallis and Wood (1985)."""
     c = 2 / (3 + l_skewness) - np.log(2) / np.log(3)
-    xi = -7.8590 * c - 2.9554 * c**2
-    prior = max(_SHAPE_SPREAD**2, xi**2 / 4 - variance)
-    return float(xi * prior / (prior + variance))
+    return float(-7.8590 * c - 2.9554 * c**2)
+
+
+def _unexplained(difference: float, variance: float) -> float:
+    """The variance that must be added to bring a difference within two standard deviations."""
+    return max(difference**2 / 4 - variance, 0)
 
 
 def _field(layout: Layout, ranges: np.ndarray, values: Vector, errors: Matrix) -> Field:
@@ -133,6 +136,10 @@ def fit_yearly(
     # Each gauge's own variance follows its estimates, so the errors rest on the network's and on the record's length.
     mean = _field(layout, ranges, means, shares @ np.nanvar(maxima, axis=1, ddof=1) * of_mean)
     l_scale = _field(layout, ranges, l_scales, _L_SCALE_VARIANCE * (shares @ l_scales) ** 2 * of_l_scale)
-    shape = _shape(shares @ thirds / (shares @ l_scales), _SHAPE_VARIANCE * shares @ of_shape @ shares)
-    weight = _WEIGHT * min(float(np.median(years)) / _FULL_YEARS, 1)
-    return Yearly(mean, l_scale, used, shape, float(shape - shares @ xi[used]), weight)
+    shape, variance = _shape(shares @ thirds / (shares @ l_scales)), _SHAPE_VARIANCE * shares @ of_shape @ shares
+    of_tail, weight = shares @ xi[used], _WEIGHT * min(np.median(years) / _FULL_YEARS, 1)
+    # A tail whose shape the maxima contradict is biased, and its weight falls as its squared error grows.
+    weight = 1 - (1 - weight) * variance / (variance + 4 * _unexplained(shape - of_tail, variance))
+    prior = max(_SHAPE_SPREAD**2, _unexplained(shape, variance))
+    shape *= prior / (prior + variance)
+    return Yearly(mean, l_scale, used, float(shape), float(shape - of_tail), float(weight))

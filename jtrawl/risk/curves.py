@@ -94,4 +94,5 @@ def predictive_heights(curves: RateCurves, log_rates: Vector, recurrence: bool) 
     def surplus(stretched: Vector) -> Vector:  # the highest draw may lie orders of magnitude beyond the rest
         return predictive_log_rates(curves, low + span * np.expm1(stretched), recurrence) - log_rates
 
-    return low + span * np.expm1(falling_root(surplus, 0 * low, np.log1p(np.minimum((high - low) / span, 1e100))))  # type: ignore[no-any-return]
+    found = low + span * np.expm1(falling_root(surplus, 0 * low, np.log1p(np.minimum((high - low) / span, 1e100))))
+    return np.where(found < high, found, high)  # rounding must not carry it past a bound that the draws share

@@ -34,9 +34,11 @@ class Coordinates:
         return read_coordinates(context.files.path(self.path), self.station, self.x, self.y, self.decimal)
 
     def read_all(self, context: Context) -> pd.DataFrame:
-        """With every column of numbers, and with x and y called lon and lat."""
+        """With every column of numbers, and with x and y called lon and lat if they can be degrees."""
         places = read_places(context.files.path(self.path), self.station, self.decimal)
-        return places.rename(columns={self.x: "lon", self.y: "lat"})
+        far = {self.x, self.y} <= set(places) and (places[[self.x, self.y]].abs() > [360, 90]).any(axis=None)
+        projected = far and (self.x, self.y) != ("lon", "lat")
+        return places.rename(columns={self.x: "x", self.y: "y"} if projected else {self.x: "lon", self.y: "lat"})
 
 
 def _resumable_sweep(context: Context, stations: pd.DataFrame, name: str, **options: Any) -> pd.DataFrame:

@@ -142,3 +142,28 @@ def test_the_defaults_on_a_real_seasonal_network(shared_data):
     levels, maxima = jt.return_level(network, [2, 10])["level"].unstack(), stations.resample("YS").max()
     for period in (2, 10):
         assert maxima.gt(levels[period]).sum().sum() / maxima.count().sum() * period == pytest.approx(1, abs=0.15)
+
+
+@pytest.mark.parametrize("predictive", [False, True])
+def test_periods_and_risks_are_transforms_of_the_levels(network, predictive):
+    place = network.at(pd.DataFrame({"lat": [51.0], "lon": 1.5, "height": 400}))
+    levels = jt.return_level(place, 50, predictive=predictive).iloc[0]
+    periods = jt.return_period(place, levels, predictive=predictive).to_numpy()
+    np.testing.assert_allclose(periods[[0, 1, 2], [0, 2, 1]], 50, rtol=1e-6)
+    risks = jt.design_life_risk(place, levels, 30).to_numpy()
+    np.testing.assert_allclose(risks[[1, 2], [1, 2]], 1 - 0.98**30, rtol=1e-6)
+
+
+def test_yearly_maxima_pull_back_a_tail_that_a_low_threshold_spoils():
+    stations, places = stormy(shared=0)
+    ordinary = stations.quantile(0.97)
+    squeezed = stations.where(stations > ordinary, ordinary + (stations - ordinary) / 5)
+    network = pooled(squeezed, places, quantile=0.9)
+    both, tail = (jt.return_level(each, 100) for each in (network, dataclasses.replace(network, yearly=None)))
+    assert error(both["level"], places) < 0.5 * error(tail["level"], places)
+
+
+def test_the_years_begin_when_asked(network):
+    summers = pooled(*stormy(), year_start=7)
+    assert summers.yearly.xi != network.yearly.xi
+    np.testing.assert_allclose(jt.return_level(summers, 10)["level"], jt.return_level(network, 10)["level"], rtol=0.1)

@@ -17,7 +17,7 @@ from jtrawl.cli.reading import Reading
 def network(
     file: Annotated[str, typer.Argument(help="A wide or long table, or a folder of files.", metavar="FILE")],
     coordinates: Annotated[
-        Path, option("A table with station, lat, lon and any attributes such as height.", metavar="FILE")
+        Path, option("A table with station, lat and lon (or x and y), and any attributes.", metavar="FILE")
     ],
     return_periods: Annotated[str, option("In years.", metavar="YEARS")] = "2,5,10,20,50,100",
     quantile: Annotated[
