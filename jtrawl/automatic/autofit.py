@@ -12,14 +12,24 @@ from jtrawl.automatic import evidence
 from jtrawl.automatic.candidates import DAILY, Peaks, peaks_of
 from jtrawl.automatic.chooser import Chooser
 from jtrawl.automatic.evidence import Trial
+from jtrawl.covariates.targets import threshold_target
 from jtrawl.errors import DataError, JtrawlError, TooFewExceedances
 from jtrawl.fitting.fit import announced, estimate_one, fit_of, series_from
 from jtrawl.fitting.pairing import Pairing, pair_up
 from jtrawl.fitting.results.choices import Choices
 from jtrawl.fitting.results.result import Fit
-from jtrawl.fitting.sample.exceedances import FEWEST_EXCEEDANCES, check_varies, find_exceedances, screened_for, sign_of
+from jtrawl.fitting.sample.exceedances import (
+    FEWEST_EXCEEDANCES,
+    Exceedances,
+    check_varies,
+    design_for,
+    find_exceedances,
+    screened_for,
+    sign_of,
+)
 from jtrawl.fitting.sample.resolution import Lattice
 from jtrawl.fitting.sample.settling import lattice_of
+from jtrawl.fitting.sample.threshold import levelled, regressed
 from jtrawl.fitting.settings import Settings
 from jtrawl.likelihood.family import choose_family
 from jtrawl.likelihood.parameter_map import stationary_map
@@ -130,6 +140,16 @@ def _chosen_fit(
     return pairing, fit
 
 
+def _without_movement(sample: Exceedances, settings: Settings, covariates: Any) -> Record | None:
+    """If the tail shifts or scales, choices are made with that taken out, or a trend would pass for long clusters."""
+    if threshold_target(settings.formulas) is None:
+        return None
+    design = design_for(sample.record, settings, covariates, sample.observed)
+    if design is None or design.moved_by is None:
+        return None
+    return levelled(sample.record, regressed(sample.record, design, sample.observed, sample.quantile), design)
+
+
 def _with_wider_errors(pairing: Pairing, fit: Fit, chooser: Chooser, trials: list[Trial], place: int) -> Fit:
     """The same estimates, with errors that allow for the threshold having been chosen."""
     estimate, allowance = fit.estimate, np.zeros_like(fit.estimate.free_cov)
@@ -160,7 +180,8 @@ def choose_and_fit(
     check_varies(record)
     record, sign = screened_for(record, settings), sign_of(settings)
     dated = record.clock is not None or per_year is not None
-    peaks = peaks_of(record, sign, per_year or (DAILY if record.clock is None else record.clock.per_year))
+    steps = per_year or (DAILY if record.clock is None else record.clock.per_year)
+    peaks = peaks_of(record, sign, steps)
     searches, level = threshold is None and quantile is None, peaks.lowest_in_tail()
     plain = dataclasses.replace(settings, formulas=None)
     sample = find_exceedances(record, plain, sign * level if searches else threshold, quantile, None)
@@ -172,8 +193,11 @@ def choose_and_fit(
         )
     sample.check_size()
 
-    lattice = lattice_of(sample, "auto")
-    chooser.model(sample)
+    lattice, steady = lattice_of(sample, "auto"), _without_movement(sample, settings, covariates) if searches else None
+    if steady is not None:
+        peaks = peaks_of(steady, sign, steps)
+        level = peaks.lowest_in_tail()
+    chooser.model(sample if steady is None else find_exceedances(steady, plain, sign * level, None, None))
     chooser.resolution(sample, lattice)
     chooser.cap(sample)
     chooser.prior()
@@ -181,12 +205,10 @@ def choose_and_fit(
     if searches:
         family = choose_family(chooser.options["model"], settings.latent)
         clustering.prepare(family, blocks.Block(np.array(DAILY), None, None))  # it compiles while the solver does
-        trials = _Search(record, sign, peaks, lattice, chooser).trials(level)
+        trials = _Search(steady or record, sign, peaks, None if steady else lattice, chooser).trials(level)
         place = evidence.lowest_undisputed(trials)
         sample, chooser.reasons["threshold"] = trials[place].fit.sample, _explain_threshold(trials, place, peaks, dated)
-        threshold, share = sample.threshold.level, len(sample.where) / sample.n_observed
-        if "threshold" in settings.formulas:
-            threshold, quantile = None, 1 - share if sign > 0 else share
+        threshold, quantile = (sample.threshold.level, None) if steady is None else (None, sample.quantile)
     chooser.season(sample, peaks.above(float(np.nanmean(sign * sample.threshold.level))))
 
     if trials and not chooser.options.get("formulas") and covariates is None:

@@ -1,9 +1,11 @@
 """What to do about a check that fails, and what all of the checks add up to."""
 
+from collections.abc import Collection
 from typing import NamedTuple
 
 import pandas as pd
 
+from jtrawl.checks.forms import moving_form
 from jtrawl.fitting.results.result import Fit
 from jtrawl.series.screening.stretches import flaws_of
 from jtrawl.storms.testimony import remedy_for_spells
@@ -14,11 +16,18 @@ AS_FLAGS = (
 )
 
 
-def _with_formula(fit: Fit, terms: dict[str, str]) -> str:
-    """The option that adds a term to the formulas of some parameters."""
+def _terms(formula: str) -> list[str]:
+    return [part.strip() for part in formula.split("+")]
+
+
+def _with_formula(fit: Fit, terms: dict[str, str], instead_of: Collection[str] = ()) -> str:
+    """The option that adds a term to the formulas of some parameters, and takes it from those of others."""
     formulas = dict(fit.settings.formulas)
+    for target in formulas.keys() & instead_of:
+        formulas[target] = " + ".join(part for part in _terms(formulas[target]) if part not in terms.values())
+    formulas = {target: formula for target, formula in formulas.items() if formula}
     for target, term in terms.items():
-        kept = [part.strip() for part in formulas.get(target, "").split("+")]
+        kept = _terms(formulas.get(target, ""))
         kept = [part for part in kept if part and not (part.startswith("season(") and term.startswith("season("))]
         formulas[target] = " + ".join([*kept, term])
     return "model='general', " * (fit.settings.model == "original") + f"formulas={formulas}"
@@ -60,7 +69,25 @@ def for_season(fit: Fit, harmonics: dict[str, int]) -> str:
     return f"The {what} through the year more than the fit allows. Use {_with_formula(fit, terms)}."
 
 
+def _for_moving_tail(fit: Fit, more_extreme: bool) -> str | None:
+    """If the data support a shift or a factor, and the fit can take one."""
+    sample = fit.sample
+    if sample.record.clock is None or (sample.threshold.varies and sample.moved_by is None):
+        return None
+    if "trend" in fit.settings.formulas.get(sample.moved_by or "", "") or (form := moving_form(sample)) is None:
+        return None
+    form, moves = sample.moved_by or form, "rises" if more_extreme == (sample.sign > 0) else "falls"
+    needs_quantile = sample.threshold.quantile is None and "threshold" not in fit.choices
+    return (
+        f"Over the record the whole tail {moves}{' in proportion' * (form == 'factor')}, by a trend or a slow swing. "
+        f"Use {f'quantile={sample.quantile:.4g}, ' * needs_quantile}"
+        f"{_with_formula(fit, {form: 'trend'}, instead_of=('kappa', 'sigma'))}."
+    )
+
+
 def for_trend(fit: Fit, changes: dict[str, float]) -> str:
+    if moving := _for_moving_tail(fit, sum(changes.values()) > 0):
+        return moving
     moves = [f"the {'rate' if t == 'kappa' else 'size'} {'rises' if c > 0 else 'falls'}" for t, c in changes.items()]
     finding = f"Over the record {' and '.join(moves)}, by a trend or a slow swing"
     if fit.sample.record.clock is None:

@@ -1,6 +1,5 @@
 """Figures of one fit against its data."""
 
-import re
 from typing import Any
 
 import numpy as np
@@ -23,7 +22,7 @@ from jtrawl.risk.annual import annual_extremes
 from jtrawl.risk.gev import gev_levels
 from jtrawl.risk.periods import RiskOptions
 from jtrawl.risk.questions import return_level, shortest_period
-from jtrawl.scenarios.scenario import default_year, positions_of_years
+from jtrawl.scenarios.scenario import changes_by_year, default_year, positions_of_years
 from jtrawl.scenarios.through_time import parameter_curves
 from jtrawl.scenarios.year import in_season
 
@@ -33,13 +32,6 @@ _SIMULATED = "95% of simulations"
 
 def _quantity(fit: Fit) -> str:
     return style.literal(fit.sample.record.label)
-
-
-def changes_by_year(fit: Fit) -> bool:
-    """Whether it matters which year a result is for. With a season alone, every year is the same."""
-    formulas = fit.settings.formulas
-    given_threshold = fit.sample.threshold.varies and "threshold" not in formulas
-    return given_threshold or not all(re.fullmatch(r"\s*season\([\d, ]*\)\s*", text) for text in formulas.values())
 
 
 def exceedances(fit: Fit, ax: Axes | None = None) -> Axes:

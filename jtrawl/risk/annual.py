@@ -14,7 +14,9 @@ from jtrawl.fitting.results.result import Fit
 from jtrawl.likelihood.pareto import tail_at
 from jtrawl.notices import collected
 from jtrawl.risk.blocks import Block, block_for
+from jtrawl.risk.drift import drift_of
 from jtrawl.risk.model_curve import model_curve
+from jtrawl.scenarios.scenario import changes_by_year
 from jtrawl.scenarios.year import PerYear, steps_per_year
 from jtrawl.series import years as calendar
 from jtrawl.series.screening.stretches import flaws_of
@@ -152,9 +154,21 @@ def describe_freak(fit: Fit) -> str | None:
     )
 
 
+def describe_trend(fit: Fit, per_year: PerYear = None) -> str | None:
+    """A warning if the record's years change, and the fit's do not."""
+    if changes_by_year(fit) or flaws_of(fit.sample.record):
+        return None
+    try:
+        drift = drift_of(years_of(fit, per_year), fit.sample.sign)
+    except JtrawlError:  # there are no years
+        return None
+    return drift and drift.warning(dated=fit.sample.record.clock is not None)
+
+
 class Contradictions(NamedTuple):
     of_years: str | None
     of_one_value: str | None
+    of_trend: str | None = None
 
 
 _remembered: weakref.WeakKeyDictionary[Fit, dict[PerYear, Contradictions]] = weakref.WeakKeyDictionary()
@@ -168,5 +182,8 @@ def contradictions(fit: Fit, per_year: PerYear = None, found: Agreement | None =
     if per_year not in known:
         with contextlib.suppress(JtrawlError):  # the data's own years have no scenario, or there are no years
             found = found or agreement_of(fit, per_year)
-        known[per_year] = Contradictions(describe(fit, found), describe_freak(fit))
+        trend = describe_trend(fit, per_year)
+        # A trend gathers the exceedances at one end, so few years pass levels that are in fact too mild for those.
+        is_explained = trend is not None and found is not None and found.observed < found.expected
+        known[per_year] = Contradictions(None if is_explained else describe(fit, found), describe_freak(fit), trend)
     return known[per_year]

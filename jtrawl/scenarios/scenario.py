@@ -1,5 +1,6 @@
 """The margin and threshold of a fit at other times, under given covariates."""
 
+import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -20,6 +21,7 @@ from jtrawl.series.years import beginnings, names_at
 Positions = Float[np.ndarray, " m"]
 _MOST_STEPS = 2_000_000
 _LAST_YEAR = 9999  # of dates
+_SAME_EVERY_YEAR = re.compile(r"\s*(season\([\d, ]*\)|1)\s*")
 
 
 class Scenario(NamedTuple):
@@ -137,6 +139,12 @@ def formula_threshold(
 
 def is_steady(fit: Fit) -> bool:
     return fit.sample.rows is None and not fit.sample.threshold.varies
+
+
+def changes_by_year(fit: Fit) -> bool:
+    """Whether it matters which year a result is for. With a season alone, every year is the same."""
+    given_threshold = fit.sample.threshold.varies and fit.sample.moved_by is None
+    return given_threshold or not all(_SAME_EVERY_YEAR.fullmatch(text) for text in fit.settings.formulas.values())
 
 
 def last_whole_year(fit: Fit) -> int:

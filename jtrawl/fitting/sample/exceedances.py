@@ -59,6 +59,12 @@ class Exceedances:
         return dense
 
     @property
+    def quantile(self) -> float:
+        """The one that leaves as many exceedances as there are."""
+        share = len(self.where) / self.n_observed
+        return 1 - share if self.sign > 0 else share
+
+    @property
     def moved_by(self) -> str | None:
         """The target whose formula the threshold follows: the tail shifts or scales with it."""
         return None if self.design is None or self.threshold.coefficients is None else self.design.moved_by

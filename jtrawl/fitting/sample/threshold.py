@@ -70,6 +70,15 @@ def regressed(
     return Threshold(np.where(touches, record.values, level), quantile, coefficients)
 
 
+def levelled(record: Record, threshold: Threshold, design: Design) -> Record:
+    """The record as it would be if the covariates that move the threshold were always at their average."""
+    assert threshold.coefficients is not None
+    line, intercept = np.where(design.complete, threshold.level, np.nan), threshold.coefficients[0]
+    scales = design.moved_by == "factor"
+    values = record.values * np.exp(intercept) / line if scales else record.values - line + intercept
+    return dataclasses.replace(record, values=values, single_precision=False)
+
+
 def through_steps(threshold: Threshold, design: Design) -> Threshold:
     """For a threshold that was moved onto a grid: with its line through the middle of the steps that it now takes."""
     assert threshold.coefficients is not None
