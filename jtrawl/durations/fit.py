@@ -1,5 +1,6 @@
 """`fit_durations`: from a series to the extremes of its running totals or means."""
 
+import dataclasses
 from collections.abc import Iterator
 from typing import Any
 
@@ -25,6 +26,7 @@ from jtrawl.series.years import COMPLETE, years_of
 
 _FEWEST_AT_ALL = 5
 _NOTABLE_GAPS = 0.05
+_FAR_AHEAD = 2.5  # the largest of a heavy tail (ξ = 0.2) leads the next by this factor in one record of 100
 
 
 def _check_extremes(sample: Sample, steps: dict[Any, int]) -> None:
@@ -39,7 +41,8 @@ def _check_extremes(sample: Sample, steps: dict[Any, int]) -> None:
             raise DataError(f"Every year has the same extreme over {duration!s}, which no GEV fits. Check the column.")
 
 
-def _cautions(record: Record, sample: Sample, season: Season | None, seen: float) -> Iterator[str]:
+def _cautions(fit: DurationFit, record: Record, season: Season | None, seen: float) -> Iterator[str]:
+    sample = fit.sample
     yield from (*record.notes, *record.doubts)
     if len(sample.years) < FEWEST_YEARS:
         yield f"There are only {len(sample.years)} complete years, so the levels and their limits are rough."
@@ -50,6 +53,13 @@ def _cautions(record: Record, sample: Sample, season: Season | None, seen: float
     typical = np.argsort(np.argsort(sample.maxima, axis=0), axis=0).mean(axis=1)  # each year's rank over the durations
     if sample.measured.all() and (trend := trend_in(typical, sample.sign)):
         yield f"{trend} For one duration and a given year, pass a column of `extremes` to jt.fit_maxima with formulas."
+    second, first = np.sort(sample.maxima, axis=0)[-2:, fit.columns]
+    if sample.nonnegative and (far := (first > _FAR_AHEAD * second) & (second > 0)).any():
+        extremes = fit.extremes.iloc[:, far.argmax()]
+        yield (
+            f"Over {extremes.name!s}, the {extremes.max():.6g} of {extremes.idxmax()} is over {_FAR_AHEAD:g} times the "
+            "extreme of any other year, and the high levels rest on it. If it is an error, set it to NaN."
+        )
 
 
 def fit_durations(
@@ -108,8 +118,9 @@ def fit_durations(
     sample = sample_of(record, years, list(steps.values()), sign, nonnegative)
     _check_extremes(sample, steps)
     priors = chosen_priors(sample) if is_auto(prior) else given and ShapePriors(given, given)
-    cautions = tuple(_cautions(record, sample, season, float(years.counts.mean()) / whole))
-    for message in cautions:
-        warn(message)
     hours = 24 * DAYS_PER_YEAR[record.clock.calendar] / per_year
-    return DurationFit(sample, shared_laws(sample, priors), priors, steps, hours, how, record.label, cautions)
+    fit = DurationFit(sample, shared_laws(sample, priors), priors, steps, hours, how, record.label, warnings=())
+    fit = dataclasses.replace(fit, warnings=tuple(_cautions(fit, record, season, float(years.counts.mean()) / whole)))
+    for message in fit.warnings:
+        warn(message)
+    return fit

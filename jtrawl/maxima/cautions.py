@@ -15,6 +15,7 @@ _SIGNIFICANCE = 0.01
 # fitted shape. A prior holds the shape only in part, so the larger serves.
 _POOR_FIT = 1.04
 _FREAK = 1e-3
+_YEARS_APART, _LARGE = 5, 0.9
 
 
 def _chances(fit: Fitted) -> tuple[np.ndarray, np.ndarray]:
@@ -36,6 +37,30 @@ def trend_in(heights: np.ndarray, sign: int) -> str | None:
         return None
     direction = "rise" if sign * score > 0 else "fall"
     return f"The extremes {direction} through the record (p = {p_value:.1g}), which the fit leaves out."
+
+
+def _freak(chances: np.ndarray, values: np.ndarray, years: np.ndarray | None) -> str | None:
+    """A warning if one value is all but impossible, given the fitted chance of a year being less extreme than each."""
+    if (chance := 1 - chances.max() ** len(chances)) >= _FREAK:
+        return None
+    when = "" if years is None else f" in {years[chances.argmax()]}"
+    return (
+        f"The fit gives {values[chances.argmax()]:.6g}{when} a chance of {max(chance, 1e-16):.1g} in a record this "
+        "long. If it is an error, set it to NaN. If it is real, it belongs to a rarer kind of event that these levels "
+        "leave out."
+    )
+
+
+def _remembered(years: np.ndarray, chances: np.ndarray) -> str | None:
+    """Agencies list the great floods from before a gauge among its peaks. Those stand alone, and are all large."""
+    alone = int(np.argmax(np.diff(years) == 1))
+    if not alone or years[alone] - years[0] < _YEARS_APART or chances[:alone].min() < _LARGE:
+        return None
+    return (
+        f"The large {'peaks' if alone > 1 else 'peak'} of {', '.join(map(str, years[:alone]))} came before the "
+        f"unbroken record from {years[alone]}. A flood that was noted for its size makes the levels too extreme if "
+        "it counts as an ordinary year. Move it to historical=, with perception=."
+    )
 
 
 def _misfit(chances: np.ndarray) -> float:
@@ -60,18 +85,15 @@ def cautions(fit: Fitted) -> Iterator[str]:
         remedy = "Leave out prior=None" if fit.estimate.prior is None else "Look for a cap or for repeated values"
         yield f"The likelihood {cause}, so the estimates are not to be trusted. {remedy}, or set fixed={{'xi': 0}}."
         return
-    if peaks.dated and (trend := trend_in(chances, sign)):
+    if peaks.dated and (remembered := _remembered(peaks.years[kept], chances)):
+        yield remembered
+    elif peaks.dated and (trend := trend_in(chances, sign)):
         yield (
             f"{trend} For the levels of a given year, add a shift or a factor, as in "
             "formulas={'threshold': 'trend'} (--formula threshold=trend)."
         )
-    elif (chance := 1 - chances.max() ** len(chances)) < _FREAK:
-        place = kept[chances.argmax()]
-        yield (
-            f"The fit gives {peaks.values[place]:.6g}{f' in {peaks.years[place]}' * peaks.dated} a chance of "
-            f"{max(chance, 1e-16):.1g} in a record this long. If it is an error, set it to NaN. If it is real, it "
-            "belongs to a rarer kind of event that these levels leave out."
-        )
+    elif freak := _freak(chances, peaks.values[kept], peaks.years[kept] if peaks.dated else None):
+        yield freak
     elif _misfit(chances) > _POOR_FIT and not fit.problem.history.periods:
         yield (
             "The GEV fits these extremes poorly (Anderson–Darling, p < 0.01), as when they are of two kinds or the "

@@ -97,9 +97,11 @@ def yearly_covariates(formulas: Mapping[str, str], covariates: Any, peaks: Peaks
 
 
 def build_predictors(formulas: Mapping[str, str], covariates: pd.DataFrame, years: Years) -> tuple[Predictors, Rows]:
-    from jtrawl.covariates.formulas import build_columns
+    from jtrawl.covariates.formulas import build_columns, variables
 
     frame, every = _with_trend(covariates.reindex(years)), np.ones(len(years), bool)
-    built = {name: build_columns(formula, frame, every, centred=True) for name, formula in formulas.items()}
+    built = {
+        name: build_columns(text, frame, every, centred=True) for name, text in formulas.items() if variables(text)
+    }
     rows = {name: values[:, 1:] for name, (_, values) in built.items()}
     return Predictors(covariates, {name: columns for name, (columns, _) in built.items()}), rows

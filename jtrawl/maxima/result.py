@@ -7,14 +7,17 @@ import os
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from jtrawl.arguments import whole_number
 from jtrawl.errors import JtrawlError
 from jtrawl.maxima import storage, summary
 from jtrawl.maxima.curves import YearlyCurves, refuse_options
 from jtrawl.maxima.fitted import Fitted
+from jtrawl.numerics.sampling import limits_of
 from jtrawl.risk.curves import curves_of, first_year_of_life
 from jtrawl.risk.periods import RiskOptions
+from jtrawl.uncertainty.confint import parameter_table
 from jtrawl.uncertainty.options import IntervalOptions
 
 _FEWEST_EFFECTIVE_DRAWS = 200
@@ -50,7 +53,7 @@ def _curves(fit: MaximaFit, risk: RiskOptions, options: IntervalOptions, years: 
     refuse_options(kind, risk, options, scenarios=predictors is not None)
     free, effective = fit.draws(options.draws, options.seed)
     doubts = [] if fit.estimate.converged else [f"The fit's status is {fit.status!r}. {fit.warnings[0]}"]
-    if effective < _FEWEST_EFFECTIVE_DRAWS:
+    if fit.estimate.converged and effective < _FEWEST_EFFECTIVE_DRAWS:
         doubts.append(f"The limits are rough: they rest on about {effective:.0f} draws. Use fewer terms, or a prior.")
     if predictors is None:
         return YearlyCurves(fit.likelihood.law(free, {}), np.array([years]), doubts)
@@ -68,3 +71,13 @@ def _curves(fit: MaximaFit, risk: RiskOptions, options: IntervalOptions, years: 
 def _first_year(fit: MaximaFit) -> int | None:
     peaks = fit.problem.peaks
     return int(peaks.years[-1]) + 1 if fit.predictors is not None and peaks.dated else None
+
+
+@parameter_table.register
+def _parameter_table(fit: MaximaFit, options: IntervalOptions) -> pd.DataFrame:
+    refuse_options("a fit to yearly extremes", RiskOptions(), options)
+    named = fit.named(fit.draws(options.draws, options.seed)[0])
+    rows = [[by_row[0], *limits_of(by_row, options.level)] for by_row in named.values()]
+    table = pd.DataFrame(rows, pd.Index(named, name="parameter"), ["estimate", "lower", "upper"])
+    table.attrs |= {"method": YearlyCurves.method, "level": options.level}
+    return table

@@ -43,7 +43,8 @@ def levels_at(curves: RateCurves, periods: Periods, risk: RiskOptions, options: 
     log_rates = np.log(risk.rates(periods))
     heights = curves.heights(log_rates)
     centre = predictive_heights(curves, log_rates, risk.recurrence) if risk.predictive else curves.central(heights)
-    return curves.sign * np.vstack([centre, curves.height_limits(log_rates, heights, options)[:: curves.sign]])
+    limits = curves.height_limits(log_rates, heights, options)[:: curves.sign]
+    return curves.sign * np.vstack([centre, limits]) + 0.0  # a dry river's level is 0, not −0
 
 
 def _levels(periods: Periods, curves: RateCurves, risk: RiskOptions, options: IntervalOptions) -> Answers:

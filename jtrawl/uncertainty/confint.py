@@ -25,13 +25,19 @@ _SCALES = {"linear": Real(), "log": Above(0), "logit": UnitInterval()}
 
 
 @takes(IntervalOptions)
-def confint(fit: Fit, level: float = 0.95, **options: Any) -> pd.DataFrame:
+def confint(fit: Any, level: float = 0.95, **options: Any) -> pd.DataFrame:
     """Confidence intervals by parameter: `estimate`, `lower` and `upper`.
 
     Args:
-        fit: The result of `fit`.
+        fit: The result of `fit` or `fit_maxima`.
     """
-    parameter_map, settings = require_fit(fit).parameter_map, IntervalOptions(level, **options)
+    return parameter_table(fit, IntervalOptions(level, **options))
+
+
+@functools.singledispatch
+def parameter_table(fit: Any, settings: IntervalOptions) -> pd.DataFrame:
+    """`confint` once its options are checked. Another kind of fit registers its own."""
+    parameter_map, level = require_fit(fit).parameter_map, settings.level
     no_error = np.isnan(list(fit.stderr.values()))
 
     def target(free: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

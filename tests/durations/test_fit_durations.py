@@ -111,6 +111,13 @@ def test_a_missing_step_loses_no_storm():
     assert 1805 not in jt.fit_durations(rain.drop(rain["1805-03":"1805-08"].index), [3]).extremes.index
 
 
+def test_a_wrong_value_is_pointed_out():
+    rain = showers()
+    rain["1810-05-05"] = 200
+    with pytest.warns(jt.JtrawlWarning, match="the 200 of 1810"):
+        jt.fit_durations(rain, ["1D", "3D"])
+
+
 def test_years_may_begin_in_another_month():
     rain = showers()
     maxima = rain.groupby(rain.index.year + (rain.index.month >= 7)).max().iloc[1:-1]

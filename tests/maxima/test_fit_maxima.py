@@ -142,7 +142,7 @@ def test_low_flows_stop_at_zero(dry):
     lows = generator.permutation(np.append(np.zeros(dry), generator.weibull(1.7, 40 - dry)))
     fit = jt.fit_maxima(lows, tail="lower")
     table = jt.return_level(fit, [2, 10, 1000])
-    assert (table >= 0).all(axis=None)
+    assert not np.signbit(table).any(axis=None)
     assert (table["level"].iloc[:2] == 0).tolist() == [dry > 20, dry > 4]
     if dry:
         assert 1 / jt.return_period(fit, 0)["period"].item() == pytest.approx(dry / 40, abs=0.03)
@@ -167,6 +167,17 @@ def test_historical_floods_enter_the_censored_likelihood():
     lesser = {**noted, int(earlier.idxmin()): 500}
     same = jt.fit_maxima(gauged, historical=lesser, perception=[{"from": 1791, "to": 1990, "level": 750}], prior=None)
     assert same.params == fit.params
+
+
+def test_a_lone_great_flood_before_the_record_is_pointed_out():
+    with pytest.warns(jt.JtrawlWarning, match="peak of 1913 came before the unbroken record from 1961"):
+        jt.fit_maxima(pd.concat([pd.Series({1913: 1000.0}), peaks()]))
+
+
+def test_the_parameters_intervals_are_near_walds_in_a_long_record():
+    fit = jt.fit_maxima(peaks(years=500), prior=None, formulas={"threshold": "1"})
+    table = jt.confint(fit)
+    np.testing.assert_allclose((table["upper"] - table["lower"]) / (2 * 1.96), list(fit.stderr.values()), rtol=0.08)
 
 
 def test_the_big_sandy_is_near_the_agencys_answer(shared_data):
