@@ -7,6 +7,7 @@ equinox has registered it as a pytree with no fields. Here the class is declared
 import abc
 import dataclasses
 import functools
+import importlib.util
 import io
 import pickle
 import sys
@@ -79,5 +80,6 @@ class Shipped:
     """A dataclass that can be pickled whatever latent processes it holds."""
 
     def __reduce__(self) -> tuple[Any, ...]:
-        _pickler()(buffer := io.BytesIO()).dump(vars(self))
+        pickler = _pickler() if importlib.util.find_spec("cloudpickle") else pickle.Pickler  # Dask brings it
+        pickler(buffer := io.BytesIO()).dump(vars(self))
         return _restore, (type(self), buffer.getvalue())

@@ -27,6 +27,7 @@ from jtrawl.sweeps.samples import samples_of
 
 # Batches in a unit of work: enough to be worth a task, and few enough that little is lost with it.
 _BATCHES_PER_UNIT = 2
+_AUTOMATIC_FITS_PER_UNIT = 4  # each tries several thresholds, one after another
 _FITS_FOR_AN_ACCELERATOR = 512
 
 
@@ -35,7 +36,9 @@ def has_accelerator() -> bool:
 
 
 def stations_per_unit(plan: Plan) -> int:
-    fits = _FITS_FOR_AN_ACCELERATOR if has_accelerator() and not plan.is_auto else _BATCHES_PER_UNIT * BATCH
+    if plan.is_auto:
+        return -(-_AUTOMATIC_FITS_PER_UNIT // plan.fits_per_station)
+    fits = _FITS_FOR_AN_ACCELERATOR if has_accelerator() else _BATCHES_PER_UNIT * BATCH
     return -(-fits * jax.local_device_count() // len(plan.levels))
 
 
