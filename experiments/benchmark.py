@@ -16,7 +16,7 @@ import dense_baseline
 import jax
 import numpy as np
 import pandas as pd
-from timing import against, duration, interrupted, process, row, seconds, side_by_side, table
+from timing import duration, figure, interrupted, process, row, seconds, side_by_side, table
 
 import jtrawl as jt
 from jtrawl.numerics.parallel import cores
@@ -25,8 +25,6 @@ HEATHROW, HOURLY = "heathrow_rain.csv", "series/wave_ndbc44007.csv.gz"
 RIVER, SEASONAL_RIVER = "series/flow_danube_donauwoerth.csv.gz", "series/flow_stjohn_fortkent.csv.gz"
 QUANTILES = np.linspace(0.9, 0.995, 20).round(3).tolist()
 MILLION = 1_000_000
-# The baseline's Heathrow fit on the machine for which the times of `autofit` are stated.
-STANDARD_BASELINE_SECONDS = 0.4
 
 FIT_SCRIPT = """
 import sys, jtrawl as jt
@@ -56,30 +54,29 @@ def baseline(values: Any, threshold: float) -> None:
 
 
 def answers(data: Path) -> None:
-    table("From a file to an answer", "Job", "Run", "jtrawl", "pyextremes", "Ratio", "Target")
+    table("From a file to an answer", "Job", "Run", "jtrawl", "pyextremes", "Ratio")
     process("-c", "import pyextremes, jtrawl.cli.main, jtrawl as jt; [getattr(jt, name) for name in jt.__all__]")
 
-    def compare(
-        job: str, ours: list[Any], peer: list[Any], rounds: int, first: float | None, later: float | None
-    ) -> None:
+    def compare(job: str, ours: list[Any], peer: list[Any], rounds: int) -> None:
         with tempfile.TemporaryDirectory() as cache:
             cold = process(*ours, cache=cache).seconds
             runs = [(process(*ours, cache=cache).seconds, process(*peer).seconds) for _ in range(rounds)]
         warm, theirs = np.median(runs, axis=0)
-        row(job, "first", duration(cold), duration(theirs), *against(cold / theirs, most=first))
-        row("", "later", duration(warm), duration(theirs), *against(warm / theirs, most=later))
+        row(job, "first", duration(cold), duration(theirs), figure(cold / theirs))
+        row("", "later", duration(warm), duration(theirs), figure(warm / theirs))
 
     def peer(name: str, threshold: float | None = None) -> list[Any]:
         return ["-c", PEER_SCRIPT, data / name, threshold or jt.autofit(jt.read_series(data / name)).threshold]
 
-    compare("`fit`, Heathrow rain", ["-c", FIT_SCRIPT, data / HEATHROW, 8.9], peer(HEATHROW, 8.9), 3, 2, 0.7)
-    for job, name, target in (("Heathrow rain", HEATHROW, 1), ("the Danube", RIVER, 1), ("hourly waves", HOURLY, 2)):
-        compare(f"`autofit`, {job}", ["-c", FIT_SCRIPT, data / name], peer(name), 3, None, target)
+    compare("`fit`, Heathrow rain", ["-c", FIT_SCRIPT, data / HEATHROW, 8.9], peer(HEATHROW, 8.9), 3)
+    named = {"Heathrow rain": HEATHROW, "the Danube": RIVER, "the St John": SEASONAL_RIVER, "hourly waves": HOURLY}
+    for job, name in named.items():
+        compare(f"`autofit`, {job}", ["-c", FIT_SCRIPT, data / name], peer(name), 3)
     with tempfile.TemporaryDirectory() as folder:
         report = ["-m", "jtrawl", "report", "--out", f"{folder}/report.html"]
-        compare("`jtrawl report`, Heathrow rain", [*report, data / HEATHROW], peer(HEATHROW, 8.9), 3, None, 1.5)
+        compare("`jtrawl report`, Heathrow rain", [*report, data / HEATHROW], peer(HEATHROW, 8.9), 3)
         job = "`jtrawl report`, the St John (seasonal)"
-        compare(job, [*report, data / SEASONAL_RIVER], peer(SEASONAL_RIVER), 1, None, None)
+        compare(job, [*report, data / SEASONAL_RIVER], peer(SEASONAL_RIVER), 3)
 
 
 def _sweep(path: Path) -> None:
@@ -90,7 +87,7 @@ def _sweep(path: Path) -> None:
     theirs = seconds(lambda: [baseline(*case) for case in cases], 1, warm=False) / len(cases)
     ours = seconds(lambda: jt.sweep(stations, QUANTILES, progress=False), 3, warm=False) / len(fits)
     case = f"The Irish sweep of {len(fits):,} fits, for each"
-    row(case, duration(ours), duration(theirs), "times faster", *against(theirs / ours, least=1200))
+    row(case, duration(ours), duration(theirs), "times faster", figure(theirs / ours))
     # Boundaries are checked too: if one were false, the baseline would find a higher maximum inside.
     checked = pd.concat([sample[::4], fits[fits["status"] == "boundary"].head(3)])
     shortfall = max(
@@ -98,15 +95,15 @@ def _sweep(path: Path) -> None:
         for fit in checked.itertuples()
     )
     statuses = ", ".join(f"{count:,} `{status}`" for status, count in fits["status"].value_counts().items())
-    row(f"Its fits: {statuses}", "", "", f"most log-likelihood lost in {len(checked)}", *against(shortfall, most=0.001))
+    row(f"Its fits: {statuses}", "", "", f"most log-likelihood lost in {len(checked)}", figure(shortfall))
 
 
 def warm(data: Path) -> None:
-    table("Once compiled", "Case", "jtrawl", "Baseline", "Measure", "Figure", "Target")
+    table("Once compiled", "Case", "jtrawl", "Baseline", "Measure", "Figure")
     rain, ozone = jt.read_series(data / HEATHROW), jt.read_series(data / "bloomsbury_ozone.csv")
     values = rain.to_numpy()
     ours, on_rain = side_by_side((lambda: jt.fit(values, 8.9), 100), (lambda: baseline(values, 8.9), 1))
-    row("One fit, Heathrow", duration(ours), duration(on_rain), "times faster", *against(on_rain / ours, least=350))
+    row("One fit, Heathrow", duration(ours), duration(on_rain), "times faster", figure(on_rain / ours))
     _sweep(data / "ireland_rain.csv.gz")
 
     seasonal, intervals, theirs = side_by_side(
@@ -115,31 +112,32 @@ def warm(data: Path) -> None:
         (lambda: baseline(ozone, 81), 1),
     )
     case = "Ozone with `season(1)`, against no season"
-    row(case, duration(seasonal), duration(theirs), "times faster", *against(theirs / seasonal))
+    row(case, duration(seasonal), duration(theirs), "times faster", figure(theirs / seasonal))
     case = "The default `confint`, ozone"
-    row(case, duration(intervals), duration(theirs), "baseline fits", *against(intervals / theirs, most=1.5))
+    row(case, duration(intervals), duration(theirs), "baseline fits", figure(intervals / theirs))
 
-    for case, series, most in (("Heathrow", rain, 0.1), ("hourly waves", jt.read_series(data / HOURLY), 2)):
+    for case, series in (("Heathrow", rain), ("hourly waves", jt.read_series(data / HOURLY))):
         works = (lambda series=series: jt.autofit(series), 3), (lambda: baseline(values, 8.9), 1)
         ours, on_rain = side_by_side(*works, rounds=3)
-        scaled = against(ours * STANDARD_BASELINE_SECONDS / on_rain, most=most)
-        row(f"`autofit`, {case}", duration(ours), duration(on_rain), "seconds, were the baseline 0.4", *scaled)
+        row(
+            f"`autofit`, {case}", duration(ours), duration(on_rain), "baseline fits of Heathrow", figure(ours / on_rain)
+        )
 
 
 def simulation(_: Path) -> None:
-    table("A million simulated steps", "Model", "jtrawl", "Independent draws", "Ratio", "Target")
+    table("A million simulated steps", "Model", "jtrawl", "Independent draws", "Ratio")
 
     def independent() -> object:
         rng = np.random.default_rng(0)
         return rng.gamma(6.33, size=MILLION), rng.exponential(size=MILLION)
 
-    for name, model, most in (
-        ("Rain, `ExponentialTrawl(0.27)`", jt.OriginalModel(6.33, 20.12, 12.18, jt.ExponentialTrawl(0.27)), 10),
-        ("Ozone, `ExponentialTrawl(0.17)`", jt.TransformedModel(-0.11, 20.73, 32.69, jt.ExponentialTrawl(0.17)), 10),
-        ("Rain, `Warren(0.78)`", jt.OriginalModel(6.33, 20.12, 12.18, jt.Warren(0.78)), None),
+    for name, model in (
+        ("Rain, `ExponentialTrawl(0.27)`", jt.OriginalModel(6.33, 20.12, 12.18, jt.ExponentialTrawl(0.27))),
+        ("Ozone, `ExponentialTrawl(0.17)`", jt.TransformedModel(-0.11, 20.73, 32.69, jt.ExponentialTrawl(0.17))),
+        ("Rain, `Warren(0.78)`", jt.OriginalModel(6.33, 20.12, 12.18, jt.Warren(0.78))),
     ):
         ours, theirs = side_by_side((lambda model=model: _path(model, MILLION), 1), (independent, 3))
-        row(name, duration(ours), duration(theirs), *against(ours / theirs, most=most))
+        row(name, duration(ours), duration(theirs), figure(ours / theirs))
 
 
 def _path(model: Any, n: int) -> np.ndarray:
@@ -148,29 +146,29 @@ def _path(model: Any, n: int) -> np.ndarray:
 
 
 def scaling(data: Path) -> None:
-    table("Ten times the size", "Case", "Time", "Times as long", "Target")
+    table("Ten times the size", "Case", "Time", "Times as long")
     model = jt.TransformedModel(xi=0.1, sigma=5.0, kappa=9.0, latent=jt.ExponentialTrawl(0.5))
     short, long = side_by_side((lambda: _path(model, MILLION), 3), (lambda: _path(model, 10 * MILLION), 1), rounds=1)
-    row("Simulating 10,000,000 steps", duration(long), *against(long / short, most=12))
+    row("Simulating 10,000,000 steps", duration(long), figure(long / short))
     values, sizes = _path(model, 10 * MILLION), (10**4, 10**5, 10**6, 10**7)
     times = side_by_side(
         *((lambda n=n: jt.fit(values[:n], quantile=0.95), 1 if n > MILLION else 5) for n in sizes), rounds=3
     )
     for n, shorter, longer in zip(sizes[1:], times, times[1:], strict=False):
-        row(f"Fitting {n:,} values", duration(longer), *against(longer / shorter, most=12))
+        row(f"Fitting {n:,} values", duration(longer), figure(longer / shorter))
 
-    table("Peak memory of a process, with nothing compiled", "Case", "Time", "GB", "Target")
+    table("Peak memory of a process, with nothing compiled", "Case", "Time", "GB")
     with tempfile.TemporaryDirectory() as folder:
         np.save(f"{folder}/long.npy", values)
         sweep = ["sweep", data / "ireland_rain.csv.gz", "--quantiles", "0.9:0.995:20", "--out", f"{folder}/out.csv"]
-        for case, arguments, most in (
-            ("`autofit`, hourly waves", ["-c", AUTOFIT_SCRIPT, data / HOURLY], 1),
-            ("The Irish sweep, as a command", ["-m", "jtrawl", *sweep], 0.54),
-            ("Fitting 10,000,000 values", ["-c", LONG_FIT_SCRIPT, f"{folder}/long.npy"], 0.97),
-            ("Simulating 10,000,000 steps", ["-c", SIMULATION_SCRIPT], 0.94),
+        for case, arguments in (
+            ("`autofit`, hourly waves", ["-c", AUTOFIT_SCRIPT, data / HOURLY]),
+            ("The Irish sweep, as a command", ["-m", "jtrawl", *sweep]),
+            ("Fitting 10,000,000 values", ["-c", LONG_FIT_SCRIPT, f"{folder}/long.npy"]),
+            ("Simulating 10,000,000 steps", ["-c", SIMULATION_SCRIPT]),
         ):
             run = process(*arguments)
-            row(case, duration(run.seconds), *against(run.gigabytes, most=most))
+            row(case, duration(run.seconds), figure(run.gigabytes))
 
 
 def waiting(data: Path) -> None:

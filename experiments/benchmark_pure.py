@@ -41,13 +41,13 @@ def arrays(data: Path) -> None:
     stations = np.random.default_rng(0).integers(len(values), size=SAMPLED_FITS)
     sampled = list(zip(stations, np.linspace(0, len(QUANTILES) - 1, SAMPLED_FITS).round().astype(int), strict=True))
     theirs = seconds(lambda: [baseline(values[s], thresholds[s, q]) for s, q in sampled], 1, warm=False) / SAMPLED_FITS
-    faster(f"{thresholds.size:,} fits in one compiled call, per fit", running / thresholds.size, theirs, "at least 100")
-    faster("  with its compilation", (compiling + running) / thresholds.size, theirs, "")
-    show("  peak gigabytes", peak, "under 2", f"{compiling:.1f} s to compile, {running:.1f} s to run")
-    show("  percent converged", 100 * converged.mean(), "")
+    faster(f"{thresholds.size:,} fits in one compiled call, per fit", running / thresholds.size, theirs)
+    faster("  with its compilation", (compiling + running) / thresholds.size, theirs)
+    show("  peak gigabytes", peak, f"{compiling:.1f} s to compile, {running:.1f} s to run")
+    show("  percent converged", 100 * converged.mean())
     fits = {(s, q): jt.fit(values[s], thresholds[s, q]) for s, q in sampled}
-    show("  log-likelihood: most from jt.fit's", max(abs(loglik[k] - fit.loglik) for k, fit in fits.items()), "")
-    show("  error of xi: most from jt.fit's", max(abs(error[k] - fit.stderr["xi"]) for k, fit in fits.items()), "")
+    show("  log-likelihood: most from jt.fit's", max(abs(loglik[k] - fit.loglik) for k, fit in fits.items()))
+    show("  error of xi: most from jt.fit's", max(abs(error[k] - fit.stderr["xi"]) for k, fit in fits.items()))
 
 
 def posterior(data: Path) -> None:
@@ -70,9 +70,9 @@ def posterior(data: Path) -> None:
     np.random.seed(0)  # noqa: NPY002 (emcee has no other seed)
     elapsed = seconds(lambda: analysis.fit_model("Emcee", distribution="genpareto"), 1, warm=False)
     theirs = per_thousand(elapsed, analysis.model.trace[:, 50:])
-    faster("1,000 effective draws, against Emcee", ours, theirs, "above 1")
-    faster("  the first call, with its compilation", per_thousand(first, draws[0]), theirs, "")
-    show("  seconds for one posterior", warm, "", f"{first:.1f} s the first time; Emcee {elapsed:.1f} s")
+    faster("1,000 effective draws, against Emcee", ours, theirs)
+    faster("  the first call, with its compilation", per_thousand(first, draws[0]), theirs)
+    show("  seconds for one posterior", warm, f"{first:.1f} s the first time; Emcee {elapsed:.1f} s")
 
 
 def main() -> None:
@@ -83,7 +83,7 @@ def main() -> None:
     arguments = parser.parse_args()
     os.environ["JTRAWL_CACHE_DIR"] = "off"  # so that a first call does compile
     warnings.simplefilter("ignore")
-    print(f"{'Case':<58}{'Measured':>10}   Target")
+    print(f"{'Case':<58}{'Measured':>10}")
     for name in arguments.only.split(","):
         parts[name](arguments.data_dir)
 

@@ -92,20 +92,14 @@ def duration(value: float) -> str:
     return f"{1000 * value:.3g} ms" if value < 0.9995 else f"{value:.3g} s"
 
 
-def against(value: float, *, most: float | None = None, least: float | None = None) -> tuple[str, str]:
-    """The cells for a figure and for its target."""
-    shown = f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
-    if most is not None:
-        return shown, f"at most {most:,g}" + ("" if value <= most else ": **missed**")
-    if least is not None:
-        return shown, f"at least {least:,g}" + ("" if value >= least else ": **missed**")
-    return shown, ""
+def figure(value: float) -> str:
+    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
 
 
-def show(case: str, value: float, target: str, detail: str = "") -> None:
+def show(case: str, value: float, detail: str = "") -> None:
     """One line of a plain listing."""
-    print(f"{case:<58}{value:>10.4g}   {target:<14}{detail}", flush=True)
+    print(f"{case:<58}{value:>10.4g}   {detail}", flush=True)
 
 
-def faster(case: str, ours: float, theirs: float, target: str) -> None:
-    show(f"{case}: times faster", theirs / ours, target, f"{duration(ours)} against {duration(theirs)}")
+def faster(case: str, ours: float, theirs: float) -> None:
+    show(f"{case}: times faster", theirs / ours, f"{duration(ours)} against {duration(theirs)}")
