@@ -1,3 +1,4 @@
+import gc
 import importlib.metadata
 import os
 import tempfile
@@ -16,11 +17,16 @@ SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 def pytest_configure(config):
     """All workers, and the commands that they start, share one new cache of compiled programs."""
     os.environ["MPLBACKEND"] = "Agg"
+    # Tracing makes millions of short-lived objects, and at the usual thresholds the collector scans them over and over.
+    gc.set_threshold(100_000, 20, 100)
     if not hasattr(config, "workerinput"):
         # Most tests run a program once, so compiling is their cost. Fits choose their own options and are unaffected.
         os.environ.setdefault("JAX_DISABLE_MOST_OPTIMIZATIONS", "1")
+        os.environ.setdefault("JAX_TRACEBACK_IN_LOCATIONS_LIMIT", "0")  # pytest's deep stack, in every operation
         if importlib.metadata.version("jaxlib").startswith(("0.8.", "0.9.", "0.10.")):  # an unknown flag is fatal
-            os.environ["XLA_FLAGS"] = os.environ.get("XLA_FLAGS", "") + " --xla_cpu_use_fusion_emitters=false"
+            # Splitting a program over threads costs a fifth more work, and the workers already fill the cores.
+            flags = " --xla_cpu_use_fusion_emitters=false --xla_cpu_parallel_codegen_split_count=1"
+            os.environ["XLA_FLAGS"] = os.environ.get("XLA_FLAGS", "") + flags
         folder = tempfile.TemporaryDirectory(prefix="jtrawl-tests-")
         config.add_cleanup(folder.cleanup)
         os.environ["JTRAWL_CACHE_DIR"] = os.environ.get("JTRAWL_TEST_CACHE_DIR", folder.name)
