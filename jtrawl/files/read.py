@@ -16,7 +16,6 @@ from jtrawl.arguments import flag
 from jtrawl.errors import DataError
 from jtrawl.extras import require
 from jtrawl.files.cells.table import Table
-from jtrawl.files.columns.flags import warn_of_stray_codes
 from jtrawl.files.columns.places import places_in
 from jtrawl.files.columns.reading import read_contents
 from jtrawl.files.contents import Contents, pick_station, several_columns, several_stations
@@ -28,7 +27,7 @@ from jtrawl.files.text.dialect import to_utf8
 from jtrawl.files.text.tables import read_text_table
 from jtrawl.notices import about, warn
 from jtrawl.option_groups import takes
-from jtrawl.series.codes import report_codes, without_codes
+from jtrawl.series.codes import report_codes, warn_of_stray_codes, without_codes
 from jtrawl.series.time.axis import Axis, ConflictingDuplicates, as_axis
 from jtrawl.series.time.stamps import Stamps
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from jtrawl.arguments import flag
 from jtrawl.notices import count, warn
+from jtrawl.series.roles import listing
 
 if TYPE_CHECKING:
     from jaxtyping import Bool, Float, Int
@@ -68,6 +69,32 @@ def report_codes(removed: dict[str, dict[float, int]], doubted: dict[str, dict[f
         warn(f"Treated {_tally(removed)} as missing. To choose the codes yourself, set {flag('missing')}.")
     if any(doubted.values()):
         warn(f"Kept {_tally(doubted)}, which may be a code for a missing value. If so, give it to {flag('missing')}.")
+
+
+def warn_of_stray_codes(values: Float[np.ndarray, " n"], name: str) -> None:
+    """Point out what no list of codes can hold: -1 among amounts, -777, or 997 and 998 far above the rest."""
+    low, high = np.fmin.reduce(values, initial=np.inf), np.fmax.reduce(values, initial=-np.inf)
+    if -77 < low < 0 and 1 < (times := int((values == low).sum())) == (values < 0).sum():
+        zeros = int((values == 0).sum())
+        if zeros > 0.1 * (values >= 0).sum() or times > 2 * zeros + 2:  # a rounded temperature thins out past 0
+            warn(
+                f"Kept {low:g} ({count(times, 'time')}) in {name}, which has no other value below 0. If it marks a "
+                f"trace, give it to {flag('trace')}; if a missing value, to {flag('missing')}."
+            )
+    if low <= -77 and re.fullmatch(r"-(\d)\1+(\.\1+)?", f"{low:.7g}"):
+        times, rest = int((values == low).sum()), values[values > low]
+        if times > 1 and len(rest) and (rest.min() >= 0 or 2 * (rest.min() - low) > high - rest.min()):
+            warn(
+                f"Kept {low:g} ({count(times, 'time')}) in {name}, far below the rest. "
+                f"If it is a code, give it to {flag('missing')}."
+            )
+    if high > 900 and re.fullmatch(r"9{2,}[0-8]|8{3,}", f"{high:.12g}"):
+        codes = np.unique(values[values > high / 2])
+        if codes[0] > high - 9 and (values <= high / 2).any() and (times := int((values >= codes[0]).sum())) > 1:
+            warn(
+                f"Kept {listing([f'{code:g}' for code in codes])} ({count(times, 'time')}) in {name}, far above the "
+                f"rest. If they are codes, give them to {flag('missing')}."
+            )
 
 
 def describe_codes(values: Float[np.ndarray, " n"], low: float, high: float) -> str | None:

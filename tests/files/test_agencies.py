@@ -242,6 +242,13 @@ def test_the_user_overrules_the_agency(read):
     assert_allclose(read(CASES["USGS"][0], missing="ZFl")[0], [nan, nan, 17])
 
 
+@pytest.mark.parametrize("name", ["GSOD pressure", "ISD", "ISD-Lite"])
+def test_a_tidied_file_keeps_its_layout(read, name):
+    content, column, values, _ = CASES[name]
+    header, rows = content.split("\n", 1)
+    assert_allclose(read(f"{header.lower().replace('_', ' ')}  \n{rows}", column)[0], values)
+
+
 def test_fields_of_unknown_meaning_are_refused(read):
     with pytest.raises(DataError, match=r"'01,0005,9,5' in AA1 holds several fields.*TMP"):
         read(CASES["ISD"][0], "AA1")

@@ -20,7 +20,7 @@ _GESLA_FLAGS = (
 
 LAYOUTS = (
     *united_states.LAYOUTS,
-    Layout("Environment Canada", signs=("Date/Time", "YearMonth", "Flag"), flags=(_CANADIAN_FLAGS,)),
+    Layout("Environment Canada", signs=("Date/Time", "YearMonth", "TempFlag"), flags=(_CANADIAN_FLAGS,)),
     Layout(
         "Environment Canada, from its extraction tool",
         signs=("CLIMATE_IDENTIFIER", "LOCAL_DATE"),
@@ -144,10 +144,15 @@ GAP_WORDS = {word for layout in LAYOUTS for word in layout.words} - _ZEROS
 _TOP = 1 << 15
 
 
+def _bare(text: bytes) -> bytes:
+    """Without what changes when a file is tidied and saved again."""
+    return text.translate(None, b' \t",;_').lower()
+
+
 def recognise(text: bytes) -> Layout:
-    top = text[:_TOP].translate(None, b' \t",;').decode(errors="ignore")
-    start = text[: _TOP // 8].decode(errors="ignore").lstrip()
+    top = _bare(text[:_TOP])
+    start = "".join(line.rstrip(" ") + "\n" for line in text[: _TOP // 8].decode(errors="ignore").lstrip().split("\n"))
     for layout in LAYOUTS:
-        if all(sign in top for sign in layout.signs) and re.match(layout.first_line, start):
+        if all(_bare(sign.encode()) in top for sign in layout.signs) and re.match(layout.first_line, start):
             return layout
     return UNKNOWN

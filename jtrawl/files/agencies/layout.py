@@ -23,7 +23,7 @@ class Flags(NamedTuple):
     # The column: {name} is the value's column without units, and {stem} and {number} are the parts of "FLOW12".
     # None is a flag attached to the number, or a remark at the end of the row.
     column: str | None = None
-    of: str = ".*"  # a pattern of the columns that the flags speak of
+    of: str = ".*"  # a pattern of the columns that the flags speak of, in small letters and digits alone
     part: int | None = None  # for a cell that holds several flags with commas between
     missing: Mapping[str, str] = MappingProxyType({})  # patterns of flags that void a value, with their meanings
     kept: Mapping[str, str] = MappingProxyType({})
@@ -39,7 +39,7 @@ class Packed(NamedTuple):
 
 class Layout(NamedTuple):
     name: str
-    signs: tuple[str, ...] = ()  # texts that are all near the top, once blanks, quotes and delimiters are taken out
+    signs: tuple[str, ...] = ()  # texts that are all near the top, but for case, blanks, quotes and delimiters
     first_line: str = ""  # a pattern for the start of the file
     rewrite: Callable[[str], str] | None = None  # makes a plain table of the text, line for line
     preamble_ends: str | None = None  # a pattern for the last line above the data, in a file that has no header
@@ -58,6 +58,9 @@ class Layout(NamedTuple):
 
     def codes_of(self, column: str) -> list[Codes]:
         return [codes for codes in self.codes if re.fullmatch(codes.columns, column, re.IGNORECASE)]
+
+    def packed_field(self, column: str) -> int | None:
+        return next((own.value for own in self.packed if re.fullmatch(own.columns, column, re.IGNORECASE)), None)
 
     def lists_codes(self, column: str) -> bool:
         """Whether the numeric codes of a column are declared, even if as none."""

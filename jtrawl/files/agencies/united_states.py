@@ -32,10 +32,10 @@ _PEAKS = Layout(
     "USGS peaks",
     signs=("site_nopeak_dt",),
     rewrite=rewrites.usgs_peaks,
-    not_values="(?!peak_va).*",
+    not_values="(?!peak.?va).*",
     events=True,
     codes=(Codes(".*", ()),),
-    flags=(Flags("peak_cd", of="peak_va", kept=_PEAK_CODES), Flags("{name}_cd")),
+    flags=(Flags("peak_cd", of="peakva", kept=_PEAK_CODES), Flags("{name}_cd")),
 )
 
 LAYOUTS = (
@@ -112,7 +112,7 @@ LAYOUTS = (
     Layout(
         "NOAA monthly and yearly summaries",
         signs=("_ATTRIBUTES",),
-        first_line=r'.*_ATTRIBUTES.*\n"?\w+"?,(".*",)?"?\d{4}(-\d\d)?"?,',
+        first_line=r'(?i).*ATTRIBUTES.*\n"?\w+"?,(".*",)?"?\d{4}(-\d\d)?"?,',
     ),
     Layout(
         "NOAA GHCN-Daily, as CSV",
@@ -137,7 +137,7 @@ LAYOUTS = (
     _PEAKS._replace(
         name="USGS peaks, as WATSTORE cards",
         signs=(),
-        first_line=r"([A-Z2*].*\n)*3[ \d]{15}[12]\d{3}[ \d]{4}[ \d.]{7}",
+        first_line=r"((.*\n)*?[HNYZ] ?\d{8}(.*\n)+?)?(?=3 ?\d{8})3[ \d]{15}[12]\d{3}[ \d]{4}[ \d.]{7}",
         rewrite=rewrites.watstore,
         names=("site_no", "peak_dt", "peak_va", "peak_cd", "gage_ht", "gage_ht_cd"),
     ),

@@ -80,7 +80,7 @@ def _from_text(table: Table, at: int, column: pd.Series, options: Options) -> Me
     codes, distinct = pd.factorize(column.to_numpy(object))
     marks, traces = options.missing_marks or [], {mark for mark in as_marks(options.trace) if as_number(mark) is None}
     cells = [str(cell).strip() for cell in distinct]
-    field = next((own.value for own in table.layout.packed if re.fullmatch(own.columns, table.names[at])), None)
+    field = table.layout.packed_field(table.names[at])
     parts = [_number_and_flags(cell, [*marks, *traces]) if field is None else _unpacked(cell, field) for cell in cells]
     texts = [text for text, _ in parts]
 

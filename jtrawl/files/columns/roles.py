@@ -33,7 +33,7 @@ _MOST_FLAGS = 15
 def flag_columns(table: Table, at: int) -> list[tuple[int, Flags]]:
     """The columns that qualify column `at`, each with what its flags mean."""
     name = plain(without_units(table.names[at]))
-    own = [flags for flags in table.layout.flags if re.fullmatch(flags.of, table.names[at])]
+    own = [flags for flags in table.layout.flags if re.fullmatch(flags.of, name)]
     declared = [(_filled_in(table, flags.column, name), flags) for flags in own if flags.column]
     if declared:
         return [(column, flags) for column, flags in declared if column is not None and column != at]

@@ -18,7 +18,8 @@ from jtrawl.notices import warn
 
 _SUMMARY = re.compile(r"(grand )?(totals?|sum|summe|mean|average|max(imum)?|min(imum)?|count)\W*", re.IGNORECASE)
 _SPOILT_VALUE = r'^""$|^#[A-Z/0]+[!?]?$|^[-+]?[Ii]nf(inity)?$|^[^#:]*(?<![\w.,])\d+[.,]\d+\W*$'
-_RDB_TYPES = r"(\d+[sdn]\W*){3,}"  # the row under the names in a USGS table
+_DECIMAL = r"-?\d+[.,]\d+"
+_RDB_TYPES = r"\W*(\d+[sdn]\b\W*){3}"  # the row under the names in a USGS table
 _LONGEST_PREAMBLE = 20_000
 
 
@@ -46,6 +47,8 @@ class _Pattern(NamedTuple):
             return False
         kinds = self.kinds if len(cells) >= len(self.kinds) else ()
         numbers = [cell for cell, kind in zip_longest(cells, kinds[: len(cells)]) if kind is not Kind.TEXT]
+        if kinds and kind_of(cells[self.key]) is Kind.MISSING and any(re.fullmatch(_DECIMAL, cell) for cell in numbers):
+            return True  # whatever else it holds, which is then reported
         return all(map(is_value, numbers)) and any(kind_of(cell) is Kind.NUMBER for cell in numbers)
 
     def conflicts(self, cells: list[str]) -> bool:
@@ -75,7 +78,7 @@ def find_outline(lines: Lines, body: list[str], delimiter: str, options: Options
         written = {
             line: lines[line]
             for line in reversed(range(first if options.header is None else 0))
-            if re.search(r"[^\W_]|[%°]", lines[line]) and not re.fullmatch(_RDB_TYPES, lines[line])
+            if re.search(r"[^\W_]|[%°]", lines[line]) and not re.match(_RDB_TYPES, lines[line])
         }
         worded = {line: text for line, text in written.items() if not pattern.lacks_key(above[line])}
         # Over the rows' numbers, a blank and the stations' numbers are a header, unless there is a better one.
