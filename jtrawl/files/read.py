@@ -213,7 +213,7 @@ def _with_traces_as_zero(values: Float[np.ndarray, " n"], options: Options) -> F
 
 def _in_time_order(contents: Contents, options: Options) -> tuple[Axis, dict[str, Float[np.ndarray, " n"]]]:
     if contents.events and (valued := ~np.isnan(list(contents.columns.values())).all(axis=0)).any():
-        contents = contents.take(valued)
+        contents = contents.take(np.flatnonzero(valued))
     times, rows = contents.times, len(next(iter(contents.columns.values())))
     if isinstance(times, Stamps) and options.timezone is not None:
         times = in_timezone(times, options.timezone)

@@ -131,8 +131,8 @@ def _from_text(table: Table, at: int, column: pd.Series, options: Options) -> Me
                 f"{show(code)} is not a number. Correct it, or give the cell or its ending to {flag('missing')} "
                 f"if it means missing, or to {flag('trace')} if it means next to nothing."
             )
-    by_row = (found[codes] if any(found) else None for found in (flags, words, below))
-    return Measured(numbers[codes], *by_row)._replace(marks=set(marks).intersection(texts))
+    row_flags, row_words, small = (found[codes] if any(found) else None for found in (flags, words, below))
+    return Measured(numbers[codes], row_flags, row_words, small, set(marks).intersection(texts))
 
 
 def _unpacked(cell: str, field: int) -> tuple[str, str]:

@@ -121,5 +121,5 @@ def _weekdays(record: Record, totals: Indices) -> str:
     if clock is None or clock.calendar != "standard" or not 200 < clock.per_year < 367:
         return ""
     shares = np.bincount(weekday_of(clock.ticks(totals)), minlength=7) / len(totals)
-    usual = [f"{calendar.day_name[day]}s" for day in np.flatnonzero(shares > 0.3)]
+    usual = [f"{calendar.day_name[day]}s" for day in np.flatnonzero(shares > 0.3).tolist()]
     return f", mostly on {' and '.join(usual)}," if shares[shares > 0.3].sum() > 0.6 else ""
