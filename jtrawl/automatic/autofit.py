@@ -208,6 +208,8 @@ def choose_and_fit(
         trials = _Search(steady or record, sign, peaks, None if steady else lattice, chooser).trials(level)
         place = evidence.lowest_undisputed(trials)
         sample, chooser.reasons["threshold"] = trials[place].fit.sample, _explain_threshold(trials, place, peaks, dated)
+        if steady is not None:
+            chooser.reasons["threshold"] = f"at the average covariates, {chooser.reasons['threshold']}"
         threshold, quantile = (sample.threshold.level, None) if steady is None else (None, sample.quantile)
     chooser.season(sample, peaks.above(float(np.nanmean(sign * sample.threshold.level))))
 

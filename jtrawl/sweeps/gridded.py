@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from jtrawl.covariates.targets import coefficient_label
 from jtrawl.errors import DataError, JtrawlError
 from jtrawl.fitting.sample.exceedances import design_for
 from jtrawl.likelihood.parameter_map import ParameterMap
@@ -87,6 +88,8 @@ def _variables(plan: Plan, index: pd.Index) -> list[str]:
     check_options_apply(dataclasses.replace(plan, by="quantile", levels=[0.5]), [record])
     widths, names = ((1, 1, 1), {}) if design is None else (design.widths, design.columns)
     labels = [label for family in plan.families(widths) for label in ParameterMap(family, names).labels]
+    if design is not None and design.moved_by:
+        labels += [coefficient_label(design.moved_by, column) for column in names[design.moved_by].labels]
     return [name for name in columns(plan, labels) if name not in (*plan.dimensions, "quantile")]
 
 

@@ -63,9 +63,13 @@ class LevelOptions:
             else []
         )
 
-    def year_of(self, fit: Fit) -> tuple[Year, float]:
-        """With the threshold that its levels are measured from. It reads the fit's data alone."""
-        block, base = block_for(fit, 1, self.per_year, self.year, None, None)
+    def year_of(self, fit: Fit, covariates: Any = None) -> tuple[Year, float]:
+        """With the threshold that its levels are measured from. It reads the fit's data alone.
+
+        The sweep's table of covariates may go on beyond the data, to the year that is asked for.
+        """
+        is_used = self.year is not None and fit.sample.design is not None and fit.sample.design.covariates.shape[1]
+        block, base = block_for(fit, 1, self.per_year, self.year, covariates if is_used else None, None)
         return Year(block, annual.years_of(fit, self.per_year)), base
 
 

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from jtrawl.arguments import number_list, probability
+from jtrawl.covariates.targets import threshold_target
 from jtrawl.errors import JtrawlError
 from jtrawl.fitting.settings import Settings
 from jtrawl.latent.base import LatentProcess
@@ -87,8 +88,8 @@ def _check_in_advance(settings: Settings, by: str, covariates: Any) -> None:
     from jtrawl.covariates.design import check_covariates_offered
 
     check_covariates_offered(settings.formulas, covariates)
-    if "threshold" in settings.formulas and by != "quantile":
-        raise JtrawlError("A formula for the threshold estimates a quantile: give quantiles, not thresholds.")
+    if (target := threshold_target(settings.formulas)) and by != "quantile":
+        raise JtrawlError(f"A formula for the {target} estimates a quantile: give quantiles, not thresholds.")
 
 
 def _levels(quantiles: Any, thresholds: Any, auto: bool) -> tuple[str, list[float]]:

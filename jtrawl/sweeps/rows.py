@@ -10,6 +10,7 @@ from jtrawl.fitting.estimate import MARGINAL
 from jtrawl.fitting.results.result import Fit
 from jtrawl.fitting.sample.exceedances import Exceedances
 from jtrawl.notices import collected, warn
+from jtrawl.risk.annual import describe_trend
 from jtrawl.scenarios.scenario import is_steady
 from jtrawl.series.record import Record
 from jtrawl.sweeps.levels import Year, levels_of
@@ -49,12 +50,12 @@ class StationLevels:
     """Fills in the levels of one station. Without formulas its year is the same at every threshold, and is kept."""
 
     def __init__(self, plan: Plan) -> None:
-        self._options, self._notes = plan.returns, list[str]()
+        self._plan, self._options, self._notes = plan, plan.returns, list[str]()
         self._steady: Year | None = None
 
     def _year(self, fit: Fit) -> tuple[Year, float]:
         if not is_steady(fit):
-            return self._options.year_of(fit)
+            return self._options.year_of(fit, self._plan.covariates)
         if self._steady is None:
             with collected() as self._notes:
                 self._steady = self._options.year_of(fit)[0]
@@ -64,8 +65,8 @@ class StationLevels:
 
     def add(self, row: Row, fit: Fit) -> list[str]:
         """Returns what is doubtful about them."""
-        if not self._options.wanted:
-            return []
+        if not self._options.wanted:  # an automatic fit is there for its levels, whether or not they are listed
+            return list(filter(None, [self._plan.is_auto and describe_trend(fit)]))
         with collected() as notes:
             try:
                 year, base = self._year(fit)
@@ -84,4 +85,7 @@ def fill(row: Row, fit: Fit, levels: StationLevels) -> None:
     for name, value, error in zip(names, estimate.values.tolist(), estimate.stderr.tolist(), strict=True):
         row.setdefault(name, value)
         row.setdefault(f"{name}_se", error)
+    if fit.sample.moved_by:
+        row.update(fit.threshold_params)
+        row.update({f"{name}_se": error for name, error in (fit.threshold_stderr | fit.stderr).items()})
     row["reason"] = " ".join(dict.fromkeys([*estimate.warnings, *levels.add(row, fit)]))

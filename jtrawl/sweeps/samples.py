@@ -10,7 +10,6 @@ from jtrawl.fitting.pairing import Pairing, pair_up
 from jtrawl.fitting.results.result import Fit
 from jtrawl.fitting.sample.exceedances import (
     Exceedances,
-    Threshold,
     check_varies,
     choose_threshold,
     design_for,
@@ -18,6 +17,7 @@ from jtrawl.fitting.sample.exceedances import (
     screened_for,
     sign_of,
 )
+from jtrawl.fitting.sample.threshold import Threshold
 from jtrawl.notices import collected
 from jtrawl.series.record import Record
 from jtrawl.sweeps.plan import Plan
@@ -32,7 +32,7 @@ def samples_of(plan: Plan, record: Record) -> Iterator[Exceedances]:
     design = design_for(record, settings, plan.covariates, observed)
     if plan.by == "threshold":
         thresholds = map(Threshold, plan.levels)
-    elif design is not None and "threshold" in design.columns:
+    elif design is not None and design.moved_by:
         thresholds = (choose_threshold(record, None, quantile, design, observed) for quantile in plan.levels)  # type: ignore[assignment]
     else:
         thresholds = map(Threshold, np.quantile(np.sort(record.values[observed]), plan.levels).tolist(), plan.levels)
@@ -67,7 +67,7 @@ def check_options_apply(plan: Plan, stations: Iterable[Station]) -> None:
                 if (pairings := _trial_pairings(plan, record)) is None:
                     continue
                 if plan.returns.wanted:
-                    plan.returns.year_of(Fit(pairings[0].sample, pairings[0].settings, None))  # type: ignore[arg-type]
+                    plan.returns.year_of(Fit(pairings[0].sample, pairings[0].settings, None), plan.covariates)  # type: ignore[arg-type]
             return
         except JtrawlError as error:
             failure = failure or error

@@ -42,7 +42,9 @@ def _same_levels(first: Fit, second: Fit) -> bool:
 
 def _name(fit: Fit) -> str:
     settings = fit.settings
-    details = [f"{target} ~ {formula}" for target, formula in settings.formulas.items() if target != "threshold"]
+    details = [
+        f"{target} ~ {formula}" for target, formula in settings.formulas.items() if target != fit.sample.moved_by
+    ]
     details += [f"{name} = {value}" for name, value in settings.fixed.items()]
     details += [f"prior on {name}" for name in settings.prior]
     details += [] if settings.estimator == "pairwise" else [settings.estimator]
