@@ -59,7 +59,7 @@ def _steady_log_cdf(model: Parts, depth: Scalar, n: Scalar) -> Scalar:
 
 
 class _Steady(NamedTuple):
-    """The steady block with the same expected exceedances as a changing one, and as crowded together."""
+    """The steady block with as many exceedances as a changing one, and as rare as those are on average."""
 
     depth: Scalar
     n: Scalar
@@ -73,7 +73,7 @@ def _steady_like(model: Parts, excess: Values) -> _Steady:
     capped = jnp.minimum(rarities, _NEVER)  # from there on the hazard −log(1 − p) is p itself
     log_hazards = jnp.atleast_1d(jnp.log(-log_complement(-capped)) + capped - rarities)
     log_total = jax.nn.logsumexp(log_hazards)
-    log_typical = jax.nn.logsumexp(2 * log_hazards) - log_total
+    log_typical = jnp.sum(jnp.exp(log_hazards - log_total) * log_hazards)
     floor = jnp.maximum(log_typical, -_NEVER)
     rarity = floor - log_typical - log_complement(-jnp.exp(floor))
     return _Steady(rarity / model.alpha, jnp.exp(log_total - log_typical), log_hazards - log_typical)
