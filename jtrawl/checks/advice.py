@@ -42,7 +42,7 @@ def for_margin(fit: Fit, share: float, observed: float, rounded: bool) -> str:
 def for_clustering(fit: Fit, finding: str, reach: int, season_fails: bool, large: bool, too_smooth: bool) -> str:
     if season_fails and not large:
         remedy = "Follow the advice on the season first"
-    elif not fit.family.frees_alpha or "alpha" in fit.settings.fixed:
+    elif not fit.family.is_gaussian and (not fit.family.frees_alpha or "alpha" in fit.settings.fixed):
         remedy = "Use model='general' with max_lag='auto'"
     elif fit.max_lag < reach:
         remedy = "Use max_lag='auto'"
@@ -53,6 +53,8 @@ def for_clustering(fit: Fit, finding: str, reach: int, season_fails: bool, large
         )
     elif season_fails:
         remedy = "Follow the advice on the season first"
+    elif fit.family.is_gaussian and not fit.family.latent.depends_on_level:
+        remedy = "Try latent='tapered-smooth', whose clusters change with the level"
     elif fit.family.latent_name == "exponential":
         remedy = "Try latent='sum-exponential', or a more extreme threshold"
     else:

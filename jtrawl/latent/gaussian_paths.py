@@ -3,6 +3,7 @@
 The functions that take `xp` serve both JAX and the host's sampler in NumPy.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -13,33 +14,54 @@ from jaxtyping import Array, Float
 from jtrawl.latent.base import LatentProcess
 
 Path = Float[Array, " n"]
+Correlation = Callable[[Any], Any]  # of lags
 
 # At irregular times a value is drawn given those this many places back: all of the nearest, and some far ones.
 _BACK = np.array([1, 2, 3, 4, 5, 6, 8, 11, 16, 23, 32, 48, 64, 128, 256, 512, 2048, 8192])
 _AT_ONCE = 1024
+_STRIDE, _NEAR = 16, 2048
 
 
-def amplitudes(xp: Any, correlation: Float[Any, "*paths half+1"]) -> tuple[Float[Any, "*paths half+1"], Any]:
-    """The roots of the eigenvalues of the correlation wrapped round a circle (Davies and Harte, 1987), and the error.
+def _eigenvalues(xp: Any, correlation: Correlation, half: int) -> Float[Any, " half+1"]:
+    """Of the correlation wrapped round a circle. A long circle takes a small part of the lags.
 
-    Negative eigenvalues become zero (Wood and Chan, 1994). No correlation moves by more than twice that error.
+    High frequencies come from the near lags alone, and vary slowly, so they are interpolated. Low ones come from
+    every few lags, less the high ones that those fold onto them.
     """
-    spectrum = xp.fft.hfft(correlation)[..., : correlation.shape[-1]]
-    error = xp.maximum(-spectrum, 0).mean(axis=-1, keepdims=True)
-    return xp.sqrt(xp.maximum(spectrum, 0) / (1 + error)), error.max()
+
+    def transform(values: Any) -> Any:
+        return xp.fft.hfft(values)[: len(values)]
+
+    def stretched(values: Any) -> Any:
+        between = values[:-1, None] + xp.diff(values)[:, None] * (xp.arange(_STRIDE) / _STRIDE)
+        return xp.append(between.ravel(), values[-1])
+
+    if half < 2 * _STRIDE * _NEAR:
+        return transform(correlation(xp.arange(half + 1.0)))
+    lags = xp.arange(half // _STRIDE + 1.0)
+    # The near lags fade out over five strides, which leaves exp(−24) of the rest above the low frequencies.
+    near = correlation(lags) * (1 - xp.tanh((lags - _NEAR / 2) / (5 * _STRIDE))) / 2
+    low = _STRIDE * (transform(correlation(_STRIDE * lags)) - stretched(transform(near[::_STRIDE])))
+    return stretched(transform(near)) + xp.pad(low, (0, half + 1 - len(low)))
 
 
-def is_accurate(correlation: Float[Any, "*paths half+1"], error: Any) -> Any:
-    """Whether that error is lost in the change over one step, which sets the lengths of spells, or in rounding."""
-    return error <= 0.01 * (1 - correlation[..., 1].max()) + 10 * np.finfo(correlation.dtype).eps
+def amplitudes(xp: Any, correlation: Correlation, half: int) -> tuple[Float[Any, " half+1"], Any]:
+    """Those of a path round a circle of 2·half steps (Davies and Harte, 1987), and whether they are accurate.
+
+    Negative eigenvalues become zero (Wood and Chan, 1994), which moves no correlation by more than twice their mean.
+    That must be lost in rounding, or in the change over one step, which sets the lengths of spells.
+    """
+    eigenvalues = _eigenvalues(xp, correlation, half)
+    limits, error = np.finfo(eigenvalues.dtype), xp.maximum(-eigenvalues, 0).mean()
+    # The two real frequencies keep only one part of their noise.
+    shares = xp.pad(xp.full(half - 1, 0.5), 1, constant_values=1) / (1 + error)
+    roots = xp.sqrt(shares * xp.maximum(eigenvalues, limits.tiny**0.5)).astype(np.float32)
+    return roots, error <= 0.01 * (1 - correlation(xp.ones(()))) + 10 * limits.eps
 
 
 def around_circle(xp: Any, roots: Float[Any, "*paths half+1"], noise: Any) -> Float[Any, "*paths 2*half"]:
-    """A path for each row of `roots`, from complex noise whose two parts are standard normal."""
-    half = roots.shape[-1] - 1
-    # The two real frequencies keep only one part of their noise.
-    scale = xp.where(xp.arange(half + 1) % half == 0, 1, 0.5**0.5).astype(roots.dtype)
-    return xp.fft.irfft(roots * scale * noise, norm="ortho")
+    """From complex noise whose two parts are standard normal. Like the noise, the paths have the digits of float32."""
+    return xp.fft.irfft(roots * noise, norm="ortho")
 
 
 @jax.jit

@@ -11,7 +11,7 @@ from jtrawl.errors import JtrawlError
 from jtrawl.latent import checks, gaussian_paths, normal
 from jtrawl.latent.base import LatentProcess
 from jtrawl.latent.draws import Stream, normal_from
-from jtrawl.latent.tapered import Ladder
+from jtrawl.latent.ladder import MOST_TRAWLS, Ladder
 from jtrawl.models.margin import Margin
 from jtrawl.models.parts import Parts
 from jtrawl.models.simulation import checked_steps
@@ -37,20 +37,18 @@ def simulate(model: Parts, key: PRNGKeyArray, n: int | None, times: Any, *, late
 def _scores(
     trawl: LatentProcess, floors: Array, key: PRNGKeyArray, times: Path | None, order: Int[Array, " n"] | None, n: int
 ) -> tuple[Path, Array]:
-    ladder = Ladder.above(jnp, floors.min(), Ladder.MOST_TRAWLS if trawl.depends_on_level else 1)
+    ladder = Ladder.above(jnp, floors.min(), MOST_TRAWLS if trawl.depends_on_level else 1)
     half = gaussian_paths.fast_size(max(n, _LEAST_HALF))
-    noise = normal_from(Stream.from_key(key).uniform(2, half + 1)[1]).astype(float)
+    noise = normal_from(Stream.from_key(key).uniform(2, half + 1)[1])
 
     def path_at(rarity: Array) -> tuple[Path, Array]:
         own = trawl.at_rarity(rarity)
         if times is not None:
             ordered = times if order is None else times[order]
-            path = gaussian_paths.one_by_one(*gaussian_paths.regressions(own, ordered), noise[0, :n])
+            path = gaussian_paths.one_by_one(*gaussian_paths.regressions(own, ordered), noise[0, :n].astype(float))
             return path if order is None else path.at[order].set(path), jnp.isfinite(path).all()
-        correlation = own.autocorrelation(jnp.arange(half + 1.0))
-        roots, error = gaussian_paths.amplitudes(jnp, correlation)
-        path = gaussian_paths.around_circle(jnp, roots, jax.lax.complex(*noise))[:n]
-        return path, gaussian_paths.is_accurate(correlation, error)
+        roots, accurate = gaussian_paths.amplitudes(jnp, own.autocorrelation, half)
+        return gaussian_paths.around_circle(jnp, roots, jax.lax.complex(*noise))[:n].astype(float), accurate
 
     paths, accurate = jax.lax.map(path_at, ladder.drawn)
     path = ladder.reached(jnp, normal.score(ladder.rungs), paths)

@@ -9,7 +9,7 @@ from jaxtyping import Array, Float, Int
 from jtrawl.errors import JtrawlError
 from jtrawl.latent import arrivals, gaussian_paths
 from jtrawl.latent.base import LatentProcess
-from jtrawl.latent.tapered import Ladder
+from jtrawl.latent.ladder import Ladder, trawls_for
 from jtrawl.numerics import compiled
 
 # The correlation is computed at these lags, and its logarithm is interpolated between the far ones.
@@ -28,13 +28,11 @@ def _circle(log_r: Float[np.ndarray, "trawls lags"], n: int) -> Float[np.ndarray
     """The amplitudes of the shortest circle on which n steps have the right correlations."""
     reach = int(_LAGS[np.flatnonzero(log_r.max(axis=0) > np.log(_FADED))[-1]]) + 1
     half = gaussian_paths.fast_size(min(n, (n + reach) // 2 + 1))
-    end = _LAGS[np.flatnonzero(log_r.max(axis=0) > 2 * np.log(_FADED))[-1]] + 2
+    correlations = [lambda lags, row=row: np.exp(np.interp(lags, _LAGS, row)) for row in np.maximum(log_r, -700)]
     while True:
-        correlation, lags = np.zeros((len(log_r), half + 1)), np.arange(min(half + 1, end))
-        correlation[:, : len(lags)] = [np.exp(np.interp(lags, _LAGS, np.maximum(row, -700))) for row in log_r]
-        roots, error = gaussian_paths.amplitudes(np, correlation)
-        if gaussian_paths.is_accurate(correlation, error):
-            return roots.astype(np.float32)  # type: ignore[no-any-return]
+        roots, accurate = zip(*(gaussian_paths.amplitudes(np, each, half) for each in correlations), strict=True)
+        if all(accurate):
+            return np.array(roots)
         if (half := 2 * half) > max(_LARGEST_HALF, 2 * n):
             raise JtrawlError(
                 "The trawl changes too slowly to be simulated accurately. Check the fit's status, or take longer steps."
@@ -48,7 +46,7 @@ class GaussianSampler:
         from scipy import special
 
         self._n, self._log_tail = n, special.log_ndtr
-        self._ladder = Ladder.above(np, floors.min(), Ladder.trawls_for(trawl, float(floors.min())))
+        self._ladder = Ladder.above(np, floors.min(), trawls_for(trawl, float(floors.min())))
         self._rungs, self._thresholds = (-special.ndtri_exp(-w) for w in (self._ladder.rungs, floors))
         if times is None:
             log_r = [compiled.fetch(_log_correlations, (), trawl, np.array(rarity)) for rarity in self._ladder.drawn]

@@ -1,3 +1,5 @@
+import dataclasses
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -17,7 +19,8 @@ BY_LEVEL = {"model": "gaussian", "latent": "tapered-smooth", "lags": [1, 2, 3, 4
 
 
 def drawn(model, n=40_000, seed=0):
-    return pd.Series(Simulator(model, n, None).excesses(seed, 0), pd.date_range("1900", periods=n))
+    excesses, below = Simulator(model, n, None).excesses(seed, 0), -np.random.default_rng(seed).exponential(size=n)
+    return pd.Series(np.where(excesses > 0, excesses, below), pd.date_range("1900", periods=n))
 
 
 def river(trawl=jt.TaperedSmoothTrawl, parameters=7, **options):
@@ -39,7 +42,7 @@ def test_the_pairwise_fit_recovers_a_smooth_trawl(x64):
     series = river(jt.SmoothTrawl, 6)
     fit = jt.fit(series, 0, model="gaussian", latent="smooth", max_lag=8)
     assert_recovers(fit)
-    assert fit.loglik == pytest.approx(float(jt.loglik(fit.model, series.to_numpy(), max_lag=8)), rel=1e-9)
+    assert fit.loglik == pytest.approx(float(jt.loglik(fit.model, series.clip(0).to_numpy(), range(1, 9))), rel=1e-9)
 
 
 def test_the_fit_by_levels_recovers_the_taper(river_fit):
@@ -89,7 +92,7 @@ def test_what_needs_a_pair_density_refuses_it(river_fit):
     with pytest.raises(jt.JtrawlError, match="level by level"):
         jt.fit_arrays(river().to_numpy(), 0.0, **BY_LEVEL)
     with pytest.raises(jt.JtrawlError, match="level by level"):
-        jt.compare(river_fit, jt.fit(river(n=40_000), 0, lags=river_fit.lags, fixed={"rho": 1}, model="general"))
+        jt.compare(river_fit, dataclasses.replace(river_fit, settings=Settings(lags=river_fit.lags)))
 
 
 @pytest.mark.parametrize(

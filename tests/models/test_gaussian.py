@@ -6,6 +6,7 @@ import pytest
 from scipy import special, stats
 
 import jtrawl as jt
+from jtrawl.latent.gaussian_paths import amplitudes
 from jtrawl.uncertainty.simulator import Simulator
 
 XI, SIGMA, KAPPA = 0.1, 2.0, 19.0
@@ -150,3 +151,17 @@ def test_a_tapered_gamma_trawl_is_the_plain_one_of_each_level():
         jt.GeneralModel(XI, SIGMA, KAPPA, 0.3, trawl) for trawl in (jt.TaperedTrawl(0.2, 1), jt.ExponentialTrawl(rate))
     )
     assert tapered.chi(2, 5.0) == pytest.approx(float(plain.chi(2, 5.0)), rel=1e-10)
+
+
+@pytest.mark.parametrize("parameters", [(0.003, 2.0, 1.0), (0.3, 0.6, 0.4)])
+def test_a_long_circle_has_the_right_variogram(parameters):
+    def correlation(lags):
+        return (1 + (parameters[0] * lags) ** parameters[1] / parameters[2]) ** -parameters[2]
+
+    roots, accurate = amplitudes(np, correlation, 2**17)
+    found, lags = (
+        np.fft.irfft(roots.astype(float) ** 2 * np.r_[1, np.full(2**17 - 1, 2), 1]),
+        np.array([1, 9, 1000, 10**5]),
+    )
+    assert accurate
+    np.testing.assert_allclose(found[0] - found[lags], 1 - correlation(lags), rtol=1e-3)
