@@ -20,8 +20,10 @@ _SIMULATIONS, _MOST_STORMS = 2, 12
 
 
 def _largest(sample: Exceedances, run: int, count: int) -> Clusters:
-    """By their total excess."""
+    """By their total excess. A simulated sample has excesses of its own, but the record's values."""
     found = clusters_of(sample, run)
+    peaks = sample.where[np.lexsort((-sample.sizes, found.numbers))[np.cumsum(found.size) - found.size]]
+    found = found._replace(peak=peaks)
     order = np.argsort(-found.total_excess, kind="stable")[:count]
     return Clusters(found.numbers, *(part[order] for part in found[1:]))
 

@@ -17,7 +17,7 @@ from jtrawl.scenarios.scenario import complete_scenario, is_steady, positions_fo
 from jtrawl.storms.setting import setting_for
 from jtrawl.storms.simulation import STEPS_A_PIECE, Setting
 from jtrawl.storms.spells import Passings
-from jtrawl.storms.testimony import warn_if_spells_contradict
+from jtrawl.storms.testimony import Testimony, warn_of_contradiction
 
 _ENOUGH_EPISODES, _FEWEST_EPISODES, _MOST_STEPS = 40_000, 100, 50_000_000
 # An episode that the end of a piece cuts is too short, so a piece is far longer than any that is asked about.
@@ -114,7 +114,8 @@ def episodes(
     warn_if_doubtful(fit)
     rows, level = complete_scenario(fit, np.zeros(1) if at is None else positions_for(fit, [at]), covariates, threshold)
     law = _law(setting_for(fit, value, None if rows is None else rows[0], float(level[0])), run, longest, seed)
-    warn_if_spells_contradict(fit, value, run, seed)
+    if fit.sample.record.times is None:
+        warn_of_contradiction(fit, Testimony(fit, value, seed).contradiction(run))
     columns = {"size": law.size, "duration": law.duration, "in_a_row": law.in_a_row}
     table = pd.DataFrame(columns, pd.RangeIndex(1, longest + 1, name="k"))
     table.attrs |= law.attrs

@@ -1,7 +1,7 @@
 """`episode_level`: the longest spell, the largest total and the most steps beyond a value in T years."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,42 +13,22 @@ from jtrawl.fitting.results.result import Fit, require_fit
 from jtrawl.limits import MAX_SIMULATED_STEPS
 from jtrawl.numerics.sampling import limits_of, normal_scores
 from jtrawl.option_groups import picked, takes
-from jtrawl.risk.annual import FEWEST_YEARS, years_of
+from jtrawl.risk.annual import years_of
 from jtrawl.risk.periods import RiskOptions, period_index
 from jtrawl.scenarios.scenario import warn_if_doubtful
 from jtrawl.storms.empirical import require_regular
-from jtrawl.storms.sensitivity import Sensitivity, level_at
+from jtrawl.storms.sensitivity import Sensitivity
 from jtrawl.storms.setting import described, year_for
-from jtrawl.storms.simulation import simulated_years
+from jtrawl.storms.simulation import Setting, simulated_years
 from jtrawl.storms.spells import MEASURES
-from jtrawl.storms.testimony import INDEX_YEARS, Testimony, warn_if_spells_contradict
-from jtrawl.uncertainty.draws import draws_of
+from jtrawl.storms.testimony import Gap, Testimony, warn_of_contradiction
+from jtrawl.uncertainty.draws import Draws, draws_of
 from jtrawl.uncertainty.options import IntervalOptions
 
 # A level rests on this many simulated years beyond it, and on at least so many steps or years, whichever is less work.
 _YEARS_BEYOND, _FEWEST_YEARS, _FEWEST_STEPS, _ENOUGH_YEARS = 25, 1500, 3_000_000, 50_000
 # The spread of the logarithm of a model's error on real series, before the record is heard; see docs/storms.md.
-_MISFIT = {"duration": 0.2, "total": 0.3, "count": 0.2}
-
-
-class Correction(NamedTuple):
-    """The logarithm of the factor by which the record's years differ from the model's: its mean and its error."""
-
-    mean: float = 0.0
-    error: float = 0.0
-
-
-def _correction(indices: Float[np.ndarray, " 1+copies"], from_fit: float, misfit: float) -> Correction:
-    """The normal posterior of the model's error. `from_fit` is the variance of the log index under the fit's draws.
-
-    The fit has followed the record part of the way, so their difference varies by less than the record (Hausman, 1978).
-    """
-    if not (expected := indices[1:].mean()) > 0:
-        return Correction(0.0, misfit)
-    logs = np.log(indices / expected + 0.1)  # a record may have no episode at all
-    noise = max(logs[1:].var() - from_fit, logs[1:].var() / 4)
-    weight = misfit**2 / (misfit**2 + noise)
-    return Correction(weight * (logs[0] - logs[1:].mean()), math.sqrt(weight * noise))
+_MISFIT = 0.2
 
 
 def _years_needed(periods: np.ndarray, steps: float) -> np.ndarray:
@@ -61,6 +41,25 @@ def _years_needed(periods: np.ndarray, steps: float) -> np.ndarray:
     return np.ceil(np.maximum(_YEARS_BEYOND * periods, min(usual, most))).astype(int)
 
 
+def _by_model(
+    year: Setting, steps: float, periods: np.ndarray, measure: str, run: int, draws: Draws, seed: int
+) -> Float[np.ndarray, "1+draws periods"]:
+    """The levels of the estimate, and then of each draw. None depends on which other periods are asked for."""
+    needed, free = _years_needed(periods, steps), year.fit.estimate.free
+    simulated = simulated_years(year, steps, needed.max(), run, seed)
+    reach = np.quantile(simulated[MEASURES.index("duration"), : _years_needed(np.ones(1), steps)[0]], 0.9)
+    sensitivity = Sensitivity.of(year, steps, np.vstack([free, np.where(np.isnan(draws), free, draws)]), reach)
+    each = zip(needed, RiskOptions().rates(periods), strict=True)
+    return np.column_stack([sensitivity.levels(np.sort(simulated[:, :n]), measure, rate) for n, rate in each])
+
+
+def _factors(gap: Gap, draws: Draws, seed: int) -> Float[np.ndarray, " 1+draws"]:
+    """From the model's level to the true one: the centre of its normal posterior given the gap, and then draws."""
+    weight = _MISFIT**2 / (_MISFIT**2 + gap.spread**2)
+    scores = np.append(0, normal_scores(len(draws), draws.shape[1] + 1, seed)[:, -1])
+    return np.exp(weight * gap.log_ratio + _MISFIT * math.sqrt(1 - weight) * scores)
+
+
 @takes(RiskOptions, IntervalOptions, without=("recurrence", "predictive"))
 def episode_level(
     fit: Fit, value: float | None, periods: Any, *, measure: str = "duration", run: int = 1, **options: Any
@@ -68,7 +67,8 @@ def episode_level(
     """The duration, total or count beyond a value that a year passes with probability 1/T, by period T.
 
     It comes from simulated years of the fit. After `autofit` it is then moved towards the record's own years, as far
-    as they are more certain than the model. It warns if the record's spells contradict the fit.
+    as they are more certain than the model. If the record contradicts the fit, it warns, and the limits reach to what
+    the record suggests.
 
     Args:
         fit: The result of `autofit`, `fit` or `posterior`.
@@ -82,7 +82,7 @@ def episode_level(
     Returns:
         A DataFrame by period: `level`, `lower` and `upper`. A level is 0 if fewer than one year in T has a spell.
         Durations and counts are read between whole steps, and rounding gives the least whole number that is passed
-        no more often than stated. `attrs["factor"]` is the move towards the record.
+        no more often than stated. `attrs["factors"]` are the moves towards the record.
 
     Example:
         >>> noise = pd.Series(np.random.default_rng(0).normal(size=14600), pd.date_range("1980", periods=14600))
@@ -93,45 +93,28 @@ def episode_level(
     require_regular(require_fit(fit).sample)
     risk, method = picked(RiskOptions, options), picked(IntervalOptions, options)
     wanted, run = risk.checked(periods), whole_number("run", run, 1)
-    place, whole = MEASURES.index(one_of("measure", measure, MEASURES)), measure != "total"
+    one_of("measure", measure, MEASURES)
     if method.method == "profile":
         raise JtrawlError("A simulated level has no profile likelihood. Leave out method=, or use 'bootstrap'.")
     year, steps = year_for(fit, value, risk)
-    needed = _years_needed(wanted, steps)
     warn_if_doubtful(fit)
-    warn_if_spells_contradict(fit, value, run, method.seed)
-
-    simulated = simulated_years(year, steps, needed.max(), run, method.seed)
-    usual = np.sort(simulated[:, : _years_needed(np.ones(1), steps)[0]])
-    draws = draws_of(fit, method)
-    frees = np.vstack([fit.estimate.free, np.where(np.isnan(draws), fit.estimate.free, draws)])
-    reach = float(level_at(usual[MEASURES.index("duration")], np.array(0.1), True))
-    sensitivity, correction, years = (
-        Sensitivity.of(year, steps, frees, reach),
-        Correction(),
-        years_of(fit, risk.per_year),
-    )
-    if years.complete.sum() >= FEWEST_YEARS:
-        indices = Testimony(fit, value, method.seed).indices(years, run)[:, place]
-        drawn = sensitivity.levels(usual, measure, 0.5 / INDEX_YEARS)
-        from_fit = np.log(drawn / drawn[0] + 0.1).var() if drawn[0] > 0 else 0.0
-        correction = _correction(indices, from_fit, _MISFIT[measure])
-
-    by_model = np.column_stack(
-        [
-            sensitivity.levels(np.sort(simulated[:, :n]), measure, rate)
-            for n, rate in zip(needed, risk.rates(wanted), strict=True)
-        ]
-    )
-    scores = np.append(0, normal_scores(len(draws), frees.shape[1] + 1, method.seed)[:, -1])
-    corrected = by_model * np.exp(correction.mean + correction.error * scores)[:, None]
-    level, (lower, upper) = corrected[0], limits_of(corrected, method.level)
-    if not fit.choices:
-        level, (lower, upper) = by_model[0], limits_of(by_model, method.level)
-    if whole:
+    draws, testimony = draws_of(fit, method), Testimony(fit, value, method.seed)
+    levels = _by_model(year, steps, wanted, measure, run, draws, method.seed)
+    gaps, finding = testimony.of_years(years_of(fit, risk.per_year), measure, run, wanted), testimony.contradiction(run)
+    factors, clear = np.column_stack([_factors(gap, draws, method.seed) for gap in gaps]), [g.is_clear for g in gaps]
+    if fit.choices:
+        levels = levels * factors
+    level, (lower, upper) = levels[0], limits_of(levels, method.level)
+    if any(clear) and not fit.choices:  # the level stays that of the model that was asked for
+        least, most = limits_of(levels * factors, method.level)
+        lower, upper = np.where(clear, [np.minimum(lower, least), np.maximum(upper, most)], [lower, upper])
+        ratio = math.exp(gaps[clear.index(True)].log_ratio)
+        finding = finding or f"The record's worst years have about {ratio:.2g} times the fit's {measure}"
+    warn_of_contradiction(fit, finding)
+    if measure != "total":
         lower, upper = np.minimum(lower, level.round()), np.maximum(upper, level.round())
     table = pd.DataFrame({"level": level, "lower": lower, "upper": upper}, period_index(wanted))
     if np.isnan(draws).any():
         table[["lower", "upper"]] = np.nan
-    table.attrs |= {"measure": measure, "factor": math.exp(correction.mean) if fit.choices else 1.0}
+    table.attrs |= {"measure": measure, "factors": factors[0].tolist() if fit.choices else [1.0] * len(wanted)}
     return described(table, fit, risk, method)

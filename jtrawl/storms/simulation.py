@@ -1,6 +1,7 @@
 """Long simulations of a fit, in pieces that keep the memory small."""
 
 import math
+import weakref
 from typing import Any, NamedTuple
 
 import jax
@@ -15,6 +16,9 @@ from jtrawl.storms.spells import Passings
 from jtrawl.uncertainty.simulator import Simulator
 
 STEPS_A_PIECE = 2**17
+
+# The last years of each fit, which its next measure or period shares.
+_last: weakref.WeakKeyDictionary[Fit, tuple[Any, np.ndarray]] = weakref.WeakKeyDictionary()
 
 
 class Setting(NamedTuple):
@@ -43,10 +47,7 @@ class Setting(NamedTuple):
         return Simulator(model, n, None, most_paths=1)
 
 
-def simulated_years(
-    year: Setting, steps: float, years: int, run: int, seed: int
-) -> Float[np.ndarray, "measures years"]:
-    """The measures of years like this one, which has so many steps. Asking for more leaves the first as they were."""
+def _simulate(year: Setting, steps: float, years: int, run: int, seed: int) -> Float[np.ndarray, "measures years"]:
     per_piece = max(int(STEPS_A_PIECE / steps), 1)
     starts = np.ceil(np.arange(per_piece + 1) * steps).astype(int)
     piece = year.at(np.arange(starts[-1]) % math.ceil(steps))
@@ -56,4 +57,14 @@ def simulated_years(
             where, sizes = simulator.exceedances(seed, index)
             recorded = Passings(where, in_cells(sizes, year.fit.sample.resolution))
             found.append(recorded.beyond(piece.excess).by_year(run, starts[:-1]))
-    return np.hstack(found)[:, :years]
+    return np.hstack(found)
+
+
+def simulated_years(
+    year: Setting, steps: float, years: int, run: int, seed: int
+) -> Float[np.ndarray, "measures years"]:
+    """The measures of years like this one, which has so many steps. Asking for more leaves the first as they were."""
+    question = (np.asarray(year.excess).tobytes(), year.rows is None or year.rows.tobytes(), steps, run, seed)
+    if year.fit not in _last or _last[year.fit][0] != question or _last[year.fit][1].shape[1] < years:
+        _last[year.fit] = question, _simulate(year, steps, years, run, seed)
+    return _last[year.fit][1][:, :years]
