@@ -33,6 +33,7 @@ from jtrawl.fitting.sample.threshold import levelled, regressed
 from jtrawl.fitting.settings import Settings
 from jtrawl.likelihood.family import choose_family
 from jtrawl.likelihood.parameter_map import stationary_map
+from jtrawl.maxima.pointer import pointing_out_yearly
 from jtrawl.numerics.progress import Progress
 from jtrawl.option_groups import takes
 from jtrawl.risk import blocks, clustering
@@ -277,6 +278,6 @@ def autofit(
     if per_year is not None and finite_number("per_year", per_year) <= 0:
         raise JtrawlError(f"per_year is a positive number of time steps in a year, not {per_year!r}.")
     record, threshold, covariates = series_from(data, times, Settings(**given), threshold, covariates)
-    with Progress("Choosing a fit"):
+    with Progress("Choosing a fit"), pointing_out_yearly(record, per_year):
         fit = choose_and_fit(record, given, threshold, quantile, covariates, per_year)
     return announced(fit)

@@ -54,7 +54,7 @@ def fit_if_yearly(arguments: dict[str, Any], floods: Floods, risk: dict[str, Any
     from jtrawl.maxima.peaks import is_yearly
 
     has_threshold = arguments["threshold"] is not None or arguments["quantile"] is not None
-    if has_threshold or not (risk["per_year"] == 1 or is_yearly(arguments["data"])):
+    if has_threshold or not (risk["per_year"] == 1 or is_yearly(arguments["data"].dropna().index)):
         if floods != Floods():
             raise JtrawlError("--historical and --perception need a file with one value a year, and no threshold.")
         return None

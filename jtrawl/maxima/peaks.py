@@ -20,6 +20,7 @@ Years = Int[np.ndarray, " n"]
 
 # The calendar's year, then the water years of most agencies, then the rest.
 _USUAL_STARTS = (1, 10, 9, 11, 7, 4, 2, 3, 5, 6, 8, 12)
+_RECORDED_YEARS = range(1500, 2301)
 _TEMPERATURE = re.compile(r"(°|deg(rees?)?)[ _]?[cf]|celsius|fahrenheit|temp|\bt_?(min|max|n|x)\b", re.IGNORECASE)
 
 
@@ -66,15 +67,16 @@ def _start_with_one_a_year(index: pd.Index) -> int | None:
     return next((month for month in _USUAL_STARTS if len(np.unique(years_of(index, month))) == len(index)), None)
 
 
-def is_yearly(data: Any) -> bool:
-    """Whether a Series or a Record has dates, and at most one value in each year."""
-    if isinstance(data, Record):
-        present = ~np.isnan(data.values)
-        if data.clock is None or data.members is not None or present.sum() > len(present) / data.clock.per_year + 2:
-            return data.times is not None and data.clock is not None and is_yearly(data.series(data.values, None))
-        data = data.series(data.values, None)
-    index = data.dropna().index
-    return len(index) > 1 and not pd.api.types.is_numeric_dtype(index) and _start_with_one_a_year(index) is not None
+def is_yearly(index: pd.Index) -> bool:
+    """Whether these times of the values present are years, or dates with at most one in each year."""
+    if index.nlevels > 1 or len(index) < 2:
+        return False
+    first, last = years_of(pd.Index([index.min(), index.max()]))
+    if len(index) > last - first + 2:
+        return False
+    if pd.api.types.is_numeric_dtype(index):  # which may just as well count steps
+        return bool(first in _RECORDED_YEARS and last in _RECORDED_YEARS)
+    return _start_with_one_a_year(index) is not None
 
 
 def as_peaks(data: Any, year_start: int | None = None) -> Peaks:

@@ -193,6 +193,15 @@ def test_dated_peaks_find_their_water_years():
     pd.testing.assert_series_equal(fit.extremes, peaks().rename_axis("year"), check_index_type=False)
 
 
+def test_autofit_points_a_yearly_series_here():
+    by_year = peaks(years=12)
+    for series in (by_year, by_year.set_axis(pd.date_range("2000", periods=12, freq="YE"))):
+        with pytest.raises(jt.DataError, match=r"use jt\.fit_maxima"):
+            jt.autofit(series)
+    with pytest.warns(jt.JtrawlWarning, match=r"use jt\.fit_maxima"):
+        jt.autofit(peaks(years=200), per_year=1)
+
+
 def test_a_likelihood_without_a_maximum_is_said_to_have_none():
     with pytest.warns(jt.JtrawlWarning, match="not to be trusted"):
         fit = jt.fit_maxima(10 - np.linspace(0, 1, 20) ** 3, prior=None)
