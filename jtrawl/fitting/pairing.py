@@ -175,7 +175,7 @@ def pair_up(sample: Exceedances, settings: Settings, grid: PairGrid | None = Non
 
     latent = None if isinstance(settings.latent, str) else np.concatenate(family.latent_free(settings.latent))
     box = box_around(family, _start(sample, family, pairs, held), held.coordinates, latent)
-    tries = Tries(given=latent is not None, from_data=True, max_steps=settings.max_steps or NEWTON_STEPS)
+    tries = Tries.of(given=latent is not None, from_data=True, max_steps=settings.max_steps or NEWTON_STEPS)
     problem = SolverInput(pairs.terms, pairs.counts, box, tries)
     pairing = Pairing(sample, settings, parameter_map, held.values, problem, pairs.timeline, int(grid.tallies.sum()))
     return pairing if normal is None else pairing.with_prior(Prior.first_guess(normal, grid.distinct_lags))

@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from jtrawl.likelihood.pair_sum import PairTable
@@ -33,6 +34,11 @@ class Tries(NamedTuple):
     from_data: Any
     max_steps: Any
 
+    @classmethod
+    def of(cls, given: bool, from_data: bool, max_steps: int) -> "Tries":
+        """As NumPy's numbers, which a compiled program can take."""
+        return cls(np.int64(given), np.int64(from_data), np.int64(max_steps))
+
 
 class SolverInput(NamedTuple):
     terms: PairTable
@@ -43,7 +49,7 @@ class SolverInput(NamedTuple):
     def starting_at(self, free: Vector, max_steps: int | None = None) -> "SolverInput":
         """With that one start in place of those from the data."""
         steps = self.tries.max_steps if max_steps is None else max_steps
-        return self._replace(box=self.box._replace(start=free), tries=Tries(True, False, steps))
+        return self._replace(box=self.box._replace(start=free), tries=Tries.of(True, False, steps))
 
 
 class Summary(NamedTuple):

@@ -75,7 +75,7 @@ def solve_arrays(recipe: Recipe, data: Data, start: Start) -> Solution:
 def _solve(recipe: Recipe, data: Data, start: Start) -> Solution:
     family, m, observed = recipe.family, jnp.count_nonzero(data.marks), jnp.count_nonzero(data.weights)
     pairs = list_pairs(data.marks, data.weights, recipe.lags, recipe.capacity, recipe.stride)
-    table = tabulate(pairs, recipe.lags, family.latent.pair_law.is_reversible())
+    table = tabulate(pairs, recipe.lags, family.pair_law.is_reversible())
     counts, unknowns = table.counts, np.sum(~recipe.is_held[family.latent_start :])
     is_valid = jnp.all(jnp.isfinite(data.marks) & (data.weights >= 0) & (data.weights < jnp.inf))
     has_pairs = jnp.any(counts.one + counts.both > 0) & (jnp.count_nonzero(counts.pairs) >= unknowns)

@@ -78,9 +78,7 @@ def _descend(family: Family, optimizer: Any, problem: SolverInput) -> Float[Arra
 
 def solve_with_optimizer(pairing: Pairing) -> Maximum:
     family, problem = pairing.family, pairing.problem
-    tries = problem.tries._replace(max_steps=pairing.settings.max_steps or _STEPS)
-    found = compiled.fetch(
-        _descend, (family, pairing.settings.optimizer), jax.tree.map(np.asarray, problem._replace(tries=tries))
-    )
+    tries = problem.tries._replace(max_steps=np.int64(pairing.settings.max_steps or _STEPS))
+    found = compiled.fetch(_descend, (family, pairing.settings.optimizer), problem._replace(tries=tries))
     maximum = solve_one(family, problem.starting_at(found, max_steps=0))
     return solve_one(family, problem.starting_at(found, _FINISHING_STEPS)) if maximum.promise < _CLOSE else maximum

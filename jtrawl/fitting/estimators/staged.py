@@ -83,7 +83,7 @@ def _match_autocovariance(
     lags, partners, paired = (a[..., paired.any(axis=0)] for a in (lags, partners, paired))
     products, counts = np.where(paired, centred[:, None] * partners, np.nan), paired.sum(axis=0)
     weight = np.array(counts.mean() / np.nanvar(products))  # puts the misfit on the scale of a log-likelihood
-    arguments = (lags.astype(float), np.nanmean(products, axis=0), weight, jax.tree.map(np.asarray, problem))
+    arguments = (lags.astype(float), np.nanmean(products, axis=0), weight, problem)
     free, promise, jacobian = compiled.fetch(_match, (pairing.family,), *arguments)
 
     projection = weight * jacobian[1:, size:]
