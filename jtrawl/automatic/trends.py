@@ -1,6 +1,6 @@
 """Levels for the last year of a record whose extremes have a trend."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,10 +10,11 @@ from jtrawl.checks.forms import moving_form
 from jtrawl.errors import JtrawlError
 from jtrawl.fitting.results.result import Fit
 from jtrawl.notices import collected
+from jtrawl.option_groups import picked
 from jtrawl.risk import annual
-from jtrawl.risk.questions import return_level
+from jtrawl.risk.periods import RiskOptions
+from jtrawl.risk.questions import return_level, shortest_period
 from jtrawl.scenarios.scenario import changes_by_year, last_whole_year
-from jtrawl.scenarios.year import PerYear
 from jtrawl.series.years import names_at
 
 _KEPT = ("tail", "year_start", "absent", "cap")  # they describe the record, and are no choices
@@ -38,17 +39,18 @@ def fit_with_trend(fit: Fit) -> Fit:
     return choose_and_fit(record, given | {"formulas": formulas}, covariates=decades)
 
 
-def last_year(fit: Fit, periods: list[float], per_year: PerYear = None, **options: object) -> LastYear | None:
+def last_year(fit: Fit, periods: list[float], **options: Any) -> LastYear | None:
     """With the options of `return_level`. None if the fit changes already, or the trend cannot be fitted."""
     if fit.sample.record.clock is None or changes_by_year(fit):
         return None
     try:
         with collected():
             moving = fit_with_trend(fit)
-            levels = return_level(moving, periods, per_year="observed" if per_year == "observed" else None, **options)
+            shortest = shortest_period(moving, picked(RiskOptions, options))
+            levels = return_level(moving, [period for period in periods if period > shortest] or periods, **options)
     except JtrawlError:
         return None
-    if annual.contradictions(moving).of_years is not None or not moving.estimate.has_errors:
+    if annual.contradictions(moving, options.get("per_year")).of_years is not None or not moving.estimate.has_errors:
         return None
     (_, slope), (_, error) = moving.threshold_params.values(), moving.threshold_stderr.values()
     if moving.sample.moved_by == "factor":

@@ -50,7 +50,8 @@ class Modelling:
     formula: Annotated[
         list[str] | None,
         _option(
-            "For xi, sigma, kappa or threshold, as in 'kappa=season(1) + trend'; repeat for more; or none.",
+            "For xi, sigma or kappa, as in 'kappa=season(1)'; threshold=trend shifts the tail, and factor=trend scales "
+            "it; repeat for more; or none.",
             "NAME=TERMS",
         ),
     ] = None
@@ -111,6 +112,11 @@ def fit_quietly(arguments: dict[str, Any], auto: bool = False, per_year: Any = N
         result = jt.fit(**arguments)
     note_papers_defaults("--threshold" if arguments["quantile"] is None else "--quantile")
     return result
+
+
+def scenario(arguments: dict[str, Any], year: int | None) -> dict[str, Any]:
+    """For the risk functions. The file of covariates may go on beyond the data, to the year that is asked for."""
+    return {} if year is None or "covariates" not in arguments else {"covariates": arguments["covariates"]}
 
 
 def read_covariates(

@@ -15,4 +15,5 @@ from .spells import storms as storms
 from .thresholds import mean_residual_life as mean_residual_life
 from .thresholds import threshold_evidence as threshold_evidence
 from .trawl_set import trawl as trawl
+from .trends import levels_through_time as levels_through_time
 from .yearly import durations as durations

@@ -8,11 +8,14 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from jtrawl.covariates.targets import MARGIN_FORMULAS
 from jtrawl.errors import DataError
 from jtrawl.fitting.results.result import Fit, require_fit
 from jtrawl.fitting.results.summary import title
 from jtrawl.plot import fits, style
 from jtrawl.plot.trawl_set import trawl
+from jtrawl.plot.trends import levels_through_time
+from jtrawl.scenarios.scenario import changes_by_year
 
 SIZE = (12, 9.5)
 
@@ -29,7 +32,10 @@ def _panels(fit: Fit, seed: int, options: dict[str, Any]) -> list[Callable[[Axes
             functools.partial(fits.extremal_index, fit, seed=seed),
             functools.partial(fits.chi, fit, max_lag=None, seed=seed),
         ]
-    if sample.rows is not None and sample.record.clock is not None:
+    if fit.estimate.has_errors and sample.moved_by and sample.record.clock is not None and changes_by_year(fit):
+        kept = {name: value for name, value in options.items() if name in ("per_year", "recurrence", "level")}
+        panels.append(functools.partial(levels_through_time, fit, 100, seed=seed, **kept))
+    if fit.settings.formulas.keys() & MARGIN_FORMULAS and sample.rows is not None and sample.record.clock is not None:
         names = zip(("xi", "sigma", "exceedance_probability"), sample.widths, strict=True)
         scenario: dict[str, Any] = {name: options.get(name) for name in ("year", "covariates")}
         panels += [

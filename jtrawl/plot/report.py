@@ -21,14 +21,15 @@ from jtrawl.notices import collected
 from jtrawl.numerics.progress import Progress
 from jtrawl.option_groups import picked, takes
 from jtrawl.plot import page
-from jtrawl.plot.fits import changes_by_year
 from jtrawl.plot.page import image, paragraph, write_page
 from jtrawl.plot.panel import diagnostics
+from jtrawl.plot.trends import trend_section
 from jtrawl.plot.yearly_report import yearly_report
 from jtrawl.risk import annual
 from jtrawl.risk.gev import gev_levels
 from jtrawl.risk.periods import RiskOptions
 from jtrawl.risk.questions import return_level, shortest_period
+from jtrawl.scenarios.scenario import changes_by_year
 from jtrawl.scenarios.year import steps_per_year
 from jtrawl.series.values import is_instance
 from jtrawl.uncertainty.comparison import compare
@@ -142,10 +143,13 @@ def report(
             checks = check(fit, per_year=per_year, seed=method.seed)
         except DataError as error:
             raised.append(str(error))
+        trend = trend_section(fit, checks, wanted, options)
         panel = image(diagnostics(fit, Figure(layout="constrained"), **options), "Diagnostic figures")
     later = [message for message in raised if not any(own in message for own in fit.warnings)]
     notes = list(dict.fromkeys([*fit.warnings, *later]))
     grade, verdict = advice.verdict(fit, checks, notes, annual.contradictions(fit, per_year).of_years is not None)
+    if trend is not None:
+        verdict, levels = f"{verdict} {trend.summary}", levels + trend.html
     how = f"{method.level:.0%} intervals, here and above, from {_METHODS[limits.attrs['method']]}:"
     labels = fit.sample.record.labels()
     body = f"""{paragraph(verdict, f"verdict {grade}")}

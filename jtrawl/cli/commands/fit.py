@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 from jtrawl.cli import options
 from jtrawl.cli.groups import with_groups
-from jtrawl.cli.modelling import Modelling, fit_quietly
+from jtrawl.cli.modelling import Modelling, fit_quietly, scenario
 from jtrawl.cli.options import option
 from jtrawl.cli.output import protect_inputs
 from jtrawl.cli.reading import Reading
@@ -67,6 +67,7 @@ def fit(
     protect_inputs(save, file, modelling.covariates)
     with Progress():
         arguments = modelling.arguments(reading, file, threshold, quantile)
+        keywords |= scenario(arguments, risk.year)
         yearly = fit_if_yearly(arguments, floods, keywords)
         if yearly and check:
             raise JtrawlError("A GEV is checked as it is fitted, and warns of what it finds. Leave out --check.")

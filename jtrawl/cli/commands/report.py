@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from jtrawl.cli import options
 from jtrawl.cli.commands.fit import print_table
 from jtrawl.cli.groups import with_groups
-from jtrawl.cli.modelling import Modelling, fit_quietly
+from jtrawl.cli.modelling import Modelling, fit_quietly, scenario
 from jtrawl.cli.options import option
 from jtrawl.cli.output import protect_inputs
 from jtrawl.cli.reading import Reading
@@ -80,6 +80,7 @@ def report(
         arguments = modelling.arguments(reading, file, threshold, quantile)
         if file != "-" and str(arguments["data"].name).casefold() in ("none", "value"):
             arguments["data"] = arguments["data"].rename(Path(file).name.partition(".")[0])
+        keywords |= scenario(arguments, risk.year)
         yearly = fit_if_yearly(arguments, floods, keywords)
         fit: Any = yearly or fit_quietly(arguments, auto, keywords["per_year"])
         compared = compare or ("none" if yearly or fit.choices else _COMPARED)
