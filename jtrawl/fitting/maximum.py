@@ -135,8 +135,8 @@ def _end_to_end(tables: Sequence[Any], problems: Sequence[SolverInput], capacity
     return joined
 
 
-def _packed(problems: Sequence[SolverInput]) -> _Pack:
-    capacity, terms = _capacity(problems[0]), [problem.terms for problem in problems]
+def _packed(family: Family, problems: Sequence[SolverInput]) -> _Pack:
+    capacity, terms = _capacity(family, problems[0]), [problem.terms for problem in problems]
     firsts = itertools.accumulate((each.bounds[-1] for each in terms), initial=0)
     rows = [_row_of(problem, first) for problem, first in zip(problems, firsts, strict=False)]
     padded = np.zeros((BATCH, len(rows[0])))
@@ -149,17 +149,18 @@ def _packed(problems: Sequence[SolverInput]) -> _Pack:
     )
 
 
-def _capacity(problem: SolverInput) -> int:
-    is_simplest = len(problem.box.start) == 4 and problem.terms.recording is None
-    return bucket(problem.terms.filled, _SMALLEST_PACK if is_simplest else _SMALLEST_PACK_OF_SLOW_FITS)
+def _capacity(family: Family, problem: SolverInput) -> int:
+    # A table that goes level by level lists values and not pairs, so it is short.
+    is_quick = family.latent.depends_on_level or (family.size == 4 and problem.terms.recording is None)
+    return bucket(problem.terms.filled, _SMALLEST_PACK if is_quick else _SMALLEST_PACK_OF_SLOW_FITS)
 
 
-def _groups(problems: Sequence[SolverInput]) -> list[list[int]]:
+def _groups(family: Family, problems: Sequence[SolverInput]) -> list[list[int]]:
     """The places of problems that can share a pack."""
     groups: list[list[int]] = []
     room, last = 0, None
     for place, problem in enumerate(problems):
-        kind = _capacity(problem), id(problem.terms.design), problem.terms.recording is None
+        kind = _capacity(family, problem), id(problem.terms.design), problem.terms.recording is None
         if kind != last or problem.terms.filled > room or len(groups[-1]) == BATCH:
             groups.append([])
             room, last = kind[0], kind
@@ -182,16 +183,16 @@ def _solve_packs(family: Family, packs: Iterable[_Pack]) -> Iterator[tuple[np.nd
 
 
 def solve_many(family: Family, problems: Sequence[SolverInput]) -> list[Maximum]:
-    groups = [[problems[place] for place in group] for group in _groups(problems)]
-    maxima = []
-    for group, (rows, scores) in zip(groups, _solve_packs(family, map(_packed, groups)), strict=True):
+    groups = [[problems[place] for place in group] for group in _groups(family, problems)]
+    maxima, packs = [], (_packed(family, group) for group in groups)
+    for group, (rows, scores) in zip(groups, _solve_packs(family, packs), strict=True):
         edges = itertools.pairwise(itertools.accumulate((problem.terms.filled for problem in group), initial=0))
         maxima += [_maximum_from(row, scores[:, begin:end]) for row, (begin, end) in zip(rows, edges, strict=False)]
     return maxima
 
 
 def solve_one(family: Family, problem: SolverInput) -> Maximum:
-    rows, scores = compiled.fetch(_solve_pack, (family,), _packed([problem]))
+    rows, scores = compiled.fetch(_solve_pack, (family,), _packed(family, [problem]))
     return _maximum_from(rows[0], scores[:, : problem.terms.filled])
 
 

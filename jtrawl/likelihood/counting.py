@@ -102,6 +102,7 @@ def count_pairs(
         when=np.concatenate([exceeding.first // grid.timeline.stride, grid.timeline.when]),
         entries=np.concatenate([of_singles.take(place), doubles, zero_entries.take(grid.timeline.entries - 1)]),
         bases=bases,
+        repeats=np.append(np.ones(len(exceeding.first)), grid.timeline.repeats * np.ones(len(grid.timeline.when))),
     )
     terms = PairTable(table, np.array(bounds, dtype=np.int32), rows, grid.design)
     return CountedPairs(terms, timeline, _by_lag(grid, neither, one, both), exceeding, zero_entries)

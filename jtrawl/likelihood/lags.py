@@ -15,16 +15,23 @@ _LEFT_OVER = 0.1
 # A daily cycle or a tide makes χ dip and rise again, so the end is where this many rungs in a row are low.
 _LOW_RUNGS = 3
 _PARTS_OF_YEAR = 24  # half-months, within which a season hardly changes
+_SPARSEST = 10  # steps for each value, up to which an array over all steps is cheap
 
 
 def chi_at(
     positions: Float[np.ndarray, " n"], exceeding: Float[np.ndarray, " m"], lags: Int[np.ndarray, " k"]
 ) -> Float[np.ndarray, " k"]:
     """χ at each lag, from the ascending times of the observed values and of the exceedances; 0 without pairs."""
-    ends = exceeding + (lags[:, None] + np.array([-1, 0])[:, None, None]) * (1 + 1e-9)
-    both, seen = (
-        np.diff(times.searchsorted(ends, side="right").sum(axis=2), axis=0)[0] for times in (exceeding, positions)
-    )
+    steps = positions.astype(int)
+    if len(exceeding) and 0 <= steps[0] <= steps[-1] < _SPARSEST * len(steps) and (steps == positions).all():
+        own = exceeding.astype(int)  # whole steps are looked up, which is several times as fast as a search
+        later = own + lags[:, None]
+        both, seen = (np.bincount(each, minlength=later.max() + 1).take(later).sum(axis=1) for each in (own, steps))
+    else:
+        ends = exceeding + (lags[:, None] + np.array([-1, 0])[:, None, None]) * (1 + 1e-9)
+        both, seen = (
+            np.diff(times.searchsorted(ends, side="right").sum(axis=2), axis=0)[0] for times in (exceeding, positions)
+        )
     return both / np.maximum(seen, 1)  # type: ignore[no-any-return]
 
 

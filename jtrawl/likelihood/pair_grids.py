@@ -104,7 +104,13 @@ class ListedGrid(PairGrid):
             self.rows = row.take([listed.first[example], listed.second[example]])
         self._pairs, self.lags = Pairs(listed.first, listed.second, kind), listed.lag[example]
         self.tallies, self.distinct_lags = np.bincount(kind) * 1.0, len(np.unique(self.lags))
-        self.timeline = Timeline(stride, -(-self.n // stride), listed.reach, listed.first // stride, kind + 1)
+        # Neighbours of one kind in one stride, as within a week of a season, are listed once.
+        when = listed.first // stride
+        runs = np.flatnonzero(np.diff(when, prepend=-1) | np.diff(kind, prepend=-1))
+        repeats = np.diff(runs, append=len(kind)) * 1.0
+        self.timeline = Timeline(
+            stride, -(-self.n // stride), listed.reach, when[runs], kind[runs] + 1, repeats=repeats
+        )
 
     def around(self, where: Int[np.ndarray, " m"]) -> tuple[Pairs, Pairs]:
         chosen = np.zeros(self.n, dtype=bool)

@@ -25,6 +25,7 @@ class Timeline(NamedTuple):
     bases: Int[np.ndarray, " filled"] = np.zeros(0, int)  # for zeros it is entry 0, which has no score
     order: Int[np.ndarray, " length"] | None = None  # the strides that a block bootstrap drew
     parts: Int[np.ndarray, "parts filled"] | None = None  # if the table lists terms, those that add up to each pair
+    repeats: Float[np.ndarray, " listed"] | float = 1.0  # how many pairs each stands for
 
     def over_members(self, members: int, times: int) -> "Timeline":
         """For members that lie end to end: the timeline of the times that they share."""
@@ -45,7 +46,8 @@ class Timeline(NamedTuple):
     def totals(self, scores: Float[np.ndarray, "size capacity"]) -> Float[np.ndarray, "size length"]:
         """The scores summed over the pairs that start in each stride."""
         scores = self.of_pairs(scores)
-        totals = np.array([np.bincount(self.when, self.beyond_base(score), self.length) for score in scores], float)
+        terms = (self.beyond_base(score) * self.repeats for score in scores)
+        totals = np.array([np.bincount(self.when, term, self.length) for term in terms], float)
         if self.paired is not None:
             totals += scores[:, 1 : len(self.paired) + 1] @ self.paired
         return totals if self.order is None else totals.take(self.order, axis=1)
@@ -56,7 +58,7 @@ class Timeline(NamedTuple):
             of_pairs = self._replace(parts=None).counts(len(self.bases))
             return np.bincount(self.parts.ravel(), (of_pairs * (self.parts > 0)).ravel(), capacity).astype(float)
         weights = np.ones(self.length) if self.order is None else np.bincount(self.order, minlength=self.length)
-        counts = np.bincount(self.entries, weights[self.when], capacity).astype(float)
+        counts = np.bincount(self.entries, weights[self.when] * self.repeats, capacity).astype(float)
         if self.paired is not None:
             counts[1 : len(self.paired) + 1] = self.paired @ weights
         counts -= np.bincount(self.bases, counts[: len(self.bases)], capacity)
