@@ -1,7 +1,7 @@
 """Quantities that cannot pass zero, and rivers that reach it."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -33,13 +33,18 @@ def _is_piled_on_zero(values: Float[np.ndarray, " n"]) -> bool:
     return bool(distinct[0] == 0 and counts[0] > np.sum(counts[1 : 1 + _NEXT_VALUES] + 1))
 
 
+def crowding(series: Iterable[Float[np.ndarray, " n"]]) -> int:
+    """1 if the stations' values crowd toward their lower end, −1 if toward their upper end, and otherwise 0."""
+    skewness = np.median([stats.skew(values) for values in series if np.ptp(values) > 0] or [0])
+    return int(np.sign(skewness)) if abs(skewness) > _SKEWED else 0
+
+
 def bounds_of(records: Sequence[Record], sign: int) -> Bounds:
     """Zero is one if no value passes it, and they are piled on it or crowd toward it."""
     for side, bounds in ((1, Bounds(least=0.0)), (-1, Bounds(most=-0.0))):
         if all(np.nanmin(side * sign * record.values) >= 0 for record in records):
             sizes = [np.abs(record.values[~np.isnan(record.values)]) for record in records]
-            skews = [stats.skew(each) for each in sizes if np.ptp(each) > 0]
-            if not skews or np.median(skews) > _SKEWED or any(map(_is_piled_on_zero, sizes)):
+            if crowding(sizes) > 0 or any(map(_is_piled_on_zero, sizes)):
                 return bounds
     return Bounds()
 

@@ -168,9 +168,8 @@ class Geography:
         if known.nunique() < 2:
             return np.zeros(len(values))
         if name in self.logged:
-            if (values <= 0).any():
-                raise DataError(f"{name} enters by its logarithm, and must be positive at {values.idxmin()!r} too.")
-            known, values = np.log(known), np.log(values)
+            # A place at sea level is like the lowest gauge, and has been warned of as outside their range.
+            known, values = np.log(known), np.log(values.mask(values <= 0, known.min()))
         return ((values - known.mean()) / known.std()).to_numpy()
 
     def layout(self, places: pd.DataFrame) -> Layout:

@@ -9,6 +9,7 @@ from jaxtyping import Float
 
 from jtrawl.likelihood.pareto import inverse_hazard
 from jtrawl.networks import storms
+from jtrawl.networks.bounds import crowding
 from jtrawl.networks.calibration import Calibration, calibrate
 from jtrawl.networks.disagreement import setting_apart, z_scores
 from jtrawl.networks.field import Belief, Field, fit_field
@@ -45,7 +46,7 @@ def _own_estimates(
     locations = np.array([gauge.threshold for gauge in gauges]) + beyond
     least, most = np.transpose([(gauge.heights.min(), gauge.heights.max()) for gauge in gauges])
     of_rate, of_scale, _ = errors.covariances
-    return Estimates(locations, sigma, of_rate, of_scale, least.min(), most.max())
+    return Estimates(locations, sigma, of_rate, of_scale, least.min(), most.max(), crowding(g.heights for g in gauges))
 
 
 def _clustering_field(

@@ -16,9 +16,9 @@ from jtrawl.networks.field import Matrix, Vector, fit_field
 from jtrawl.networks.places import Geography
 
 _MOST_GAUGES = 60  # enough to tell a line from a curve, and the cost grows with the cube of their number
-# A logarithm bends what is extrapolated, so an unexpected one must win by a factor of e³, which Kass and
-# Raftery (1995) call strong evidence.
-_STRONG = 3.0
+# The log of the odds by which an unexpected scale must win: what Kass and Raftery (1995) call strong evidence for the
+# location, whose kind the values' skewness shows well, and positive evidence for an attribute.
+_STRONG, _POSITIVE = 3.0, 1.0
 # An origin lies at the edge of the values or this many times further off: no river was seen at its very lowest.
 _FURTHER = 3
 
@@ -54,11 +54,12 @@ class Estimates(NamedTuple):
     scale_errors: Matrix
     least: float  # of all the network's values
     most: float
+    crowding: int  # the side of an origin toward which the values crowd, or 0
 
     def take(self, rows: np.ndarray) -> "Estimates":
         pairs = np.ix_(rows, rows)
-        errors = self.rate_errors[pairs], self.scale_errors[pairs]
-        return Estimates(self.locations[rows], self.sigma[rows], *errors, self.least, self.most)
+        errors = {"rate_errors": self.rate_errors[pairs], "scale_errors": self.scale_errors[pairs]}
+        return self._replace(locations=self.locations[rows], sigma=self.sigma[rows], **errors)
 
     def located(self, scale: LocationScale) -> tuple[Vector, Matrix]:
         """The locations on that scale, with the covariance of their errors."""
@@ -72,7 +73,7 @@ class Estimates(NamedTuple):
         return bare._replace(centre=float(values.mean()), spread=float(spread), tie=side)
 
     def scales(self) -> list[LocationScale]:
-        """The plain one first, and then logarithms from beyond each edge of the values."""
+        """The plain one, and logarithms from beyond each edge of the values."""
         found = [self.scale(0, 0.0)]
         for side, edge in ((1, self.least), (-1, self.most)):
             nearest = np.argmin(side * self.locations)
@@ -98,8 +99,8 @@ def _spans_factors(values: pd.Series) -> bool:
 
 
 def _looks_logarithmic(values: pd.Series) -> bool:
-    """It spans a decade, and is more even as a logarithm. Then one large catchment would set a line's slope."""
-    return bool(10 * values.min() < values.max() and abs(stats.skew(np.log(values))) < abs(stats.skew(values)))
+    """A few large catchments would set a line's slope, and the logarithm evens them out. Heights are less skewed."""
+    return bool(stats.skew(values) > max(1, 2 * abs(stats.skew(np.log(values)))))
 
 
 def choose_scales(own: Estimates, places: pd.DataFrame) -> tuple[LocationScale, Geography]:
@@ -112,8 +113,8 @@ def choose_scales(own: Estimates, places: pd.DataFrame) -> tuple[LocationScale, 
 
     @functools.cache
     def merit(scale: LocationScale, logged: tuple[str, ...]) -> float:
-        surprises = abs(scale.side) + len(set(logged) ^ set(expected))
-        return _log_evidence(own, scale, Geography(sample, logged)) - _STRONG * surprises
+        surprise = _STRONG * (scale.side != own.crowding) + _POSITIVE * len(set(logged) ^ set(expected))
+        return _log_evidence(own, scale, Geography(sample, logged)) - surprise
 
     # A power law needs both logarithms at once, and neither gains anything alone.
     starts = [(scale, expected) for scale in scales] + [(scale, doubtful) for scale in scales if scale.side]
