@@ -22,6 +22,14 @@ def load(path):
     return -series if Path(path).name.startswith("tmin") else series
 
 
+def load_network(folder, name):
+    """The stations with 15 years or more, whose extremes are their maxima, and their coordinates."""
+    stations = pd.read_csv(Path(folder) / f"{name}.csv.gz", index_col=0, parse_dates=True)
+    stations = stations.loc[:, annual_maxima(stations).count() >= 15]
+    places = pd.read_csv(Path(folder) / f"{name}_stations.csv", index_col=0).loc[stations.columns]
+    return (-stations if name.startswith("tmin") else stations), places
+
+
 def annual_maxima(data):
     """Of the years with at least three quarters as many values as the fullest."""
     years = data.groupby(data.index.year)
@@ -45,6 +53,15 @@ def gev_levels(mean, l_cv, l_skewness, periods):
     k = 7.8590 * c + 2.9554 * c**2
     scale = mean * l_cv * k / ((1 - 2**-k) * special.gamma(1 + k))
     return mean + scale / k * (special.gamma(1 + k) - (-np.log1p(-1 / periods)) ** k)
+
+
+def gumbel(data, periods):
+    """A Gumbel law by L-moments, for a series or for each station. On 15 to 20 years it is the one to beat."""
+    if isinstance(data, pd.DataFrame):
+        return pd.DataFrame({name: gumbel(data[name], periods) for name in data}).T
+    maxima = annual_maxima(data).dropna()
+    mean, spread = stats.lmoment(maxima, order=[1, 2]) if len(maxima) > 1 else (np.nan, np.nan)
+    return mean - spread / np.log(2) * (np.euler_gamma + np.log(-np.log1p(-1 / periods)))
 
 
 def declustered_peaks(series, periods):
