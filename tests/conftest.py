@@ -1,3 +1,4 @@
+import functools
 import gc
 import importlib.metadata
 import os
@@ -12,6 +13,7 @@ settings.register_profile("thorough", settings.get_profile("seeded"), max_exampl
 settings.load_profile("seeded")
 
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+RARE_LATENTS = ("sum-exponential", "power", "sup-ig", "gaver-lewis", "warren")
 
 
 def pytest_configure(config):
@@ -30,6 +32,25 @@ def pytest_configure(config):
         folder = tempfile.TemporaryDirectory(prefix="jtrawl-tests-")
         config.add_cleanup(folder.cleanup)
         os.environ["JTRAWL_CACHE_DIR"] = os.environ.get("JTRAWL_TEST_CACHE_DIR", folder.name)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _rare_families_compile_briefly():
+    """A few fits do not repay the optimiser, which is most of their cost. The families of `autofit` keep it."""
+    from jtrawl.likelihood.family import Family
+    from jtrawl.numerics import compiled
+
+    def is_rare(part):
+        return isinstance(part, Family) and (part.model.kind == "original" or part.latent_name in RARE_LATENTS)
+
+    def build(call, *others, build=compiled._build):
+        if any(map(is_rare, call.static)):
+            call = call._replace(function=compiled.brief(functools.partial(call.function)))
+        return build(call, *others)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(compiled, "_build", build)
+        yield
 
 
 @pytest.fixture(scope="session")
