@@ -1,10 +1,14 @@
 """The thresholds worth trying, by how many separate events a year pass them."""
 
 import dataclasses
+import math
 
 import numpy as np
 from jaxtyping import Float
 
+from jtrawl.arguments import finite_number
+from jtrawl.errors import JtrawlError
+from jtrawl.notices import warn
 from jtrawl.series.record import Record
 from jtrawl.series.screening.events import values_per_step
 from jtrawl.series.season import season_of
@@ -47,11 +51,24 @@ class Peaks:
 
     def lowest_in_tail(self) -> float:
         """The lowest threshold that is still in the tail. Most years pass it, or there would be no 2-year level."""
-        years = max(self.years, _FEWEST_YEARS)
+        years, piled = max(self.years, _FEWEST_YEARS), np.mean(self.values == self.events[0])
+        if piled > _TAIL / 2:  # as in a river that runs dry. The tail is then that of the values which lead up to it.
+            return float(np.quantile(self.values, max(1 - piled - max(piled, _TAIL), (1 - piled) / 2), method="lower"))
         level = min(float(np.quantile(self.values, 1 - _TAIL)), self.level_for(_FEWEST_EVENTS * years))
         level = max(level, self.level_for(_MOST_EVENTS * years))
         most_years = float(np.quantile(self.annual, 0.45, method="lower"))
         return level if level <= most_years else self.level_for(self.above(most_years))
+
+
+def steps_in_year(record: Record, per_year: float | None) -> float:
+    """Those that the user gave, or the dates' own. Values without dates are taken for days."""
+    if per_year is None:
+        return DAILY if record.clock is None else record.clock.per_year
+    if finite_number("per_year", per_year) <= 0:
+        raise JtrawlError(f"per_year is a positive number of time steps in a year, not {per_year!r}.")
+    if record.clock is not None and not math.isclose(per_year, record.clock.per_year, rel_tol=0.05):
+        warn(f"The dates give {record.clock.per_year:.5g} steps a year, which autofit uses. Leave out per_year.")
+    return per_year if record.clock is None else record.clock.per_year
 
 
 def peaks_of(record: Record, sign: int, per_year: float) -> Peaks:

@@ -1,14 +1,14 @@
 """The options of a fit that suit a series, each with its reason."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from jtrawl.automatic.search import SHAPE_PRIOR
 from jtrawl.automatic.shapes import shape_of
 from jtrawl.fitting.results.choices import Choices
-from jtrawl.fitting.results.result import Fit
 from jtrawl.fitting.sample.exceedances import Exceedances
 from jtrawl.fitting.sample.resolution import Lattice
 from jtrawl.fitting.settings import Settings, is_auto
@@ -16,8 +16,6 @@ from jtrawl.likelihood.family import choose_family
 from jtrawl.likelihood.lags import background_chi
 from jtrawl.series.screening.bounds import find_cap
 
-# The shapes of environmental extremes lie mostly between −0.2, for temperatures, and 0.3, for rain and floods.
-SHAPE_PRIOR = (0.05, 0.125)
 # A factor of e either way. It only keeps a parameter finite where the data hardly show it.
 _WEAK_PRIOR = (1.0, 1.0)
 # Wide enough for all that is usual, from rain to great rivers. Only that of the taper says much: clusters are taken
@@ -109,10 +107,10 @@ class Chooser:
                 "cap", pile.value, f"{pile.value:g}: {pile.size:,} values are piled on it, and count as censored"
             )
 
-    def prior(self) -> None:
+    def prior(self, on_shape: tuple[float, float]) -> None:
         if self.options["model"] == "original" or not self._takes_likelihood_options:
             return
-        priors = {"xi": SHAPE_PRIOR}
+        priors = {"xi": on_shape}
         if self.options["model"] == "general":
             priors["alpha"] = _WEAK_PRIOR
         elif self.options.get("latent") == "tapered-smooth":
@@ -121,7 +119,9 @@ class Chooser:
             priors["rho"] = _WEAK_PRIOR
         held = {name.partition(".")[0] for name in self.given.get("fixed") or ()}
         self._choose("prior", {name: prior for name, prior in priors.items() if name not in held}, "")
-        self._explain_prior("the usual range of shapes, which steadies a short record")
+        usual = "the usual range of shapes, which steadies a short record"
+        unusual = "wider than usual because the data point to an unusual shape"
+        self._explain_prior(usual if on_shape == SHAPE_PRIOR else unusual)
 
     def _explain_prior(self, why: str) -> None:
         if "prior" in self.reasons:
@@ -130,26 +130,6 @@ class Chooser:
             others = [name for name in priors if name != "xi"]
             weak = [f"{'weak ones' if others[1:] else 'a weak one'} on {', '.join(others)}"] if others else []
             self.reasons["prior"] = "; ".join(shape + weak) or "none: those parameters are fixed"
-
-    def widen_prior(self, fits: Sequence[Fit]) -> bool:
-        """Make room for a shape that the data alone put over two standard deviations from the prior's centre.
-
-        `fits` are at rising thresholds. An unusual shape at the lowest alone says only that it is too low, so the
-        distance is the least that they show.
-        """
-        if "prior" in self.given or "xi" not in fits[0].settings.prior or not fits[0].estimate.has_errors:
-            return False
-        centre, spread = fits[0].settings.prior["xi"]
-        shapes, errors = np.transpose([(fit.marginal["xi"], fit.marginal_stderr["xi"]) for fit in fits])
-        shares_of_data = np.maximum(1 - (errors / spread) ** 2, 0.05)
-        distances = (shapes - centre) / shares_of_data
-        distance = max(float(np.min(distances * np.sign(distances[0]))), 0)
-        needed = distance**2 / 4 - errors[0] ** 2 / shares_of_data[0]
-        if needed <= 1.1 * spread**2:
-            return False
-        self.options["prior"] = self.options["prior"] | {"xi": (centre, float(f"{math.sqrt(needed):.2g}"))}
-        self._explain_prior("wider than usual because the data point to an unusual shape")
-        return True
 
     def season(self, sample: Exceedances, events: int) -> None:
         clock = sample.record.clock

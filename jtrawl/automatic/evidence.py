@@ -1,84 +1,123 @@
-"""Comparing the return levels of fits at several thresholds, and the doubt that the choices leave."""
+"""What the peaks above several thresholds say about the return levels, and which threshold is likely to err least.
 
+Each threshold gets a Pareto fit to the peaks of its clusters, which needs no model of the dependence and takes no time.
+"""
+
+import math
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
-from jtrawl.fitting.pairing import Pairing
-from jtrawl.fitting.results.result import Fit
-from jtrawl.risk.blocks import Block
-from jtrawl.risk.model_curve import model_curve
+from jtrawl.fitting.sample.clusters import clusters_of
+from jtrawl.fitting.sample.exceedances import Exceedances
+from jtrawl.likelihood.pareto import hazard, inverse_hazard
+from jtrawl.likelihood.shape_profile import Profile, profile_of
 
-# In clusters a year: a little below the 1 and 2-year levels, then about the 10 and 100-year levels.
-_RATES = np.array([1.15, 0.8, 0.1, 0.01])
-# A higher threshold overrules a lower one if it moves a level by this many standard errors. It must be plain: there
-# are up to six comparisons, and each step up gives away half of the events.
+Pair = Float[np.ndarray, " 2"]
+ByCandidate = Float[np.ndarray, " candidates"]
+
+# The 10 and the 100-year level, in clusters a year.
+_LOG_RATES = np.log([0.1, 0.01])
+# From a tail that ends abruptly, to one that is far too heavy for any physical quantity.
+_SHAPES = np.linspace(-0.6, 2.4, 76)
+# A change of level counts as bias beyond this many standard errors. It must be plain: there are up to ten comparisons.
 _DISAGREEMENT = 2.0
+# Twice the log likelihood ratio that χ²₂ passes once in a thousand times.
+_REJECTION = 13.8
+_STEP = 1e-6
 
 
-class Trial(NamedTuple):
-    """A fit at one candidate. Its levels are the last two of _RATES, times the tail's sign."""
-
-    pairing: Pairing
-    fit: Fit
-    events: int
-    has_one_year_level: bool
-    has_two_year_level: bool
-    levels: Float[np.ndarray, " 2"]
-    slopes: Float[np.ndarray, "2 size"]
-
-    @property
-    def variances(self) -> Float[np.ndarray, " 2"]:
-        return np.sum(self.slopes @ self.fit.estimate.free_cov * self.slopes, axis=1)  # type: ignore[no-any-return]
+class Candidate(NamedTuple):
+    sample: Exceedances
+    peaks: Float[np.ndarray, " clusters"]  # as excesses
+    censored: Bool[np.ndarray, " clusters"]
+    rate: float  # of clusters in a year
+    profile: Profile
 
     @property
-    def is_usable(self) -> bool:
-        return bool(np.isfinite(self.variances).all())
+    def height(self) -> float:
+        return self.sample.sign * self.sample.threshold.level  # type: ignore[no-any-return]
+
+    def shape(self, prior: tuple[float, float] = (0.0, math.inf)) -> tuple[float, float]:
+        """ξ and its standard error."""
+        xi, curvature = self.profile.mode(((_SHAPES - prior[0]) / prior[1]) ** 2 / 2)
+        return xi, min(curvature**-0.5, 1.0)
+
+    def scale(self, xi: float) -> float:
+        return math.exp(np.interp(xi, _SHAPES, self.profile.log_scales))
+
+    def excesses(self, xi: float, scale: float) -> Pair:
+        return scale * inverse_hazard(xi, math.log(self.rate) - _LOG_RATES)
 
 
-def trial_of(pairing: Pairing, fit: Fit, events: int, steps_per_year: float) -> Trial:
-    curve = model_curve(fit, Block(np.array(steps_per_year), None, None))
-    excesses, slopes = curve.with_slopes(np.log(_RATES), fit.estimate.free)
-    levels = fit.sample.sign * fit.threshold + excesses[2:]
-    return Trial(pairing, fit, events, excesses[0] > 0, excesses[1] > 0, levels, slopes[2:])
+def candidate_at(sample: Exceedances, run: int, years: float, cap: float | None) -> Candidate:
+    tops = sample.where.searchsorted(clusters_of(sample, run).peak)
+    peaks, censored = sample.sizes[tops], np.zeros(len(tops), bool)
+    if cap is not None:
+        censored = sample.sign * sample.record.values[sample.where[tops]] >= sample.sign * cap
+        censored[peaks.argmin()] = False  # a scale needs one exact value
+    return Candidate(sample, peaks, censored, len(peaks) / years, profile_of(peaks, censored, _SHAPES))
 
 
-def disagree(lower: Trial, higher: Trial) -> bool:
-    # A fit that happens to find a short tail also finds small errors, so the larger of the two counts.
-    variances = np.fmax(lower.variances, higher.variances)
-    return bool(((higher.levels - lower.levels) ** 2 > _DISAGREEMENT**2 * variances).any())
+def is_rejected(lower: Candidate, higher: Candidate) -> bool:
+    """Whether the tail that suits the lower threshold is all but impossible for the peaks above the higher."""
+    xi, gap = lower.shape()[0], higher.height - lower.height
+    scale = max(lower.scale(xi) + xi * gap, 1e-9 * gap)
+    hazards = np.minimum(hazard(xi, higher.peaks / scale), 1e3)
+    loglik = -np.sum(~higher.censored) * math.log(scale) - (1 + xi * ~higher.censored) @ hazards
+    return bool(2 * (higher.profile.loglik.max() - loglik) > _REJECTION)
 
 
-def lowest_undisputed(trials: list[Trial]) -> int:
-    """Lepski's rule: the lowest threshold that no higher one overrules, as long as it has the 2-year level."""
-    place = 0
-    while place + 1 < len(trials) and trials[place + 1].has_two_year_level:
-        if trials[place].is_usable and not any(disagree(trials[place], higher) for higher in trials[place + 1 :]):
-            break
-        place += 1
-    return place
+class Evidence(NamedTuple):
+    """From the least extreme threshold up. Levels are times the tail's sign."""
 
+    candidates: list[Candidate]
+    shapes: ByCandidate
+    scales: ByCandidate
+    levels: Float[np.ndarray, "candidates 2"]
+    errors: Float[np.ndarray, "candidates 2"]
+    bias: ByCandidate
 
-def doubt_about_threshold(trials: list[Trial], place: int) -> Float[np.ndarray, "2 2"]:
-    """A covariance to add to that of ξ and log σ.
+    @property
+    def discrepancy(self) -> ByCandidate:
+        """The bias, which counts double since only what is beyond doubt is counted, plus the standard error.
 
-    It is the spread of the levels over the chosen threshold and the higher ones, weighted by their events, as in
-    Buckland, Burnham and Augustin (1997), less the part that the higher ones' own noise explains.
-    """
-    chosen, spread = trials[place], np.zeros((2, 2))
-    for other in trials[place + 1 :]:
-        change = other.levels - chosen.levels
-        noise = np.maximum(other.variances - chosen.variances, 0)
-        unexplained = np.sign(change) * np.sqrt(np.maximum(change**2 - noise, 0))
+        Fewer data never make a fit more stable: one that seems so has found a short tail by chance.
+        """
+        return 2 * self.bias + np.maximum.accumulate(self.errors.mean(axis=1))  # type: ignore[no-any-return]
+
+    def doubt(self, place: int) -> Float[np.ndarray, "2 2"]:
+        """A covariance to add to that of ξ and log σ at one of the thresholds.
+
+        It is the spread of the levels over that and the higher ones, weighted by their clusters, as in Buckland,
+        Burnham and Augustin (1997), less the part that the higher ones' own noise explains.
+        """
+        chosen, xi, scale = self.candidates[place], self.shapes[place], self.scales[place]
+        excesses = chosen.excesses(xi, scale)
+        slopes = np.column_stack([(chosen.excesses(xi + _STEP, scale) - excesses) / _STEP, excesses])
+        changes, noise = self.levels[place:] - self.levels[place], self.errors[place:] ** 2 - self.errors[place] ** 2
+        unexplained = np.sign(changes) * np.sqrt(np.maximum(changes**2 - np.maximum(noise, 0), 0))
         # One change of ξ and one of log σ would move the two levels so.
-        shift = np.linalg.solve(chosen.slopes[:, :2], unexplained)
-        spread += other.events * np.outer(shift, shift)
-    return spread / sum(trial.events for trial in trials[place:])
+        shifts, rates = np.linalg.lstsq(slopes, unexplained.T)[0], np.array([c.rate for c in self.candidates[place:]])
+        return shifts * rates @ shifts.T / rates.sum()  # type: ignore[no-any-return]
 
 
-def shift_by_prior(fit: Fit) -> Float[np.ndarray, " size"]:
-    """About how far the prior on ξ has moved each parameter."""
-    (centre, spread), cov = fit.settings.prior["xi"], fit.estimate.free_cov
-    share_of_data = max(1 - cov[0, 0] / spread**2, 0.2)
-    return cov[0] * (centre - fit.estimate.free[0]) / (spread**2 * share_of_data)  # type: ignore[no-any-return]
+def evidence_of(candidates: list[Candidate], prior: tuple[float, float]) -> Evidence:
+    """A threshold's bias is how far the higher ones' levels lie from its own (Goldenshluger and Lepski, 2011)."""
+    rows = []
+    for each in candidates:
+        xi, error = each.shape(prior)
+        scale, excesses = each.scale(xi), each.excesses(xi, each.scale(xi))
+        by_shape = (each.excesses(xi + error, each.scale(xi + error)) - excesses) ** 2
+        # Given ξ, log σ has the variance (1 + 2ξ)/n and the log of the rate 1/n.
+        by_rest = (excesses**2 * max(1 + 2 * xi, 0.5) + (scale + xi * excesses) ** 2) / len(each.peaks)
+        rows.append((xi, scale, each.height + excesses, np.sqrt(by_shape + by_rest)))
+    shapes, scales, levels, errors = map(np.array, zip(*rows, strict=True))
+    # A fit that happens to find a short tail also finds small errors, so the larger of the two counts.
+    changes, noise = np.abs(levels[:, None] - levels), _DISAGREEMENT * np.maximum(errors[:, None], errors)
+    for low, lower in enumerate(candidates):
+        for high in range(low + 1, len(candidates)):
+            noise[low, high] *= not is_rejected(lower, candidates[high])
+    bias = np.triu(np.maximum(changes - noise, 0).mean(axis=2)).max(axis=1)
+    return Evidence(candidates, shapes, scales, levels, errors, bias)

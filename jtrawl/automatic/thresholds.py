@@ -1,15 +1,15 @@
-"""Choosing a threshold: the mean residual life, and the expected error of high quantiles."""
+"""Choosing a threshold: the mean residual life, and the evidence on which `autofit` chooses."""
 
 import dataclasses
-import math
 from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Float
 
 from jtrawl.arguments import number_list, probability, whole_number
+from jtrawl.automatic.candidates import peaks_of, steps_in_year
+from jtrawl.automatic.search import search
 from jtrawl.errors import JtrawlError, TooFewExceedances
 from jtrawl.fitting.sample.clusters import clusters_of
 from jtrawl.fitting.sample.exceedances import (
@@ -18,21 +18,18 @@ from jtrawl.fitting.sample.exceedances import (
     Threshold,
     check_varies,
     exceedances,
+    screened_for,
     sign_of,
 )
 from jtrawl.fitting.settings import Settings
-from jtrawl.likelihood.pareto import inverse_hazard
+from jtrawl.limits import check_draws
+from jtrawl.notices import warn
 from jtrawl.series.record import as_record
 
-_FEWEST_FOR_SUGGESTION = 30
-_CLUSTER_GAP = 5  # exceedances this close are one cluster
-_MOST_LEVELS = 2000
-# A change of quantile counts beyond this many standard errors, since many pairs of candidates are compared. What is
-# left of it then understates the bias, and counts double.
-_CLEAR, _WEIGHT_OF_BIAS = 2.5, 2
+_CLUSTER_GAP = 5  # exceedances this close are one cluster: a spell of weather lasts a few days
 
 
-def _candidates(data: Any, thresholds: Any, quantiles: Any, times: Any, tail: str, fewest: int) -> list[Exceedances]:
+def _candidates(data: Any, thresholds: Any, quantiles: Any, times: Any, tail: str) -> list[Exceedances]:
     """A sample at each distinct candidate that leaves enough exceedances, the least extreme first."""
     if thresholds is not None and quantiles is not None:
         raise JtrawlError("Give the candidates as thresholds or as quantiles, not both.")
@@ -45,9 +42,9 @@ def _candidates(data: Any, thresholds: Any, quantiles: Any, times: Any, tail: st
         thresholds = np.quantile(record.values[observed], [probability("Each quantile", q) for q in given])
     levels = np.unique(number_list("thresholds", thresholds))[::sign]
     samples = [exceedances(record, sign, Threshold(float(level)), None, observed) for level in levels]
-    if not (usable := [sample for sample in samples if len(sample.where) >= fewest]):
+    if not (usable := [sample for sample in samples if len(sample.where) >= FEWEST_EXCEEDANCES]):
         raise TooFewExceedances(
-            f"No candidate leaves {fewest} exceedances. Give less extreme ones, or a longer series."
+            f"No candidate leaves {FEWEST_EXCEEDANCES} exceedances. Give less extreme ones, or a longer series."
         )
     return usable
 
@@ -75,71 +72,42 @@ def mean_residual_life(
     times: Any = None,
     tail: str = "upper",
 ) -> pd.DataFrame:
-    """The mean excess by threshold, with limits that allow for clusters. It is a straight line where the GPD holds."""
+    """The mean excess by threshold, with limits that allow for clusters. It is a straight line where the GPD holds.
+
+    Args:
+        data: An array, a list or a pandas Series.
+        thresholds: In the data's units; by default 25, which leave from 20% to 0.2% of the values.
+        quantiles: Instead of `thresholds`, quantiles of the values.
+        level: The confidence level.
+        times: The time of each value, as dates or in steps.
+        tail: "upper", or "lower" for minima.
+
+    Returns:
+        By threshold: `quantile`, `n_exceedances`, `mean_excess`, `lower` and `upper`.
+
+    Example:
+        >>> rain = np.random.default_rng(0).exponential(5, 10_000)
+        >>> jt.mean_residual_life(rain, [5, 10])["mean_excess"].round().tolist()
+        [5.0, 5.0]
+    """
     z = NormalDist().inv_cdf((1 + probability("level", level)) / 2)
-    samples = _candidates(data, thresholds, quantiles, times, tail, FEWEST_EXCEEDANCES)
+    samples = _candidates(data, thresholds, quantiles, times, tail)
     mean, error = np.transpose([_mean_excess(sample) for sample in samples])
     return _table(samples).assign(mean_excess=mean, lower=mean - z * error, upper=mean + z * error)
 
 
-def pareto_fits(levels: Float[np.ndarray, " u"], counts: Float[np.ndarray, "b u"]) -> tuple[np.ndarray, np.ndarray]:
-    """GPD maximum likelihood (ξ, σ) for many samples that take the same ascending values with different counts.
-
-    Given τ = ξ/σ, ξ is the mean of log(1 + τx), so the profile likelihood of all samples on a grid of τ is one product
-    of matrices. A parabola through the best three points refines the maximum.
-    """
-    weights = counts / counts.sum(axis=1, keepdims=True)
-    largest = levels[len(levels) - 1 - np.argmax(counts[:, ::-1] > 0, axis=1)]
-    # Below, τ is spaced by its distance from −1/max, where the likelihood of the largest value collapses.
-    negative = -np.exp(-np.geomspace(1e-4, 7, 120)) / np.unique(largest)[:, None]
-    grid = np.unique(np.append(negative[-6:], np.geomspace(1e-3, 1e3, 240) / (weights @ levels).mean()))
-    logs = np.log1p(np.where(np.outer(levels, grid) > -1, np.outer(levels, grid), 0))
-    xi = weights @ logs
-    with np.errstate(invalid="ignore", divide="ignore"):
-        profile = np.where((np.outer(largest, grid) > -1) & (xi > -1), np.log(grid / xi) - xi, -np.inf)
-        best = np.clip(profile.argmax(axis=1), 1, len(grid) - 2)
-        around = best[:, None] + [-1, 0, 1]
-        x, y = grid[around], np.take_along_axis(profile, around, axis=1)
-        slopes, middles = np.diff(y) / np.diff(x), (x[:, 1:] + x[:, :-1]) / 2
-        vertex = middles[:, 0] - slopes[:, 0] * np.diff(middles)[:, 0] / np.diff(slopes)[:, 0]
-    tau = np.where((vertex > x[:, 0]) & (vertex < x[:, 2]) & (vertex != 0), vertex, grid[profile.argmax(axis=1)])
-    shape = np.sum(weights * np.log1p(np.where(counts > 0, np.outer(tau, levels), 0)), axis=1)
-    return shape, shape / tau
-
-
-def _fitted_values(
-    sample: Exceedances, weights: Float[np.ndarray, "draws m"], ranks: Float[np.ndarray, " k"]
-) -> Float[np.ndarray, "1+draws k"]:
-    """The values of these ranks from the top, times the tail's sign: fitted to the sample, then to each resample."""
-    order = sample.sizes.argsort()
-    ordered = sample.sizes[order]
-    starts = np.flatnonzero(np.diff(ordered, prepend=-1))
-    # The lower excesses of a long record are grouped, which bounds the cost and hardly moves the fit.
-    starts = starts[np.unique(len(starts) - np.geomspace(1, len(starts), _MOST_LEVELS).round().astype(int))]
-    levels = np.add.reduceat(ordered, starts) / np.diff(starts, append=len(ordered))
-    counts = np.add.reduceat(np.vstack([np.ones(len(order)), weights[:, order]]), starts, axis=1)
-    counts[counts.sum(axis=1) < FEWEST_EXCEEDANCES] = counts[0]
-    xi, sigma = (estimate[:, None] for estimate in pareto_fits(levels, counts))
-    rarity = np.log(counts.sum(axis=1, keepdims=True) / ranks)
-    return sample.sign * sample.threshold.level + sigma * inverse_hazard(xi, rarity)  # type: ignore[no-any-return]
-
-
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class ThresholdSuggestion:
-    """A threshold, its quantile, and the `evidence`: every candidate's discrepancy with its Monte Carlo error."""
+    """A threshold, its quantile, and the `evidence` on every candidate."""
 
     threshold: float
     quantile: float
     evidence: pd.DataFrame
 
     def __repr__(self) -> str:
-        place = self.evidence.index.get_loc(self.threshold)
-        edge = "\nIt is at the edge of the candidates; a wider range may give a better one." * (
-            place in (0, len(self.evidence) - 1)
-        )
-        table = self.evidence.to_string(float_format="{:.4g}".format)
+        table = self.evidence.drop(columns="mc_error").to_string(float_format="{:.4g}".format)
         choice = f"Suggested threshold {self.threshold:.6g} (quantile {self.quantile:.4g})"
-        return f"{choice}, by least discrepancy:\n{table}{edge}"
+        return f"{choice}, by least discrepancy:\n{table}"
 
 
 def suggest_threshold(
@@ -151,28 +119,48 @@ def suggest_threshold(
     seed: int = 0,
     times: Any = None,
     tail: str = "upper",
+    per_year: float | None = None,
 ) -> ThresholdSuggestion:
-    """The candidate whose Pareto fit has the least bias plus standard error in the far tail.
+    """The threshold that `autofit` chooses, with its evidence: a Pareto fit to the peaks of clusters at each candidate.
 
-    A candidate's bias is how far its high quantiles lie from those of higher candidates, beyond what resampling whole
-    clusters explains. This judges the margin alone; `autofit` chooses a threshold for return levels. The default
-    candidates leave from 20% to 0.2% of the values.
+    Args:
+        data: An array, a list or a pandas Series.
+        thresholds: Your own candidates, in the data's units, to choose among by the same rule.
+        quantiles: Instead of `thresholds`, quantiles of the values.
+        n_boot: It has no effect, since the errors come from the likelihood.
+        seed: Likewise.
+        times: The time of each value, as dates or in steps.
+        tail: "upper", or "lower" for minima.
+        per_year: Time steps in a year, for data without dates; by default they are days.
+
+    Returns:
+        A `ThresholdSuggestion`. Its `evidence` has each candidate's `quantile`, `n_exceedances`, `events_a_year`, `xi`,
+        `level_10` and `level_100`. `bias` is how far the higher candidates' levels lie from those, beyond chance.
+        `discrepancy` is twice that plus the standard error, or infinite if there is no 2-year level. `mc_error` is 0.
+
+    Example:
+        >>> rain = np.random.default_rng(0).exponential(5, 10_000)
+        >>> round(jt.suggest_threshold(rain).quantile, 3)
+        0.975
     """
-    n_boot, rng = whole_number("n_boot", n_boot, 2), np.random.default_rng(whole_number("seed", seed, 0))
-    samples = _candidates(data, thresholds, quantiles, times, tail, _FEWEST_FOR_SUGGESTION)
-    # All candidates see the same resamples, so that their differences are precise.
-    clusters = _clusters(samples[0])
-    draws = rng.poisson(1, (n_boot, clusters[-1] + 1)).astype(np.uint8)
-    ranks = np.geomspace(1, len(samples[-1].where), 4)
-    fitted = np.array(
-        [_fitted_values(s, draws[:, clusters[samples[0].where.searchsorted(s.where)]], ranks) for s in samples]
+    check_draws(whole_number("n_boot", n_boot, 2))
+    if (n_boot, whole_number("seed", seed, 0)) != (100, 0):
+        warn("suggest_threshold draws no resamples, so n_boot and seed have no effect. Leave them out.")
+    settings, heights = Settings(tail=tail), None
+    record, sign = as_record(data, times), sign_of(settings)
+    check_varies(record)
+    if thresholds is not None or quantiles is not None:
+        heights = [sign * each.threshold.level for each in _candidates(data, thresholds, quantiles, times, tail)]
+    record = screened_for(record, settings)
+    found = search(record, sign, peaks_of(record, sign, steps_in_year(record, per_year)), heights)
+    candidates, (level_10, level_100) = found.evidence.candidates, sign * found.evidence.levels.T
+    table = _table([each.sample for each in candidates]).assign(
+        events_a_year=[each.rate for each in candidates],
+        xi=found.evidence.shapes,
+        level_10=level_10,
+        level_100=level_100,
+        bias=found.evidence.bias,
+        discrepancy=found.discrepancy,
+        mc_error=0.0,
     )
-    changes = fitted[:, None] - fitted
-    unexplained = np.maximum(np.abs(changes[:, :, 0]) - _CLEAR * changes[:, :, 1:].std(axis=2), 0).mean(axis=2)
-    bias = np.triu(unexplained).max(axis=1)
-    # Fewer data never make a fit more stable: one that seems so has found a short tail by chance.
-    error = np.maximum.accumulate(fitted[:, 1:].std(axis=1).mean(axis=1))
-    discrepancy = _WEIGHT_OF_BIAS * bias + error
-    evidence = _table(samples).assign(bias=bias, discrepancy=discrepancy, mc_error=error / math.sqrt(2 * n_boot))
-    best = int(np.argmin(discrepancy))
-    return ThresholdSuggestion(float(evidence.index[best]), float(evidence["quantile"].iloc[best]), evidence)
+    return ThresholdSuggestion(float(table.index[found.place]), float(table["quantile"].iloc[found.place]), table)

@@ -82,7 +82,7 @@ def _in_words(constraint: Constraint, mean: float, spread: float) -> str:
 def priors_for(fit: Fit, prior: Mapping[str, Any] | None) -> Priors:
     if not isinstance(prior, Mapping | None):
         raise JtrawlError(f"prior must be a dict such as {{'xi': (0, 0.15)}}, not {prior!r}.")
-    given, places = fit.settings.prior | dict(prior or {}), fit.parameter_map.prior_places
+    given, places = fit.prior_for_limits | dict(prior or {}), fit.parameter_map.prior_places
     if unknown := given.keys() - places.keys():
         raise JtrawlError(
             f"prior: there is no parameter {min(unknown)!r} to put one on. Choose from {', '.join(places)}."

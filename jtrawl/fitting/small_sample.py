@@ -26,6 +26,11 @@ _LEAST_FREEDOM = 3  # with fewer, Student's law has no variance
 _TINY = 1e-150
 
 
+def student(scores: np.ndarray, freedom: np.ndarray) -> np.ndarray:
+    """The quantiles of Student's law at these normal scores, by Fisher's (1925) expansion."""
+    return scores * (1 + (scores**2 + 1) / (4 * freedom))  # type: ignore[no-any-return]
+
+
 class Corrected(NamedTuple):
     cov: Matrix  # without what `autofit` allows for its choices
     of_scores: Vector  # the part of each variance that is not a prior's
@@ -33,9 +38,13 @@ class Corrected(NamedTuple):
     skewness: Vector
 
     @property
+    def shares(self) -> Vector:
+        return np.maximum(self.of_scores / np.maximum(self.cov.diagonal(), _TINY), 1e-9)  # type: ignore[no-any-return]
+
+    @property
     def student_cov(self) -> Matrix:
-        """That of a Student law with these degrees of freedom."""
-        widening = np.sqrt(1 + 2 / (self.freedom - 2) * self.of_scores / np.maximum(self.cov.diagonal(), _TINY))
+        """That of the normal law whose 95% limits are Student's."""
+        widening = student(np.array(1.96), self.freedom / self.shares**2) / 1.96
         return self.cov * np.outer(widening, widening)  # type: ignore[no-any-return]
 
 

@@ -19,10 +19,11 @@ def mean_residual_life(data: Any, ax: Axes | None = None, **options: Any) -> Axe
 
 
 def threshold_evidence(suggestion: thresholds.ThresholdSuggestion, ax: Axes | None = None) -> Axes:
-    """The discrepancy of each candidate of `suggest_threshold`, with two Monte Carlo errors on either side."""
+    """The 100-year level at each candidate of `suggest_threshold`, with its discrepancy on either side."""
     table, ax = suggestion.evidence, style.axes(ax)
-    ax.errorbar(table.index, table["discrepancy"], 2 * table["mc_error"], fmt="o-", color=style.MODEL, markersize=3)
+    level, error = table["level_100"], table["discrepancy"].where(table["discrepancy"] < float("inf"), 0)
+    ax.errorbar(table.index, level, error, fmt="o-", color=style.MODEL, markersize=3, label="With its discrepancy")
     ax.axvline(suggestion.threshold, color=style.ACCENT, label=f"Suggested: {suggestion.threshold:.4g}")
-    ax.set(xlabel="Threshold", ylabel="Expected error of high quantiles", title="Threshold choice")
+    ax.set(xlabel="Threshold", ylabel="100-year level from the peaks", title="Threshold choice")
     style.legend(ax, loc="upper center")
     return ax

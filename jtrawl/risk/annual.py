@@ -15,8 +15,9 @@ from jtrawl.likelihood.pareto import tail_at
 from jtrawl.notices import collected
 from jtrawl.risk.blocks import Block, block_for
 from jtrawl.risk.drift import drift_of
-from jtrawl.risk.model_curve import model_curve
-from jtrawl.scenarios.scenario import changes_by_year
+from jtrawl.risk.largest import describe_absurd, describe_other_kind
+from jtrawl.risk.weighed_curve import WeighedCurve
+from jtrawl.scenarios.scenario import changes_by_year, is_steady
 from jtrawl.scenarios.year import PerYear, steps_per_year
 from jtrawl.series import years as calendar
 from jtrawl.series.screening.stretches import flaws_of
@@ -32,8 +33,13 @@ _FREAK = 1e-3
 
 
 def years_of(fit: Fit, per_year: PerYear = None) -> Years:
-    """They depend on the fit's data alone."""
-    return calendar.years_of(fit.sample.record, fit.sample.sign, steps_per_year(fit, per_year), fit.sample.observed)
+    """They depend on the fit's data alone. If most lack a part, as markets lack weekends, the usual year is whole."""
+    steps = steps_per_year(fit, per_year)
+    years = calendar.years_of(fit.sample.record, fit.sample.sign, steps, fit.sample.observed)
+    partial = years.seen[years.seen > steps / 2]
+    if 2 * years.complete.sum() >= len(partial):
+        return years
+    return years._replace(complete=years.seen >= calendar.COMPLETE * np.median(partial))
 
 
 def annual_extremes(fit: Fit, per_year: PerYear = None) -> pd.Series:
@@ -89,8 +95,9 @@ def agreement(fit: Fit, years: Years, block: Block, base: float) -> Agreement | 
 
     Years are taken as independent. A year's rate of clusters is the block's, scaled by its expected exceedances.
     """
+    curve = WeighedCurve(fit, block, fit.sample.sign * base)
     for periods in (PERIODS, 10 * PERIODS[1:]):  # the second, where even those are below the threshold
-        if ((excesses := model_curve(fit, block).excesses(np.log(-np.log1p(-1 / periods)))[0]) > 0).any():
+        if ((excesses := curve.excesses(np.log(-np.log1p(-1 / periods)))) > 0).any():
             break
     sample, found = fit.sample, []
     for period, excess in zip(periods.tolist(), excesses.tolist(), strict=True):
@@ -131,8 +138,8 @@ def remedy(fit: Fit) -> str:
 
 def describe(fit: Fit, found: Agreement | None) -> str | None:
     """A warning, if the misfit is both clear and large enough to matter."""
-    if found is None or found.p_value >= SIGNIFICANCE or not found.is_material:
-        return None
+    if (absurd := describe_absurd(fit)) or found is None or found.p_value >= SIGNIFICANCE or not found.is_material:
+        return absurd
     direction = "not extreme enough" if found.observed > found.expected else "too extreme"
     return f"The record contradicts these return levels, which are {direction}: {found}. {remedy(fit)}."
 
@@ -143,7 +150,10 @@ def describe_freak(fit: Fit) -> str | None:
     place = sample.where[np.argmax(sample.sign * sample.record.values[sample.where])]
     value = float(sample.record.values[place])
     level = sample.sign * value - (sample.resolution or 0) / 2
-    chance = float(_steps_beyond(fit, level).sum())
+    if is_steady(fit):  # a sweep asks for every fit
+        chance = sample.n_observed * float(_chance_beyond(fit, None, level - sample.sign * sample.threshold.level))
+    else:
+        chance = float(_steps_beyond(fit, level).sum())
     if chance >= _FREAK or sample.censored.any():
         return None
     when = str(sample.record.labels()[place]).removesuffix(" 00:00:00")
@@ -185,5 +195,6 @@ def contradictions(fit: Fit, per_year: PerYear = None, found: Agreement | None =
         trend = describe_trend(fit, per_year)
         # A trend gathers the exceedances at one end, so few years pass levels that are in fact too mild for those.
         is_explained = trend is not None and found is not None and found.observed < found.expected
-        known[per_year] = Contradictions(None if is_explained else describe(fit, found), describe_freak(fit), trend)
+        largest = describe_freak(fit) or describe_other_kind(fit)
+        known[per_year] = Contradictions(describe(fit, None if is_explained else found), largest, trend)
     return known[per_year]

@@ -27,6 +27,8 @@ _NODES, _FINE, _STENCIL = 16, 1024, 6
 _SLOPED = np.array([0, 4, 8, 15])  # the slopes are a small part of an error, so they need fewer nodes
 _LEAST_LOG_COUNT = -16.0  # beyond once in nine million blocks, the index is taken to stay as it is
 _STEP = 1e-5
+# Weak dependence dies away faster than any power, and its slope must not be carried far.
+_LEAST_SHARE, _LARGEST_CHANGE = 0.1, 5.0
 
 
 def _log_counts(top: float, size: int) -> Float[np.ndarray, " size"]:
@@ -79,9 +81,12 @@ class Clustering(NamedTuple):
     def counts_at(self, log_rates: ByRow, moves: Float[np.ndarray, "rows size"]) -> ByRow:
         """The log counts, for parameters that have moved so far from the estimate."""
         index = np.interp(log_rates, self.log_rates, self.log_rates - self.log_counts)
-        moved = index + np.zeros((len(moves), 1))
+        change = np.zeros(np.broadcast_shapes(index.shape, (len(moves), 1)))
         for k in np.flatnonzero(self.slopes.any(axis=1)):
-            moved += moves[:, k, None] * np.interp(log_rates, self.sloped, self.slopes[k])
+            change += moves[:, k, None] * np.interp(log_rates, self.sloped, self.slopes[k])
+        # An index is about 1/(1 + C) for the summed correlation C, and it is log C that moves in a straight line.
+        share = np.maximum(-np.expm1(index), _LEAST_SHARE)
+        moved = index - np.log1p(share * np.expm1(np.minimum(-change / share, _LARGEST_CHANGE)))
         return log_rates - np.minimum(moved, np.maximum(index, 0))  # type: ignore[no-any-return]
 
     def rates_at(self, log_counts: ByRow, moves: Float[np.ndarray, "rows size"]) -> ByRow:

@@ -25,7 +25,7 @@ ByRow = Float[np.ndarray, "rows k"]  # row 0 is the estimate, and the others are
 Limits = Float[np.ndarray, "2 k"]
 
 # From far less than once in the age of the universe, to far more than once a minute.
-_LOG_RATES = (-45.0, 20.0)
+LOG_RATES = (-45.0, 20.0)
 
 
 class RateCurves(abc.ABC):
@@ -41,7 +41,7 @@ class RateCurves(abc.ABC):
 
     def log_rates(self, heights: Given) -> ByRow:
         """The inverse of `heights`; −inf past an end point."""
-        least, most = (np.full(heights.shape, end) for end in _LOG_RATES)
+        least, most = (np.full(heights.shape, end) for end in LOG_RATES)
         found = falling_root(lambda log_rates: self.heights(log_rates) - heights, least, most, 1e-12)
         return np.where(found == least, -np.inf, found)
 

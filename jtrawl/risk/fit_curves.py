@@ -12,11 +12,11 @@ from jtrawl.numerics.roots import falling_root
 from jtrawl.risk.annual import Agreement, contradictions
 from jtrawl.risk.blocks import Block, block_for
 from jtrawl.risk.curves import ByRow, Given, Limits, RateCurves, Vector, curves_of, first_year_of_life
-from jtrawl.risk.model_curve import model_curve
 from jtrawl.risk.moving_threshold import Drawn, moving_threshold
 from jtrawl.risk.periods import RiskOptions
+from jtrawl.risk.weighed_curve import WeighedCurve
 from jtrawl.scenarios.scenario import default_year, is_steady, last_whole_year
-from jtrawl.series.screening.bounds import describe_impossible
+from jtrawl.series.screening.bounds import ceiling_of, describe_impossible
 from jtrawl.uncertainty.draws import draws_of
 from jtrawl.uncertainty.intervals import LOCAL_METHODS, intervals, warn_if_missing, with_errors
 from jtrawl.uncertainty.options import IntervalOptions
@@ -30,22 +30,29 @@ class FitCurves(RateCurves):
     def __init__(
         self, fit: Fit, block: Block, base: float, risk: RiskOptions, options: IntervalOptions, years: float = 1
     ) -> None:
-        self.fit, self.sign, self.floor = fit, fit.sample.sign, fit.sample.sign * base
-        self.method, self.model = options.name_for(fit), model_curve(fit, block, years)
-        self._risk, self._options, self._moving = risk, options, moving_threshold(fit, block, self.floor)
+        self.fit, self.sign, self._base = fit, fit.sample.sign, fit.sample.sign * base
+        self._curve = WeighedCurve(fit, block, self._base, years)
+        self._ceiling = ceiling_of(fit.sample.record, self.sign)
+        self.method, self.model, self.floor = options.name_for(fit), self._curve.model, self._base + self._curve.least
+        self._risk, self._options, self._moving = risk, options, moving_threshold(fit, block, self._base)
 
     @functools.cached_property
     def _drawn(self) -> Drawn:
         free = np.vstack([self.fit.estimate.free, draws_of(self.fit, self._options)])
         if self._moving is None:
-            return Drawn(free, np.array([[self.floor]]))
-        return self._moving.drawn(free, self.floor, self._options.seed)
+            return Drawn(free, np.array([[self._base + self._curve.shift]]))
+        return self._moving.drawn(free, self._base, self._options.seed)
 
     def heights(self, log_rates: Given) -> ByRow:
-        return self._drawn.floors + self.model.excesses(log_rates, self._drawn.free)
+        excesses = self.model.excesses(log_rates, self._drawn.free)
+        found = self._drawn.floors + self._curve.stretch * excesses
+        found[0] = self._base + self._curve.excesses(np.atleast_2d(log_rates)[0], excesses[0])
+        return np.minimum(found, self._ceiling)  # type: ignore[no-any-return]
 
     def log_rates(self, heights: Given) -> ByRow:
-        return self.model.log_rates(heights - self._drawn.floors, self._drawn.free)
+        found = self.model.log_rates((heights - self._drawn.floors) / self._curve.stretch, self._drawn.free)
+        found[0] = self._curve.log_rates(np.atleast_2d(heights)[0] - self._base, found[0])
+        return np.where(heights > self._ceiling, -np.inf, found)
 
     def central(self, by_row: ByRow) -> Vector:
         if isinstance(self.fit, Posterior):  # of an odd number, so that it is a draw and survives a transform
@@ -61,11 +68,12 @@ class FitCurves(RateCurves):
         """By the methods that need no draws, on the log of the excess."""
         found = intervals(self.fit, functools.partial(self._log_excesses, log_rates), self._options)
         with np.errstate(over="ignore"):
-            limits = self.floor + np.exp([found.lower, found.upper])
-        if self._moving is None:
-            return limits  # type: ignore[no-any-return]
+            limits = self._base + self._curve.shift + self._curve.stretch * np.exp([found.lower, found.upper])
         excesses, gradients = self.model.with_slopes(log_rates, self.fit.estimate.free)
-        return self._moving.widened(limits, self.floor + excesses, gradients, self._options.level)
+        centre = self._base + self._curve.excesses(log_rates, excesses)
+        if self._moving is not None:
+            limits = self._moving.widened(limits, centre, gradients, self._options.level)
+        return np.minimum([np.minimum(limits[0], centre), np.maximum(limits[1], centre)], self._ceiling)  # type: ignore[no-any-return]
 
     def _where_known(self, limits: Limits, log_rates: Vector) -> Limits:
         """NaN for what moves along a direction in which the fit ran away."""

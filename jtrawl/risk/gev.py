@@ -23,21 +23,25 @@ class GEV(NamedTuple):
         return self.location + self.scale * np.expm1(-self.xi * np.log(rates)) / self.xi  # type: ignore[no-any-return]
 
 
-def fit_gev(maxima: Float[np.ndarray, " n"]) -> GEV | None:
-    """By the approximation of Hosking, Wallis and Wood (1985); None if the maxima are too few, or all but equal."""
-    ordered, n = np.sort(maxima), len(maxima)
-    if n < _FEWEST_YEARS or len(np.unique(ordered)) < 3:
-        return None
-    rank = np.arange(n)
-    mean, first, second = (
-        ordered.mean(),
-        ordered @ rank / (n * (n - 1)),
-        ordered @ (rank * (rank - 1)) / (n * (n - 1) * (n - 2)),
-    )
-    c = (2 * first - mean) / (3 * second - mean) - math.log(2) / math.log(3)
-    k = 7.8590 * c + 2.9554 * c**2 or 1e-9
+def _weighted_moments(maxima: Float[np.ndarray, " n"]) -> tuple[float, float, float]:
+    ordered, rank, n = np.sort(maxima), np.arange(len(maxima)), len(maxima)
+    return ordered.mean(), ordered @ rank / (n * (n - 1)), ordered @ (rank * (rank - 1)) / (n * (n - 1) * (n - 2))
+
+
+def gev_with_shape(maxima: Float[np.ndarray, " n"], xi: float) -> GEV:
+    """The one with their mean and their second L-moment."""
+    (mean, first, _), k = _weighted_moments(maxima), -xi or 1e-7
     scale = (2 * first - mean) * k / (math.gamma(1 + k) * -math.expm1(-k * math.log(2)))
     return GEV(mean + scale * (math.gamma(1 + k) - 1) / k, scale, -k)
+
+
+def fit_gev(maxima: Float[np.ndarray, " n"]) -> GEV | None:
+    """By the approximation of Hosking, Wallis and Wood (1985); None if the maxima are too few, or all but equal."""
+    if len(maxima) < _FEWEST_YEARS or len(np.unique(maxima)) < 3:
+        return None
+    mean, first, second = _weighted_moments(maxima)
+    c = (2 * first - mean) / (3 * second - mean) - math.log(2) / math.log(3)
+    return gev_with_shape(maxima, -7.8590 * c - 2.9554 * c**2)
 
 
 def gev_levels(fit: Fit, periods: Periods, risk: RiskOptions) -> Periods | None:

@@ -103,7 +103,7 @@ def influence(
         raise JtrawlError(f"This fit is not at a regular maximum, so it has no derivatives. {fit.warnings[0]}")
     with Progress("Influence"):
         level = return_level(fit, finite_number("period", period), method="wald", **options)["level"].item()
-        block, base = block_for(fit, 1, risk.per_year, risk.year, risk.covariates, risk.threshold)
+        block = block_for(fit, 1, risk.per_year, risk.year, risk.covariates, risk.threshold)[0]
         curve, sign, estimate = model_curve(fit, block), fit.sample.sign, fit.estimate
         log_rate = np.log(risk.rates(np.array([period], dtype=float)))
         slope = sign * curve.with_slopes(log_rate, estimate.free)[1][0]
@@ -117,7 +117,8 @@ def influence(
         events = events.sort_values("effect", key=abs, ascending=False, ignore_index=True)
         for k, (first, last) in enumerate(events[["first", "last"]].to_numpy()[:refit]):
             if (free := _refitted_without(fit, first, last)) is not None:
-                events.loc[k, "without"] = base + sign * ModelCurve(fit, block, free=free).excesses(log_rate).item()
+                refitted = ModelCurve(fit, block, free=free).excesses(log_rate)
+                events.loc[k, "without"] = level + sign * (refitted - curve.excesses(log_rate)).item()
     record = fit.sample.record
     labels, values = record.labels(), record.values
     columns = {"start": labels[events["first"]], "end": labels[events["last"]], "size": events["size"]}

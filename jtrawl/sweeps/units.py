@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import jax
 
-from jtrawl.automatic.autofit import choose_and_fit
+from jtrawl.automatic.steps import choose_and_fit
 from jtrawl.errors import DataError, JtrawlError, TooFewExceedances
 from jtrawl.fitting.estimate import Estimate
 from jtrawl.fitting.fit import estimate_many
@@ -116,7 +116,7 @@ def _fit_automatically(plan: Plan, station: Station, rows: list[Row]) -> None:
         try:
             if isinstance(station, DataError):
                 raise station
-            steps = None if isinstance(per_year, str) else per_year
+            steps = None if isinstance(per_year, str) or station.clock is not None else per_year
             fit = choose_and_fit(station, given, **where, covariates=plan.covariates, per_year=steps)
         except DataError as error:
             row["reason"] = str(error)

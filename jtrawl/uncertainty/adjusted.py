@@ -12,9 +12,10 @@ from scipy import special
 
 from jtrawl.fitting.estimate import inverse_where
 from jtrawl.fitting.results.result import Fit
-from jtrawl.fitting.small_sample import Corrected, corrected, plain_cov
+from jtrawl.fitting.small_sample import Corrected, corrected, plain_cov, student
+from jtrawl.likelihood.pareto import inverse_hazard, tail_at
+from jtrawl.likelihood.shape_profile import profile_of
 from jtrawl.numerics.sampling import normal_scores
-from jtrawl.uncertainty.shape_profile import profile_of
 
 Draws = Float[np.ndarray, "draws size"]
 Column = Float[np.ndarray, " draws"]
@@ -23,6 +24,7 @@ _SHAPES, _REACH = 64, np.array([-5, 8])  # the grid, in standard errors, of whic
 _WIDEST = 0.5  # a larger error would carry the grid to shapes at which levels overflow
 _LEAST_SHAPE = -0.95  # the likelihood is unbounded below −1
 _LEAST_SHARE = 0.02  # of the data beside a prior; less cannot be told from rounding
+_RAREST = 7  # a rounded excess may lie past the fitted end point; it counts as e⁷ times rarer than the record's share
 _STEP, _NEGLIGIBLE = 1e-6, 1e-8
 
 
@@ -40,11 +42,6 @@ def _as_original(pareto: Draws) -> Draws:
     return np.column_stack([-np.log(xi), log_sum - depth, log_sum + np.log(-np.expm1(-depth)), pareto[:, 3:]])
 
 
-def _student(scores: np.ndarray, freedom: np.ndarray) -> np.ndarray:
-    """The quantiles of Student's law at these normal scores, by Fisher's (1925) expansion."""
-    return scores * (1 + (scores**2 + 1) / (4 * freedom))  # type: ignore[no-any-return]
-
-
 def _root(cov: Float[np.ndarray, "size size"]) -> Float[np.ndarray, "size size"]:
     """The symmetric root on the scale of correlations, which keeps each coordinate close to its own even scores."""
     spread = np.sqrt(np.maximum(cov.diagonal(), 0))
@@ -56,11 +53,19 @@ def _root(cov: Float[np.ndarray, "size size"]) -> Float[np.ndarray, "size size"]
 def _around_zero(scores: Draws, cov: np.ndarray, sandwich: Corrected, in_margin: int) -> Draws:
     """The logarithms of the margin's parameters already take the skewness out of theirs."""
     spread = np.sqrt(np.maximum(cov.diagonal(), _NEGLIGIBLE**2))
-    share = np.maximum(sandwich.of_scores / np.maximum(sandwich.cov.diagonal(), 1e-300), 1e-9)
-    t = _student(scores @ _root(cov) / spread, sandwich.freedom / share**2)
-    third = (sandwich.skewness * share**1.5)[in_margin:] / 3 + 1e-7
+    t = student(scores @ _root(cov) / spread, sandwich.freedom / sandwich.shares**2)
+    third = (sandwich.skewness * sandwich.shares**1.5)[in_margin:] / 3 + 1e-7
     t[:, in_margin:] = (1 - np.cbrt(1 - 3 * third * (t[:, in_margin:] + third / 2))) / third
     return t * spread  # type: ignore[no-any-return]
+
+
+def _at_average_margin(fit: Fit) -> Float[np.ndarray, " m"]:
+    """With formulas, each excess as the one that would be as rare there."""
+    sample = fit.sample
+    if sample.rows is None:
+        return sample.sizes
+    hazards = tail_at(fit.family, fit.estimate.free, sample.rows[sample.where]).hazard(sample.sizes)
+    return inverse_hazard(fit.estimate.marginal.xi, np.minimum(hazards, math.log(len(hazards)) + _RAREST))
 
 
 def _shape_and_scale(
@@ -76,17 +81,18 @@ def _shape_and_scale(
     # The grid holds the estimate, and what the new prior would make of it.
     alone, trust = own_centre + (xi - own_centre) / share, 1 / (1 + (error / spread) ** 2)
     ends = np.sort([xi, centre + trust * (alone - centre)]) + _REACH * min(error * math.sqrt(trust), _WIDEST)
-    profile = profile_of(fit, np.linspace(max(ends[0], _LEAST_SHAPE), ends[1], _SHAPES))
+    shapes = np.linspace(max(ends[0], _LEAST_SHAPE), ends[1], _SHAPES)
+    profile = profile_of(_at_average_margin(fit), fit.sample.censored, shapes)
 
     # The pairwise estimate differs a little from that for independent excesses, so the profile is moved onto it.
     curvature = profile.mode()[1]
-    mode = profile.mode(curvature * (1 / share - 1) * (profile.shapes - own_centre) ** 2 / 2)[0]
-    moves = profile.shapes - mode
+    pull = curvature * (1 / share - 1)
+    moves = shapes - profile.mode(pull * (shapes - own_centre) ** 2 / 2)[0]
     # Dependence never adds information, whatever a noisy sandwich says.
     flattening = variance * curvature
     log_density = profile.loglik / max(flattening, 1) - ((xi + moves - centre) / spread) ** 2 / 2
     density = np.exp(log_density - log_density.max())
-    widened = np.abs(_student(scores, sandwich.freedom[0] / trust**2))
+    widened = np.abs(student(scores, sandwich.freedom[0] / trust**2))
     scores = np.sign(scores) * np.maximum(np.abs(scores), widened * math.sqrt(min(flattening, 1)))
     drawn = np.interp(special.ndtr(scores), (density.cumsum() - density / 2) / density.sum(), moves)
     return drawn, np.interp(drawn, moves, profile.log_scales) - np.interp(0, moves, profile.log_scales)

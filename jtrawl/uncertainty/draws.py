@@ -15,8 +15,6 @@ from jtrawl.uncertainty.options import IntervalOptions
 
 Draws = Float[np.ndarray, "draws size"]
 
-WIDE_SHAPE_PRIOR = (0.05, 0.35)
-
 
 def _block_length(fit: Fit, options: IntervalOptions) -> int:
     n = fit.sample.record.n_times
@@ -61,6 +59,4 @@ def draws_of(fit: Fit, options: IntervalOptions | None = None) -> Draws:
         return np.full((options.draws, len(estimate.free)), np.nan)
     if options.name_for(fit) in ("bootstrap", "block"):
         return _by_bootstrap(fit, options)
-    # A prior that autofit chose steadies the estimate. The limits must hold for an unusual series too.
-    prior = WIDE_SHAPE_PRIOR if "prior" in fit.choices else fit.settings.prior.get("xi")
-    return adjusted_draws(fit, options.draws, options.seed, prior)
+    return adjusted_draws(fit, options.draws, options.seed, fit.prior_for_limits.get("xi"))

@@ -23,7 +23,7 @@ def showers():
 def test_nearly_independent_values_get_the_simple_model_and_their_true_levels(showers):
     fit = jt.autofit(showers)
     assert (fit.status, fit.settings.model, fit.lags, fit.resolution) == ("ok", "transformed", (1, 2, 3, 4), None)
-    assert list(fit.choices) == ["threshold", "model", "lags", "resolution", "season", "prior"]
+    assert list(fit.choices) == ["threshold", "model", "lags", "resolution", "season", "prior", "levels"]
     assert all(reason in str(fit).replace("\n" + " " * 14, " ") for reason in fit.choices.values())
     truth = stats.genpareto.isf(-np.log1p(-1 / np.array([2, 10, 100])) / 365.25, 0.1, scale=3.3)
     table = jt.return_level(fit, [2, 10, 100], method="wald")
@@ -88,13 +88,27 @@ def test_the_errors_allow_for_the_choice_of_threshold():
     assert max(ratios) > 1.02
 
 
-def test_the_errors_allow_for_the_shift_that_the_prior_made():
+def test_the_limits_do_not_lean_on_the_prior_that_was_chosen():
     series = clustered(365 * 30, xi=0.3, memory=0.2)
     fit, plain = jt.autofit(series, quantile=0.975), jt.fit(series, quantile=0.975)
     given = jt.fit(series, quantile=0.975, prior=fit.settings.prior)
-    shift = plain.params["xi"] - given.params["xi"]
-    assert fit.stderr["xi"] == pytest.approx(np.hypot(given.stderr["xi"], shift), rel=0.1)
-    assert fit.stderr["xi"] > 1.15 * given.stderr["xi"]
+    chosen, plain, given = (jt.confint(each).loc["xi", "upper"] for each in (fit, plain, given))
+    assert given < chosen < plain
+    assert plain - chosen < (plain - given) / 2
+
+
+def test_a_level_is_the_average_that_the_choices_state_and_every_question_reads_it(showers):
+    fit, periods = jt.autofit(showers), np.array([2, 10, 100])
+    table, own = jt.return_level(fit, periods), levels(jt.fit(showers, fit.threshold, prior=fit.settings.prior))
+    evidence = jt.suggest_threshold(showers).evidence
+    peaks = np.average(evidence["level_100"], weights=fit.weighing.weights[:-1])
+    gumbel = skill.gumbel(showers, periods)[-1]
+    assert table.loc[100, "level"] == pytest.approx((own[-1] + 2 * peaks + gumbel) / 4, rel=1e-3)
+    assert "this model, 25%" in fit.choices["levels"]
+    for column, opposite in (("level", "period"), ("upper", "lower"), ("lower", "upper")):
+        np.testing.assert_allclose(jt.return_period(fit, table[column])[opposite], periods, rtol=1e-6)
+    np.testing.assert_allclose(jt.design_life_risk(fit, table["level"], 30)["probability"], 1 - (1 - 1 / periods) ** 30)
+    assert "levels" not in jt.autofit(showers, prior={"xi": (0.1, 0.1)}).choices
 
 
 def test_the_prior_gives_way_to_an_unusual_shape():
@@ -120,7 +134,9 @@ def test_any_step_leaves_the_one_year_level_above_the_threshold(step):
 def test_choices_are_saved(showers, tmp_path):
     fit = jt.autofit(showers.round(), cap=35)
     fit.save(tmp_path / "fit.json")
-    assert str(jt.load(tmp_path / "fit.json")) == str(fit)
+    loaded = jt.load(tmp_path / "fit.json")
+    assert str(loaded) == str(fit)
+    np.testing.assert_allclose(levels(loaded, [2]), levels(fit, [2]))
 
 
 @pytest.mark.parametrize(

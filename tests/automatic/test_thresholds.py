@@ -3,17 +3,22 @@ import pytest
 from scipy import stats
 
 import jtrawl as jt
-from jtrawl.automatic.thresholds import pareto_fits
+from tests import faults
 
 
-@pytest.mark.parametrize("xi", [-0.35, 0.0, 0.5])
-def test_batched_pareto_fits_agree_with_scipy(xi):
-    rng = np.random.default_rng(0)
-    levels = np.sort(stats.genpareto.rvs(xi, scale=2, size=300, random_state=rng))
-    counts = rng.multinomial(300, np.full(300, 1 / 300), size=3)
-    for row, shape, scale in zip(counts, *pareto_fits(levels, counts), strict=True):
-        expected = stats.genpareto.fit(np.repeat(levels, row), floc=0)
-        assert (shape, scale) == pytest.approx((expected[0], expected[2]), abs=3e-3)
+def test_the_suggestion_is_autofits_choice(rain):
+    for series in (rain, faults.desert()):
+        assert jt.suggest_threshold(series).threshold == jt.autofit(series, model="transformed").threshold
+    with pytest.warns(jt.JtrawlWarning, match="no effect"):
+        jt.suggest_threshold(rain, n_boot=10)
+
+
+def test_a_candidates_level_is_that_of_scipys_fit_to_its_peaks():
+    """With so many peaks the prior has no say."""
+    values = np.where(np.arange(365_250) % 20 == 0, stats.genpareto.rvs(0.1, size=365_250, random_state=0), 0)
+    xi, _, sigma = stats.genpareto.fit(values[values > 0.5] - 0.5, floc=0)
+    expected = 0.5 + stats.genpareto.isf(10 / np.sum(values > 0.5), xi, scale=sigma)
+    assert jt.suggest_threshold(values, [0.5]).evidence["level_100"].item() == pytest.approx(expected, rel=0.01)
 
 
 def test_the_suggestion_finds_where_the_pareto_tail_begins():
@@ -21,10 +26,10 @@ def test_the_suggestion_finds_where_the_pareto_tail_begins():
     values = rng.permutation(
         np.append(rng.uniform(0, 5, 9000), 5 + stats.genpareto.rvs(0.1, scale=3, size=1000, random_state=rng))
     )
-    suggestion = jt.suggest_threshold(values)
+    suggestion = jt.suggest_threshold(values, thresholds := np.arange(3.0, 10))
     assert 4.95 < suggestion.threshold < 6.5
     assert suggestion.evidence["discrepancy"].idxmin() == suggestion.threshold
-    assert jt.suggest_threshold(-values, tail="lower").threshold == pytest.approx(-suggestion.threshold)
+    assert jt.suggest_threshold(-values, -thresholds, tail="lower").threshold == pytest.approx(-suggestion.threshold)
     assert "discrepancy" in str(suggestion)
 
 
@@ -36,8 +41,8 @@ def test_mean_residual_life_widens_for_clusters():
 
 
 def test_the_suggestion_leaves_the_lowest_candidate_only_for_a_reason():
-    rng = np.random.default_rng(0)
+    rng, candidates = np.random.default_rng(0), {"quantiles": 1 - np.geomspace(0.2, 0.002, 8)}
     pareto = stats.genpareto.rvs(0.1, size=20_000, random_state=rng)
-    assert jt.suggest_threshold(np.repeat(pareto, 3) + rng.uniform(0, 0.01, 60_000)).quantile < 0.85
+    assert jt.suggest_threshold(np.repeat(pareto, 3) + rng.uniform(0, 0.01, 60_000), **candidates).quantile < 0.85
     two_kinds = np.where(rng.random(20_000) < 0.02, 4 + 4 * pareto, pareto)
-    assert jt.suggest_threshold(two_kinds).quantile > 0.9
+    assert jt.suggest_threshold(two_kinds, **candidates).quantile > 0.9

@@ -59,7 +59,7 @@ def test_threshold_figures(rain):
     np.testing.assert_array_equal(
         jt.plot.mean_residual_life(rain).lines[0].get_ydata(), jt.mean_residual_life(rain)["mean_excess"]
     )
-    suggestion = jt.suggest_threshold(rain, n_boot=10)
+    suggestion = jt.suggest_threshold(rain)
     assert jt.plot.threshold_evidence(suggestion).lines[-1].get_xdata()[0] == suggestion.threshold
 
 

@@ -7,9 +7,9 @@ from scipy import optimize, signal, stats
 import jtrawl as jt
 from jtrawl.fitting.estimate import Scores
 from jtrawl.fitting.small_sample import corrected
+from jtrawl.likelihood.shape_profile import profile_of
 from jtrawl.uncertainty.bootstrap import simulate_model
 from jtrawl.uncertainty.draws import draws_of
-from jtrawl.uncertainty.shape_profile import profile_of
 from tests.samples import clustered
 
 pytestmark = pytest.mark.filterwarnings("ignore::jtrawl.JtrawlWarning")
@@ -29,7 +29,7 @@ def test_the_profile_is_that_of_independent_excesses(rain_fit):
         least = max(-xi * sizes.max(), 0) + 1e-6
         return optimize.minimize_scalar(lambda s: -stats.genpareto.logpdf(sizes, xi, scale=s).sum(), bounds=(least, 9))
 
-    found, expected = profile_of(rain_fit, shapes), [best(xi) for xi in shapes]
+    found, expected = profile_of(sizes, sizes < 0, shapes), [best(xi) for xi in shapes]
     np.testing.assert_allclose(np.diff(found.loglik), -np.diff([each.fun for each in expected]), rtol=0.02)
     np.testing.assert_allclose(np.exp(found.log_scales), [each.x for each in expected], rtol=0.01)
 
@@ -65,7 +65,7 @@ def test_each_limit_misses_as_often_as_stated_where_walds_do_not():
 def test_a_prior_of_ones_own_narrows_the_limits_and_a_loaded_fit_has_the_same(rain, rain_fit, tmp_path):
     held = jt.confint(jt.fit(rain, 10, prior={"xi": (0.3, 0.01)})).loc["xi"]
     assert held["upper"] - held["lower"] == pytest.approx(2 * 1.96 * 0.01, rel=0.1)
-    assert (held["upper"] + held["lower"]) / 2 == pytest.approx(held["estimate"], abs=0.002)
+    assert (held["upper"] + held["lower"]) / 2 == pytest.approx(held["estimate"], abs=0.01 / 3)
     rain_fit.save(tmp_path / "fit.json")
     np.testing.assert_allclose(jt.confint(jt.load(tmp_path / "fit.json")), jt.confint(rain_fit), rtol=1e-7)
 

@@ -13,6 +13,7 @@ from jtrawl.covariates.targets import factor_label
 from jtrawl.fitting.estimate import MARGINAL, Estimate
 from jtrawl.fitting.pairing import parameter_map_for
 from jtrawl.fitting.results.choices import Choices
+from jtrawl.fitting.results.weighing import Weighing
 from jtrawl.fitting.sample.exceedances import Exceedances
 from jtrawl.fitting.settings import Settings
 from jtrawl.fitting.threshold_error import ThresholdError, reported, threshold_error
@@ -23,6 +24,9 @@ from jtrawl.models.base import Model
 if TYPE_CHECKING:
     import pandas as pd
 
+# Two standard deviations span all shapes that are met in nature, from a hard bound to a tail with no variance.
+_ANY_SHAPE = (0.1, 0.3)
+
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Fitted:
@@ -30,10 +34,17 @@ class Fitted:
     settings: Settings
     estimate: Estimate
     choices: Choices = dataclasses.field(default_factory=Choices)
+    weighing: Weighing | None = None
 
     @property
     def parts(self) -> list[Any]:
         return [getattr(self, field.name) for field in dataclasses.fields(self)]
+
+    @property
+    def prior_for_limits(self) -> dict[str, tuple[float, float]]:
+        """A prior on ξ that `autofit` chose steadies the estimate, but limits must hold for an unusual series too."""
+        is_chosen = "prior" in self.choices and "xi" in self.settings.prior
+        return self.settings.prior | ({"xi": _ANY_SHAPE} if is_chosen else {})  # type: ignore[no-any-return]
 
     @functools.cached_property
     def parameter_map(self) -> ParameterMap:

@@ -16,6 +16,7 @@ from jtrawl.fitting.results.consistency import check_against_data, check_summary
 from jtrawl.fitting.results.documents import Document, Format
 from jtrawl.fitting.results.fitted import Fitted
 from jtrawl.fitting.results.summary import as_dict
+from jtrawl.fitting.results.weighing import Weighing
 from jtrawl.fitting.sample.exceedances import Threshold, exceedances, sign_of
 from jtrawl.fitting.settings import Settings
 from jtrawl.likelihood.family import choose_family
@@ -42,6 +43,7 @@ def content_of(fit: Fitted) -> Document:
         "settings": _fields(fit.settings) | {"latent": family.latent_name, "optimizer": None},
         "latent_shapes": family.shapes,
         "choices": dict(fit.choices),
+        "weighing": fit.weighing and fit.weighing._asdict(),
         "estimate": _fields(fit.estimate) | {"scores": None},
         "threshold": _fields(fit.sample.threshold),
         "record": _fields(record) | parts,
@@ -110,7 +112,8 @@ def _restore(document: Document) -> Fitted:
     threshold = Threshold(**stored if np.ndim(stored["level"]) else stored | {"level": float(stored["level"])})
     sample = exceedances(record, sign_of(settings), threshold, design, observed)
     sample = sample.recorded(settings.resolution, settings.cap)
-    return Fitted(sample, settings, _estimate(document["estimate"]), Choices(document["choices"]))
+    weighing = Weighing(**_with_arrays(document["weighing"])) if document.get("weighing") else None
+    return Fitted(sample, settings, _estimate(document["estimate"]), Choices(document["choices"]), weighing)
 
 
 def restore(document: Document) -> Fitted:

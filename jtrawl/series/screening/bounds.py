@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
 _NEIGHBOURS = 8  # the distinct values next to the extreme, which show how common ties are there
+_FEWEST_IN_A_PILE = 3
 _CHANCE = 0.003
 _PERCENTAGE = re.compile(r"%|percent|pct|humidity|\brh\b", re.IGNORECASE)
 _SIGNED_SCALE = re.compile(r"(°|deg(rees?)?)[ _]?[cf]|celsius|fahrenheit", re.IGNORECASE)
@@ -29,7 +30,7 @@ def find_cap(record: Record, sign: int) -> Pile | None:
     values = record.values
     extreme = float(np.fmax.reduce(values) if sign > 0 else np.fmin.reduce(values))
     on_cap = values == extreme
-    if (size := int(np.count_nonzero(on_cap))) < 3:
+    if (size := int(np.count_nonzero(on_cap))) < _FEWEST_IN_A_PILE:
         return None
     signed = sign * values
     rest = signed[signed < sign * extreme]
@@ -73,6 +74,14 @@ def describe_cap(record: Record, sign: int) -> str | None:
         "as on an instrument's cap or a natural bound. Taken as exact, they make the tail too short and the levels too "
         'mild. To treat them as censored, set cap="auto" (--cap auto); if they are a code, set them to NaN.'
     )
+
+
+def ceiling_of(record: Record, sign: int) -> float:
+    """The most that a value times the sign can be: zero for a river that runs dry, and otherwise infinite."""
+    extreme = np.fmax.reduce(record.values) if sign > 0 else np.fmin.reduce(record.values)
+    if extreme != 0 or _SIGNED_SCALE.search(record.units or ""):
+        return math.inf
+    return 0.0 if np.count_nonzero(record.values == 0) >= _FEWEST_IN_A_PILE else math.inf
 
 
 def describe_impossible(record: Record, sign: int, levels: ArrayLike) -> str | None:

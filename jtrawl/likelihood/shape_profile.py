@@ -7,16 +7,14 @@ largest excess, and slowly on the other side. The pairwise likelihood has the sa
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
-from jtrawl.fitting.results.result import Fit
-from jtrawl.likelihood.pareto import hazard, inverse_hazard, tail_at
+from jtrawl.likelihood.pareto import hazard
 
 Grid = Float[np.ndarray, " shapes"]
 
 _GROUPS = 40  # the largest dozen excesses stand alone, and the rest are grouped ever more coarsely
 _NEWTON_STEPS = 5
-_RAREST = 7  # a rounded excess may lie past the fitted end point; it counts as e^7 times rarer than the record's share
 
 
 class Profile(NamedTuple):
@@ -33,15 +31,12 @@ class Profile(NamedTuple):
         return self.shapes[best] + step * min(max((after - before) / 2 / bend, -1), 1), bend / step**2
 
 
-def profile_of(fit: Fit, shapes: Grid) -> Profile:
-    """With formulas, each excess is first carried to the average margin."""
-    sample, xi = fit.sample, fit.estimate.marginal.xi
-    tail = tail_at(fit.family, fit.estimate.free, None if sample.rows is None else sample.rows[sample.where])
-    hazards = np.minimum(tail.hazard(sample.sizes), np.log(len(sample.sizes)) + _RAREST)
-    order = np.argsort(-hazards)
+def profile_of(excesses: Float[np.ndarray, " m"], censored: Bool[np.ndarray, " m"], shapes: Grid) -> Profile:
+    unit = float(excesses.max())
+    order = np.argsort(-excesses)
     starts = np.unique((len(order) ** (np.arange(_GROUPS) / _GROUPS)).astype(int)) - 1
-    counts, exact = np.diff(starts, append=len(order)), np.add.reduceat(~sample.censored[order], starts, dtype=float)
-    sizes = np.add.reduceat(inverse_hazard(xi, hazards[order]), starts) / counts
+    counts, exact = np.diff(starts, append=len(order)), np.add.reduceat(~censored[order], starts, dtype=float)
+    sizes = np.add.reduceat(excesses[order], starts) / counts / unit
 
     # The best scale has Σ weight · x/(σ + ξx) = the number of exact excesses. The reciprocal of that sum is concave
     # in σ, so Newton's method rises to it, from the root that the largest excess alone would give.
@@ -52,4 +47,4 @@ def profile_of(fit: Fit, shapes: Grid) -> Profile:
         level = terms.sum(axis=1)
         scales = np.maximum(scales + level * (level / total - 1) / (terms / sums).sum(axis=1), scales / 2)
     loglik = -total * np.log(scales) - np.vecdot(weights, hazard(shapes[:, None], sizes / scales[:, None]))
-    return Profile(shapes, loglik, np.log(scales))
+    return Profile(shapes, loglik - total * np.log(unit), np.log(scales * unit))
