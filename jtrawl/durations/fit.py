@@ -104,6 +104,7 @@ def fit_durations(
         problem = "has no dates" if record.clock is None else "has irregular times"
         raise DataError(f"The series {problem}, so it has no running totals. Give a Series with regular dates.")
     steps, per_year = steps_by_duration(durations, record.clock), record.clock.per_year
+    hours = 24 * DAYS_PER_YEAR[record.clock.calendar] / per_year
     nonnegative = is_nonnegative(record.values, record.label, nonnegative)
     piled_at_zero = nonnegative and sign < 0 and np.nanmin(record.values) == 0
     record = screened(record.with_year_start(settings.year_start), sign, absent=absent, censored=piled_at_zero)
@@ -118,7 +119,6 @@ def fit_durations(
     sample = sample_of(record, years, list(steps.values()), sign, nonnegative)
     _check_extremes(sample, steps)
     priors = chosen_priors(sample) if is_auto(prior) else given and ShapePriors(given, given)
-    hours = 24 * DAYS_PER_YEAR[record.clock.calendar] / per_year
     fit = DurationFit(sample, shared_laws(sample, priors), priors, steps, hours, how, record.label, warnings=())
     fit = dataclasses.replace(fit, warnings=tuple(_cautions(fit, record, season, float(years.counts.mean()) / whole)))
     for message in fit.warnings:

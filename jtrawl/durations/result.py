@@ -67,8 +67,8 @@ class DurationFit:
         """The estimate, then so many draws."""
         drawn = shared_laws(self.sample, self.priors, draws, seed)
         for part, estimate in zip(drawn, self.law, strict=True):
-            if np.ndim(part):
-                part[:1] = estimate  # type: ignore[index]
+            if isinstance(part, np.ndarray):
+                part[:1] = estimate
         return drawn
 
     def _named(self, law: Law) -> dict[str, np.ndarray]:
@@ -145,7 +145,7 @@ def restore(document: Document) -> DurationFit:
         Law(**_with_arrays(document["law"])),
         priors and ShapePriors(*map(tuple, priors)),
         {pd.Timedelta(name["timedelta"]) if isinstance(name, dict) else name: size for name, size in document["steps"]},
-        *(document[name] for name in ("step_hours", "how", "label")),
+        **{name: document[name] for name in ("step_hours", "how", "label")},
         warnings=tuple(document["warnings"]),
     )
 

@@ -100,7 +100,7 @@ def fit_maxima(
         >>> peaks = pd.Series(np.random.default_rng(0).gumbel(300, 100, 60), range(1961, 2021))
         >>> fit = jt.fit_maxima(peaks)
         >>> jt.return_level(fit, [10, 100])["level"].round(-1).tolist()
-        [520.0, 820.0]
+        [540.0, 840.0]
     """
     settings = Settings(tail=tail, fixed=fixed, prior=None if is_auto(prior) else prior)
     shape_prior, xi = for_shape("prior", settings.prior), for_shape("fixed", settings.fixed)

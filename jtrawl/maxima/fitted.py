@@ -15,7 +15,7 @@ from jtrawl.maxima.history import History, evidence_of
 from jtrawl.maxima.law import Law
 from jtrawl.maxima.likelihood import Free, Likelihood
 from jtrawl.maxima.peaks import Peaks
-from jtrawl.maxima.predictors import Predictors, build_predictors
+from jtrawl.maxima.predictors import Predictors, Rows, build_predictors
 
 _PREFIXES = {"threshold": "threshold", "factor": "log_factor", "sigma": "log_sigma"}
 
@@ -32,7 +32,8 @@ class Problem(NamedTuple):
     xi: float | None  # if it is held
 
     def build(self) -> tuple[Likelihood, Predictors | None]:
-        evidence, predictors, rows = evidence_of(self.peaks, self.history, self.sign), None, {}
+        evidence, predictors = evidence_of(self.peaks, self.history, self.sign), None
+        rows: Rows = {}
         if self.covariates is not None:
             if (missing := self.covariates.reindex(evidence.years).isna().any(axis=1)).any():
                 raise DataError(f"The covariates lack the historical year {missing.idxmax()}. Extend them back.")

@@ -25,5 +25,5 @@ def pointing_out_yearly(record: Record, per_year: float | None) -> Iterator[None
     try:
         yield
     except DataError as error:
-        raise DataError(f"{_ADVICE} {error}") from None
+        raise type(error)(f"{_ADVICE} {error}") from None
     warn(_ADVICE)

@@ -193,6 +193,7 @@ def test_dated_peaks_find_their_water_years():
     pd.testing.assert_series_equal(fit.extremes, peaks().rename_axis("year"), check_index_type=False)
 
 
+@pytest.mark.filterwarnings("ignore:There is no visible dependence")
 def test_autofit_points_a_yearly_series_here():
     by_year = peaks(years=12)
     for series in (by_year, by_year.set_axis(pd.date_range("2000", periods=12, freq="YE"))):

@@ -2,7 +2,7 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from jtrawl.cli import options
 from jtrawl.cli.groups import with_groups
@@ -41,13 +41,13 @@ def durations(
     for path, other in ((report, save), (save, report)):
         if path is not None:
             protect_inputs(check_target(path), file, other)
-    periods = options.numbers("--return-periods", return_periods)
+    periods = options.numbers("--return-periods", return_periods) or []
     wanted = [int(name) if name.isdecimal() else name for name in options.names(durations)]
     fit = jt.fit_durations(
         reading.series(file), wanted, tail=tail, how=how, absent=absent, year_start=reading.year_start
     )
     print(fit.summary(), file=sys.stderr)
-    keywords = {"recurrence": recurrence, "predictive": predictive, "seed": seed}
+    keywords: dict[str, Any] = {"recurrence": recurrence, "predictive": predictive, "seed": seed}
     write_output(jt.return_level(fit, periods, **keywords).reset_index(), out)
     if save is not None:
         fit.save(save)
