@@ -1,6 +1,6 @@
 """The bias of autofit's return levels, and the coverage of their intervals with all of its choices included.
 
-python -m experiments.autofit_coverage [--designs smooth,rounded,light,heavy,lognormal] [--replicates 200] [--n-boot 79]
+python -m experiments.autofit_coverage [--designs smooth,rounded,...] [--replicates 500] [--first-seed 0]
 
 Every design is 30 years of a Gaussian AR(1) under a transformed margin, so none comes from jtrawl's models.
 """
@@ -66,24 +66,23 @@ DESIGNS = {
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--designs", default=",".join(DESIGNS))
-    parser.add_argument("--replicates", type=int, default=200)
-    parser.add_argument("--n-boot", type=int, default=79, help="0 gives Wald intervals")
+    parser.add_argument("--replicates", type=int, default=500)
+    parser.add_argument("--first-seed", type=int, default=0)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", jt.JtrawlWarning)
-    options = {"n_boot": arguments.n_boot} if arguments.n_boot else {"method": "wald"}
+    seeds = range(arguments.first_seed, arguments.first_seed + arguments.replicates)
     print(f"| Design | {' | '.join(f'{period}-year level' for period in PERIODS)} |\n|{' --- |' * (1 + len(PERIODS))}")
     for name in arguments.designs.split(","):
         design, truth = DESIGNS[name], DESIGNS[name].truth()
-        tables = [
-            jt.return_level(jt.autofit(design.draw(k)), PERIODS, seed=k, **options) for k in range(arguments.replicates)
-        ]
+        tables = [jt.return_level(jt.autofit(design.draw(k)), PERIODS) for k in seeds]
         level, lower, upper = (np.array([table[column] for table in tables]) for column in ("level", "lower", "upper"))
         figures = (
             np.median(level, axis=0) / truth - 1,
             np.mean((lower <= truth) & (truth <= upper), axis=0),
+            np.mean(truth < lower, axis=0),
             np.mean(upper < truth, axis=0),
         )
-        cells = (f"{bias:+.1%}, {covered:.1%} ({low:.1%})" for bias, covered, low in zip(*figures, strict=True))
+        cells = ("{:+.1f}%; {:.1f} ({:.1f}, {:.1f})".format(*column) for column in 100 * np.transpose(figures))
         print(f"| {name} | {' | '.join(cells)} |", flush=True)
 
 

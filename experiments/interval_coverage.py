@@ -1,14 +1,16 @@
-"""Coverage and width of every interval method, by simulation.
+"""How often each limit of an interval misses the truth, by simulation.
 
-python experiments/interval_coverage.py [--designs ozone,rainfall,...] [--replicates 500] [--n-boot 79]
+python experiments/interval_coverage.py [--designs ozone,rainfall,...] [--replicates 500] [--methods auto,autofit]
+
+"auto" is the default interval of jt.fit, and "autofit" that of the level from jt.autofit. The others are wald, profile,
+bootstrap and block.
 """
 
 import argparse
+import contextlib
 import dataclasses
-import sys
 import warnings
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import jax
@@ -20,7 +22,6 @@ import jtrawl as jt
 from jtrawl.uncertainty.bootstrap import simulate_model
 
 PER_YEAR, PERIOD, LEVEL = 365.25, 100, "100-year level"
-METHODS = ("wald", "profile", "bootstrap", "block")
 
 
 @dataclasses.dataclass
@@ -29,12 +30,11 @@ class Design:
     truth: dict[str, float]
     fit: dict[str, Any] = dataclasses.field(default_factory=dict)
     scenario: dict[str, Any] = dataclasses.field(default_factory=lambda: {"per_year": PER_YEAR})
-    methods: tuple[str, ...] = METHODS
 
 
 def from_model(model: Any, n: int, truth: dict[str, float]) -> Design:
     truth = truth | {LEVEL: float(model.maximum_quantile(1 - 1 / PERIOD, PER_YEAR))}
-    return Design(lambda k: np.asarray(model.simulate(jax.random.key(10_000 + k), n)), truth, {"model": model.kind})
+    return Design(lambda k: simulate_model(model, n, 10_000 + k), truth, {"model": model.kind})
 
 
 def ozone() -> Design:
@@ -55,7 +55,6 @@ def general(alpha: float, latent: Any, n: int, **options: Any) -> Design:
         lambda k: simulate_model(model, n, 10_000 + k),
         truth | {LEVEL: float(model.maximum_quantile(1 - 1 / PERIOD, PER_YEAR))},
         {"model": "general", "latent": latent.kind} | options,
-        methods=("wald", "bootstrap"),
     )
 
 
@@ -103,32 +102,29 @@ def seasonal() -> Design:
     dates = pd.date_range("2000-01-01", "2017-12-31")
     record, level = model(dates), float(model(dates[-365:]).maximum_quantile(1 - 1 / PERIOD, 365))
     return Design(
-        lambda k: pd.Series(np.asarray(record.simulate(jax.random.key(10_000 + k), len(dates))), dates),
+        lambda k: pd.Series(simulate_model(record, len(dates), 10_000 + k), dates),
         truth | {LEVEL: level},
         {"formulas": {"kappa": "season(1)", "sigma": "trend"}},
         {"year": 2017},
-        ("wald", "bootstrap"),
     )
 
 
-def replicate(design: Design, k: int, n_boot: int) -> list[dict[str, Any]]:
-    try:
-        fit, rows = jt.fit(design.draw(k), 0, **design.fit), []
-    except jt.DataError as error:  # under long memory, a whole record may lie in a quiet spell
-        print(f"Series {k} is left out. {error}", file=sys.stderr)
-        return []
-    for method in design.methods:
-        options = {"method": method, "n_boot": n_boot, "seed": k}
-        levels = jt.return_level(fit, PERIOD, **design.scenario, **options).set_axis([LEVEL])
-        limits = pd.concat([jt.confint(fit, **options), levels]).loc[list(design.truth)]
-        for name, lower, upper in zip(limits.index, limits["lower"], limits["upper"], strict=True):
-            truth = design.truth[name]
-            # An interval that does not exist counts as a miss.
-            rows.append(
-                {"quantity": name, "method": method, "coverage": lower <= truth <= upper, "too_low": upper < truth}
-                | {"too_high": lower > truth, "missing": np.isnan(lower + upper), "median_width": upper - lower}
-            )
-    return rows
+def limits_of(design: Design, data: Any, method: str, n_boot: int) -> pd.DataFrame:
+    if method == "autofit":
+        formulas = {name: design.fit[name] for name in design.fit.keys() & {"formulas"}}
+        fit = jt.autofit(data, per_year=design.scenario.get("per_year"), **formulas)
+        return jt.return_level(fit, PERIOD, **design.scenario).set_axis([LEVEL])
+    fit = jt.fit(data, 0, **design.fit)
+    refits = method in ("bootstrap", "block") or (method == "auto" and design.fit.get("latent") == "power")
+    options = {"method": method} | ({"n_boot": n_boot} if refits else {})
+    levels = jt.return_level(fit, PERIOD, **design.scenario, **options).set_axis([LEVEL])
+    return pd.concat([jt.confint(fit, **options), levels]).loc[list(design.truth)]
+
+
+def cell(found: pd.DataFrame, truth: float) -> str:
+    """The coverage, then how often the truth lies below and above. An interval that does not exist is a miss."""
+    shares = (found["lower"] <= truth) & (truth <= found["upper"]), truth < found["lower"], truth > found["upper"]
+    return "{:.1f} ({:.1f}, {:.1f})".format(*(100 * share.mean() for share in shares))
 
 
 def main() -> None:
@@ -136,25 +132,24 @@ def main() -> None:
         design.__name__: design
         for design in (ozone, rainfall, gaussian, seasonal, small_alpha, large_alpha, long_memory)
     }
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--designs", default=",".join(designs))
+    parser.add_argument("--methods", default="auto,autofit")
     parser.add_argument("--replicates", type=int, default=500)
     parser.add_argument("--n-boot", type=int, default=79)
-    parser.add_argument("--out", type=Path, default=Path("results/coverage"))
     arguments = parser.parse_args()
     jax.config.update("jax_enable_x64", True)
     warnings.simplefilter("ignore", jt.JtrawlWarning)
-    arguments.out.mkdir(parents=True, exist_ok=True)
     for name in arguments.designs.split(","):
-        design, rows = designs[name](), []
-        for k in range(arguments.replicates):
-            rows += replicate(design, k, arguments.n_boot)
-            if (k + 1) % 50 == 0:
-                print(f"{name}: {k + 1} of {arguments.replicates}", file=sys.stderr)
-        summary = dict.fromkeys(("coverage", "too_low", "too_high", "missing"), "mean") | {"median_width": "median"}
-        table = pd.DataFrame(rows).groupby(["quantity", "method"], sort=False).agg(summary)
-        table.to_csv(arguments.out / f"{name}.csv")
-        print(f"\n{name}\n{table.to_string(float_format='{:.3f}'.format)}", flush=True)
+        design = designs[name]()
+        for method in arguments.methods.split(","):
+            tables = []
+            for k in range(arguments.replicates):
+                with contextlib.suppress(jt.DataError):  # under long memory, a whole record may lie in a quiet spell
+                    tables.append(limits_of(design, design.draw(k), method, arguments.n_boot))
+            groups = pd.concat(tables).groupby(level=0, sort=False)
+            cells = "; ".join(f"{quantity} {cell(found, design.truth[quantity])}" for quantity, found in groups)
+            print(f"{name}, {method}, {len(tables)} series: {cells}", flush=True)
 
 
 if __name__ == "__main__":

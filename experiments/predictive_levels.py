@@ -3,7 +3,7 @@
 python experiments/predictive_levels.py [--designs ozone,rainfall,gaussian] [--replicates 400]
 
 Each record gives a level, and the true law gives the chance that a year passes it. The mean of those chances should be
-1/100. Every record is fitted with the defaults of jt.fit.
+1/100. Every record is fitted with the defaults of jt.fit, or with --auto by jt.autofit.
 """
 
 import argparse
@@ -17,6 +17,7 @@ import pandas as pd
 from scipy import signal, stats
 
 import jtrawl as jt
+from jtrawl.uncertainty.bootstrap import simulate_model
 
 PER_YEAR, YEARS, PERIOD = 365, 20, 100
 
@@ -28,7 +29,7 @@ class Truth(NamedTuple):
 
 def from_model(model: Any) -> Truth:
     return Truth(
-        lambda seed, n: np.asarray(model.simulate(jax.random.key(seed), n)),
+        lambda seed, n: simulate_model(model, n, seed),
         lambda excess: -float(np.expm1(model.log_maximum_cdf(excess, PER_YEAR))),
     )
 
@@ -62,15 +63,17 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--designs", default=",".join(designs))
     parser.add_argument("--replicates", type=int, default=400)
+    parser.add_argument("--auto", action="store_true")
     arguments = parser.parse_args()
     jax.config.update("jax_enable_x64", True)
     warnings.simplefilter("ignore", jt.JtrawlWarning)
     for name in arguments.designs.split(","):
         truth, rows = designs[name](), []
         for k in range(arguments.replicates):
-            fit = jt.fit(truth.draw(k, YEARS * PER_YEAR), 0)
+            record = truth.draw(k, YEARS * PER_YEAR)
+            fit = jt.autofit(record, per_year=PER_YEAR) if arguments.auto else jt.fit(record, 0)
             if fit.estimate.has_errors:
-                options = {"per_year": PER_YEAR, "method": "wald", "seed": k}
+                options = {"per_year": PER_YEAR, "seed": k}
                 tables = (jt.return_level(fit, PERIOD, predictive=each, **options) for each in (False, True))
                 rows.append([PERIOD * truth.chance(table["level"].item()) for table in tables])
         ratios = pd.DataFrame(rows, columns=["plug-in", "predictive"])

@@ -79,7 +79,7 @@ def shuffled_score(series: pd.Series, method: Method, seed: int) -> float:
 
 
 def main() -> None:
-    methods = {m.__name__: m for m in (autofit, gev, skill.declustered_peaks, pyextremes, papers_fit)}
+    methods = {m.__name__: m for m in (autofit, gev, skill.gumbel, skill.declustered_peaks, pyextremes, papers_fit)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--methods", default=",".join(methods))

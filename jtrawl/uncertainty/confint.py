@@ -13,7 +13,7 @@ from jaxtyping import Array
 from jtrawl.arguments import one_of
 from jtrawl.errors import JtrawlError
 from jtrawl.fitting.results.result import Fit, require_fit
-from jtrawl.latent.constraints import Above, Real, UnitInterval
+from jtrawl.latent.constraints import Above, Real, Simplex, UnitInterval
 from jtrawl.likelihood.family import Family
 from jtrawl.models.base import Model
 from jtrawl.numerics import compiled
@@ -44,7 +44,8 @@ def parameter_table(fit: Any, settings: IntervalOptions) -> pd.DataFrame:
         values, jacobian = parameter_map.unconstrained(free)
         return values, np.where(no_error[:, None], np.nan, jacobian)
 
-    found = intervals(fit, target, settings)
+    is_linear = not any(isinstance(block.constraint, Simplex) for block in fit.family.blocks)
+    found = intervals(fit, target, settings, is_linear)
     with np.errstate(over="ignore"):
         limits = [
             constraint.constrain(np.array([low, high]))  # type: ignore[arg-type]

@@ -61,8 +61,11 @@ def _profile(fit: Fit, target: Target, wanted: np.ndarray, z: float) -> tuple[Ve
     return limits[0], limits[1]
 
 
-def _at_draws(fit: Fit, target: Target, options: IntervalOptions) -> Float[np.ndarray, "draws k"]:
+def _at_draws(fit: Fit, target: Target, options: IntervalOptions, is_linear: bool) -> Float[np.ndarray, "draws k"]:
     draws, values = draws_of(fit, options), []
+    if is_linear:
+        centre, jacobian = target(fit.estimate.free)
+        return centre + (draws - fit.estimate.free) @ jacobian.T  # type: ignore[no-any-return]
     with Progress("Draws", len(draws)) as progress:
         for free in draws:
             values.append(target(free)[0])
@@ -70,11 +73,11 @@ def _at_draws(fit: Fit, target: Target, options: IntervalOptions) -> Float[np.nd
     return np.array(values)
 
 
-def intervals(fit: Fit, target: Target, options: IntervalOptions) -> Intervals:
+def intervals(fit: Fit, target: Target, options: IntervalOptions, is_linear: bool = False) -> Intervals:
     """On the target's scale. Limits equal the estimate for a fixed quantity, and are NaN where there is no error."""
     name, z = options.name_for(fit), NormalDist().inv_cdf((1 + options.level) / 2)
     if isinstance(fit, Posterior):
-        values = _at_draws(fit, target, options)
+        values = _at_draws(fit, target, options, is_linear)
         centre = np.quantile(values, 0.5, axis=0, method="inverted_cdf")
         with np.errstate(invalid="ignore"):
             spread = np.where(np.isinf(values).any(axis=0), np.inf, (values - centre).std(axis=0))
@@ -86,6 +89,6 @@ def intervals(fit: Fit, target: Target, options: IntervalOptions) -> Intervals:
         if name == "profile":
             limits = np.array(_profile(fit, target, wanted, z))
         else:
-            limits = limits_of(np.vstack([centre, _at_draws(fit, target, options)]), options.level)
+            limits = limits_of(np.vstack([centre, _at_draws(fit, target, options, is_linear)]), options.level)
         lower, upper = np.where(wanted, limits, [lower, upper])
     return Intervals(centre, errors, lower, upper)
