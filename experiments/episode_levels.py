@@ -80,7 +80,10 @@ def dated(values: np.ndarray, step: str = "D") -> pd.Series:
 
 
 def coverage(names: list[str], replicates: int) -> None:
-    """Beyond the true 0.985 quantile. The truth is the usual quantile of 20,000 years, a whole number if they are."""
+    """Beyond the true 0.985 quantile. The truth is the usual quantile of 20,000 years, a whole number if they are.
+
+    A level between whole steps is rounded before it is compared.
+    """
     for name in names:
         long = [dated(DESIGNS[name](365_250 * 2, 10_000 + k)) for k in range(10)]
         value = float(np.quantile(long, 0.985))
@@ -89,13 +92,15 @@ def coverage(names: list[str], replicates: int) -> None:
         for seed in range(replicates):
             fit = jt.autofit(dated(DESIGNS[name](round(YEARS * 365.25), seed)))
             if fit.threshold <= value:
-                tables = {m: jt.episode_level(fit, value, PERIODS, measure=m).div(truth[m], axis=0) for m in MEASURES}
-                found.append(pd.concat(tables, names=["measure"]))
+                tables = {m: jt.episode_level(fit, value, PERIODS, measure=m) for m in MEASURES}
+                tables |= {m: tables[m].round({"level": 0}) for m in ("duration", "count")}
+                found.append(pd.concat({m: tables[m].div(truth[m], axis=0) for m in MEASURES}, names=["measure"]))
         ratios = pd.concat(found)
         covers = (ratios["lower"] <= 1) & (ratios["upper"] >= 1)
         scores = ratios.assign(covers=covers, too_low=ratios["upper"] < 1, error=np.log(ratios["level"]))
         summary = {"covers": "mean", "too_low": "mean", "level": "median", "lower": "median", "upper": "median"}
         print(f"\n{name}: {len(found)} records whose threshold is below the value; levels over the truth")
+        print(truth.round(1))
         print(scores.groupby(["measure", "period"]).agg(summary | {"error": "std"}).round(3), flush=True)
 
 

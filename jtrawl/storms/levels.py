@@ -15,14 +15,12 @@ from jtrawl.numerics.sampling import limits_of, normal_scores
 from jtrawl.option_groups import picked, takes
 from jtrawl.risk.annual import years_of
 from jtrawl.risk.periods import RiskOptions, period_index
-from jtrawl.scenarios.scenario import warn_if_doubtful
 from jtrawl.storms.empirical import require_regular
 from jtrawl.storms.sensitivity import Sensitivity
-from jtrawl.storms.setting import described, year_for
+from jtrawl.storms.setting import Unknowns, Year
 from jtrawl.storms.simulation import Setting, simulated_years
 from jtrawl.storms.spells import MEASURES
 from jtrawl.storms.testimony import Gap, Testimony, warn_of_contradiction
-from jtrawl.uncertainty.draws import Draws, draws_of
 from jtrawl.uncertainty.options import IntervalOptions
 
 # A level rests on this many simulated years beyond it, and on at least so many steps or years, whichever is less work.
@@ -42,21 +40,21 @@ def _years_needed(periods: np.ndarray, steps: float) -> np.ndarray:
 
 
 def _by_model(
-    year: Setting, steps: float, periods: np.ndarray, measure: str, run: int, draws: Draws, seed: int
+    year: Setting, steps: float, periods: np.ndarray, measure: str, run: int, unknowns: Unknowns, seed: int
 ) -> Float[np.ndarray, "1+draws periods"]:
     """The levels of the estimate, and then of each draw. None depends on which other periods are asked for."""
-    needed, free = _years_needed(periods, steps), year.fit.estimate.free
+    needed = _years_needed(periods, steps)
     simulated = simulated_years(year, steps, needed.max(), run, seed)
     reach = np.quantile(simulated[MEASURES.index("duration"), : _years_needed(np.ones(1), steps)[0]], 0.9)
-    sensitivity = Sensitivity.of(year, steps, np.vstack([free, np.where(np.isnan(draws), free, draws)]), reach)
+    sensitivity = Sensitivity.of(year, steps, unknowns, reach)
     each = zip(needed, RiskOptions().rates(periods), strict=True)
     return np.column_stack([sensitivity.levels(np.sort(simulated[:, :n]), measure, rate) for n, rate in each])
 
 
-def _factors(gap: Gap, draws: Draws, seed: int) -> Float[np.ndarray, " 1+draws"]:
+def _factors(gap: Gap, draws: int, seed: int) -> Float[np.ndarray, " 1+draws"]:
     """From the model's level to the true one: the centre of its normal posterior given the gap, and then draws."""
     weight = _MISFIT**2 / (_MISFIT**2 + gap.spread**2)
-    scores = np.append(0, normal_scores(len(draws), draws.shape[1] + 1, seed)[:, -1])
+    scores = np.append(0, np.random.default_rng(seed).permutation(normal_scores(draws, 1, seed)[:, 0]))
     return np.exp(weight * gap.log_ratio + _MISFIT * math.sqrt(1 - weight) * scores)
 
 
@@ -94,12 +92,13 @@ def episode_level(
     risk, method = picked(RiskOptions, options), picked(IntervalOptions, options)
     wanted, run = risk.checked(periods), whole_number("run", run, 1)
     one_of("measure", measure, MEASURES)
-    if method.method == "profile":
-        raise JtrawlError("A simulated level has no profile likelihood. Leave out method=, or use 'bootstrap'.")
-    year, steps = year_for(fit, value, risk)
-    warn_if_doubtful(fit)
-    draws, testimony = draws_of(fit, method), Testimony(fit, value, method.seed)
-    levels = _by_model(year, steps, wanted, measure, run, draws, method.seed)
+    year = Year.of(fit, risk)
+    setting, unknowns = year.beyond(value), year.unknowns(method)
+    if value is None:  # the threshold itself, wherever that lies
+        unknowns = unknowns._replace(shifts=0 * unknowns.shifts)
+    levels = _by_model(setting, float(year.block.n), wanted, measure, run, unknowns, method.seed)
+
+    testimony, draws = Testimony(fit, value, method.seed), len(levels) - 1
     gaps, finding = testimony.of_years(years_of(fit, risk.per_year), measure, run, wanted), testimony.contradiction(run)
     factors, clear = np.column_stack([_factors(gap, draws, method.seed) for gap in gaps]), [g.is_clear for g in gaps]
     if fit.choices:
@@ -111,10 +110,8 @@ def episode_level(
         ratio = math.exp(gaps[clear.index(True)].log_ratio)
         finding = finding or f"The record's worst years have about {ratio:.2g} times the fit's {measure}"
     warn_of_contradiction(fit, finding)
-    if measure != "total":
-        lower, upper = np.minimum(lower, level.round()), np.maximum(upper, level.round())
+    if measure != "total":  # so that they hold the whole number too
+        lower, upper = np.minimum(lower, lower.round()), np.maximum(upper, upper.round())
     table = pd.DataFrame({"level": level, "lower": lower, "upper": upper}, period_index(wanted))
-    if np.isnan(draws).any():
-        table[["lower", "upper"]] = np.nan
     table.attrs |= {"measure": measure, "factors": factors[0].tolist() if fit.choices else [1.0] * len(wanted)}
-    return described(table, fit, risk, method)
+    return year.described(table, unknowns, method)

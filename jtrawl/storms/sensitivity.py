@@ -15,6 +15,7 @@ from jaxtyping import Array, Float
 from jtrawl.likelihood.family import Family
 from jtrawl.likelihood.pareto import Tail, inverse_hazard, tail_at
 from jtrawl.numerics import compiled
+from jtrawl.storms.setting import Unknowns
 from jtrawl.storms.simulation import Setting
 from jtrawl.storms.spells import MEASURES
 
@@ -34,8 +35,8 @@ def level_at(ordered: Float[np.ndarray, " years"], rates: np.ndarray, whole: boo
 
 
 @compiled.brief
-def _chi(family: Family, frees: Array, row: Array | None, lags: Array, excess: Array) -> Array:
-    return jax.vmap(lambda free: family.model_at(free, row).chi(lags, excess))(frees)
+def _chi(family: Family, frees: Array, row: Array | None, lags: Array, excesses: Array) -> Array:
+    return jax.vmap(lambda free, excess: family.model_at(free, row).chi(lags, excess))(frees, excesses)
 
 
 class Sensitivity(NamedTuple):
@@ -44,17 +45,18 @@ class Sensitivity(NamedTuple):
     beyond: Tail  # the law of the height above the value, at a typical step
 
     @classmethod
-    def of(cls, year: Setting, steps: float, frees: Float[np.ndarray, "rows size"], reach: float) -> "Sensitivity":
+    def of(cls, year: Setting, steps: float, unknowns: Unknowns, reach: float) -> "Sensitivity":
         """For a year of so many steps, whose notable episodes last about `reach` steps."""
         family, typical, n = year.fit.family, year.typical(), len(year.chances())
+        frees, excesses = unknowns.free, np.maximum(typical.excess - unknowns.shifts, 0)
         some = year.at(np.arange(0, n, math.ceil(n / _MOST_STEPS_OF_A_YEAR) | 1))
-        chances = tail_at(family, frees.T, some.rows).chance_beyond(np.reshape(some.excess, (-1, 1)))
+        chances = tail_at(family, frees.T, some.rows).chance_beyond(np.reshape(some.excess, (-1, 1)) - unknowns.shifts)
         lags = np.geomspace(1, max(reach, 2), _LAGS)
-        chi = compiled.fetch(_chi, (family,), frees, typical.rows, lags, np.array(float(typical.excess)))
+        chi = compiled.fetch(_chi, (family,), frees, typical.rows, lags, excesses)
         size = 1 + chi[:, 0] / 2 + (chi[:, 1:] + chi[:, :-1]) @ np.diff(lags) / 2
         xi, sigma, _ = tail_at(family, frees.T, typical.rows)
-        beyond = Tail(xi, np.maximum(sigma + xi * typical.excess, 0), np.ones(len(frees)))
-        return cls(steps * chances.mean(axis=0), np.fmax(size, 1 + 1e-9), beyond)
+        beyond = Tail(xi, np.maximum(sigma + xi * excesses, 0), np.ones(len(frees)))
+        return cls(steps * chances.clip(max=1).mean(axis=0), np.fmax(size, 1 + 1e-9), beyond)
 
     def levels(self, years: Float[np.ndarray, "measures years"], measure: str, rate: float) -> ByRow:
         """The level of `measure` that is passed at this yearly rate. `years` are in ascending order."""

@@ -1,5 +1,6 @@
 """`expected_shortfall`: the mean of the values beyond a quantile."""
 
+import dataclasses
 from typing import Any
 
 import numpy as np
@@ -13,11 +14,9 @@ from jtrawl.notices import warn
 from jtrawl.numerics.roots import falling_root
 from jtrawl.numerics.sampling import limits_of
 from jtrawl.option_groups import picked, takes
-from jtrawl.risk.blocks import block_for
 from jtrawl.risk.periods import RiskOptions
-from jtrawl.scenarios.scenario import is_steady, warn_if_doubtful
-from jtrawl.storms.setting import described
-from jtrawl.uncertainty.draws import draws_of
+from jtrawl.scenarios.scenario import is_steady
+from jtrawl.storms.setting import Year
 from jtrawl.uncertainty.options import IntervalOptions
 
 _MOST_STEPS = 1000
@@ -62,11 +61,9 @@ def expected_shortfall(fit: Fit, probabilities: Any, **options: Any) -> pd.DataF
     """
     risk, method, sign = picked(RiskOptions, options), picked(IntervalOptions, options), require_fit(fit).sample.sign
     wanted = np.array([probability("Each probability", p) for p in number_list("probabilities", probabilities)])
-    if method.method == "profile":
-        raise JtrawlError("The shortfall has no profile likelihood. Leave out method=, or use 'bootstrap'.")
-    per_year = risk.per_year if risk.per_year is not None or not is_steady(fit) or fit.sample.record.clock else 1
-    block, base = block_for(fit, 1, per_year, risk.year, risk.covariates, risk.threshold)
-    warn_if_doubtful(fit)
+    needs_no_year = is_steady(fit) and fit.sample.record.clock is None and risk.per_year is None
+    year = Year.of(fit, dataclasses.replace(risk, per_year=1) if needs_no_year else risk)
+    block, base, unknowns = year.block, year.base, year.unknowns(method)
     rows, offsets = block.rows, np.zeros((1, 1))
     if block.offsets is not None:
         some = slice(None, None, -(-len(block.offsets) // _MOST_STEPS) | 1)
@@ -79,10 +76,11 @@ def expected_shortfall(fit: Fit, probabilities: Any, **options: Any) -> pd.DataF
             f"The quantile {wanted[chances.argmax()]:g} is less extreme than the threshold {base:.6g}, and the model "
             f"says nothing there. Ask for probabilities {allowed}, or fit with a less extreme threshold."
         )
-    tails = tail_at(fit.family, np.vstack([fit.estimate.free, draws_of(fit, method)]).T, rows)
+    tails = tail_at(fit.family, unknowns.free.T, rows)
     excesses, means = np.array([_beyond(tails, offsets, chance) for chance in chances]).transpose(1, 2, 0)
     if np.isinf(means[0]).any():
         warn("The fitted shape xi is 1 or more, so the values beyond a quantile have no finite mean.")
-    columns = base + sign * np.vstack([excesses[0], means[0], limits_of(means, method.level)[::sign]])
+    limits = limits_of(means + unknowns.shifts[:, None], method.level)
+    columns = base + sign * np.vstack([excesses[0], means[0], limits[::sign]])
     table = pd.DataFrame(columns.T, pd.Index(wanted, name="probability"), ["quantile", "shortfall", "lower", "upper"])
-    return described(table, fit, risk, method)
+    return year.described(table, unknowns, method)

@@ -9,6 +9,7 @@ from scipy import stats
 import jtrawl as jt
 from jtrawl.fitting.results.choices import Choices
 from jtrawl.storms.sensitivity import Sensitivity, level_at
+from jtrawl.storms.setting import Unknowns
 from jtrawl.storms.simulation import Setting, simulated_years
 from jtrawl.storms.spells import MEASURES
 from jtrawl.uncertainty.bootstrap import simulate_model
@@ -42,12 +43,14 @@ def test_levels_are_quantiles_of_simulated_years(own_fit, measure):
     pd.testing.assert_frame_equal(table[:1], jt.episode_level(own_fit, 1, 2, measure=measure))
 
 
-@pytest.mark.parametrize("move", [[0.15, 0.2, 0, 0], [0, 0, -0.5, 0], [0, 0, 0, -1]])
+@pytest.mark.parametrize("move", [[0.15, 0.2, 0, 0], [0, 0, -0.5, 0], [0, 0, 0, -0.5]])
 def test_other_parameters_move_a_level_as_another_simulation_would(own_fit, move):
     frees, rate = own_fit.estimate.free + np.outer([0, 1], move), np.array(0.1)
     other = dataclasses.replace(own_fit, estimate=dataclasses.replace(own_fit.estimate, free=frees[1]))
     own, moved = (np.sort(simulated_years(Setting(fit, None, 1.0), 365, 3000, 1, 0)) for fit in (own_fit, other))
-    sensitivity = Sensitivity.of(Setting(own_fit, None, 1.0), 365, np.resize(frees, (1024, 4)), 6)
+    sensitivity = Sensitivity.of(
+        Setting(own_fit, None, 1.0), 365, Unknowns(np.resize(frees, (1024, 4)), np.zeros(1024), True), 6
+    )
     for measure, years in zip(MEASURES, moved, strict=True):
         expected = level_at(years, rate, measure != "total")
         assert sensitivity.levels(own, measure, rate)[1] == pytest.approx(expected, rel=0.12)
@@ -61,7 +64,7 @@ def test_a_scenario_has_the_years_of_its_covariates(seasonal_fit):
         jt.episode_level(seasonal_fit, 3, 2, measure="total", year=2030, covariates={"heat": heat}) for heat in (25, 10)
     )
     assert hot["level"].item() == pytest.approx(expected, rel=0.15)
-    assert cool["upper"].item() < hot["lower"].item()
+    assert cool["level"].item() < hot["lower"].item()
 
 
 def test_spells_that_the_model_cannot_make_bring_a_warning_and_move_an_automatic_fit():
@@ -72,8 +75,9 @@ def test_spells_that_the_model_cannot_make_bring_a_warning_and_move_an_automatic
             question()
     chosen = dataclasses.replace(fit, choices=Choices(model="as if by autofit"))
     plain, moved = (jt.episode_level(each, 10, 5).loc[5] for each in (fit, chosen))
-    assert plain["upper"] < truth["duration"].quantile(0.8)
-    assert moved["lower"] < truth["duration"].quantile(0.8) < moved["upper"]
+    true = truth["duration"].quantile(0.8)
+    assert abs(moved["level"] - true) < abs(plain["level"] - true)
+    assert max(plain["lower"], moved["lower"]) < true < min(plain["upper"], moved["upper"])
 
 
 def test_the_lower_tail_mirrors_the_upper(rain, rain_fit):
@@ -136,3 +140,11 @@ def test_the_shortfall_of_a_seasonal_fit_is_that_of_a_year(seasonal_fit):
     )
     assert chances[0] == pytest.approx(0.005)
     assert row["shortfall"] == pytest.approx(row["quantile"] + np.trapezoid(chances, values) / 0.005, rel=1e-3)
+
+
+def test_the_error_of_a_shifting_threshold_grows_away_from_the_record(rain):
+    fit = jt.fit(rain, quantile=0.93, formulas={"threshold": "trend"})
+    within, later = (jt.expected_shortfall(fit, 0.99, year=year).iloc[0] for year in (2009, 2150))
+    assert later["upper"] - later["lower"] > 2 * (within["upper"] - within["lower"])
+    within, later = (jt.episode_level(fit, 25, 10, measure="count", year=year).iloc[0] for year in (2009, 2150))
+    assert later["upper"] - later["lower"] > 2 * (within["upper"] - within["lower"])
