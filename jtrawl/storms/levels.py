@@ -113,5 +113,6 @@ def episode_level(
     if measure != "total":  # so that they hold the whole number too
         lower, upper = np.minimum(lower, lower.round()), np.maximum(upper, upper.round())
     table = pd.DataFrame({"level": level, "lower": lower, "upper": upper}, period_index(wanted))
+    table = table.clip(upper=math.ceil(year.block.n) if measure == "count" else None)
     table.attrs |= {"measure": measure, "factors": factors[0].tolist() if fit.choices else [1.0] * len(wanted)}
     return year.described(table, unknowns, method)

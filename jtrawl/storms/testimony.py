@@ -18,7 +18,7 @@ from jtrawl.storms.spells import MEASURES, Passings
 from jtrawl.uncertainty.bootstrap import simulated_sample
 
 _STEPS_IN_ALL, _FEWEST_COPIES, _MOST_COPIES = 1_200_000, 24, 200
-_FEWEST_SPELLS = 10
+_FEWEST_SPELLS, _MOSTLY = 10, 0.8
 # The record contradicts the fit if they differ by this factor, and by more than chance gives once in a hundred times.
 _MATERIAL, _BEYOND_CHANCE = 1.15, 2.6
 _MOST_AMONG = 50  # years; the binomial weights of many more would overflow
@@ -78,7 +78,7 @@ class Testimony:
 
     def _gap(self, figures: Float[np.ndarray, " 1+copies"], expected: float) -> Gap:
         """A fit follows the number and the mean of its excesses, so what those explain is no part of the spread."""
-        if not expected > 0:
+        if np.mean(figures[1:] > 0) < _MOSTLY:  # a record like this often has nothing to compare
             return NO_EVIDENCE
         logs = np.log((figures / expected + _LEAST_RATIO) / (1 + _LEAST_RATIO))
         totals = np.array([(len(copy.where), copy.heights.sum()) for copy in self._copies])

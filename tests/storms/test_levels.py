@@ -148,3 +148,9 @@ def test_the_error_of_a_shifting_threshold_grows_away_from_the_record(rain):
     assert later["upper"] - later["lower"] > 2 * (within["upper"] - within["lower"])
     within, later = (jt.episode_level(fit, 25, 10, measure="count", year=year).iloc[0] for year in (2009, 2150))
     assert later["upper"] - later["lower"] > 2 * (within["upper"] - within["lower"])
+
+
+def test_a_record_says_nothing_of_a_value_that_it_would_hardly_ever_pass(own_fit):
+    chosen = dataclasses.replace(own_fit, choices=Choices(model="as if by autofit"))
+    value = jt.return_level(own_fit, 500)["level"].item()
+    assert jt.episode_level(chosen, value, 1000).attrs["factors"] == [1]
