@@ -16,6 +16,10 @@ import pandas as pd
 from scipy import signal, special
 
 import jtrawl as jt
+from jtrawl.risk.drift import drift_of
+from jtrawl.series.record import as_record
+from jtrawl.series.season import season_of
+from jtrawl.series.years import years_of
 
 Weather = Callable[[np.random.Generator, int], np.ndarray]
 FIRST, AHEAD, YEARS_OF_TRUTH, DAYS = 1960, 30, 20_000, 365.25
@@ -111,6 +115,24 @@ def central_england(data: Path) -> pd.DataFrame:
     return pd.DataFrame(rows).T
 
 
+def trends_found(data: Path) -> pd.DataFrame:
+    """By file, the stations at which the levels of a fit without a trend carry the warning of one."""
+    rows = {}
+    for path in sorted([*data.glob("*_rain.csv.gz"), *data.glob("networks/*.csv.gz"), *data.glob("series/*")]):
+        table, sign = pd.read_csv(path, index_col=0, parse_dates=True), -1 if "tmin" in path.name else 1
+        changes = []
+        for record in (as_record(column) for _, column in table.items()):
+            season = season_of(record, ~np.isnan(record.values))
+            drift = drift_of(years_of(record, sign, season.steps if season else record.clock.per_year), sign)
+            changes.append(drift.per_decade if drift else 0)
+        rows[path.name] = {
+            "stations": len(changes),
+            "rise": sum(np.array(changes) > 0),
+            "fall": sum(np.array(changes) < 0),
+        }
+    return pd.DataFrame(rows).T
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--designs", default=",".join(DESIGNS))
@@ -122,7 +144,7 @@ def main() -> None:
         table = coverage(DESIGNS[name], arguments.replicates)
         print(f"\n{name}\n{table.to_string(float_format='{:.4g}'.format)}", flush=True)
     if arguments.data:
-        print(f"\n{central_england(arguments.data).to_string()}")
+        print(f"\n{central_england(arguments.data).to_string()}\n\n{trends_found(arguments.data).to_string()}")
 
 
 if __name__ == "__main__":

@@ -15,12 +15,12 @@ from jtrawl.fitting.sample.clusters import clusters_of
 from jtrawl.fitting.sample.exceedances import (
     FEWEST_EXCEEDANCES,
     Exceedances,
-    Threshold,
     check_varies,
     exceedances,
     screened_for,
     sign_of,
 )
+from jtrawl.fitting.sample.threshold import Threshold
 from jtrawl.fitting.settings import Settings
 from jtrawl.limits import check_draws
 from jtrawl.notices import warn

@@ -69,7 +69,7 @@ class Posterior(Fit):
         lower, upper = limits_of(np.vstack([list(self.params.values()), *self._values]), probability("level", level))
         columns = {"median": self.params, "sd": self.stderr, "lower": lower, "upper": upper}
         index = pd.Index(self.parameter_map.labels, name="parameter")
-        return pd.DataFrame(columns | {"rhat": self.rhat, "ess": self.ess}, index)
+        return pd.DataFrame(columns | {"rhat": self.rhat, "ess": self.ess}, index).drop(list(self.parameter_map.tied))
 
     def to_arviz(self) -> Any:
         """The draws and the sampler's statistics, as the installed version of ArviZ holds them."""
@@ -101,6 +101,9 @@ class Posterior(Fit):
             "",
         ]
         priors = "; ".join(f"{name} ~ {words}".replace(" ", "\0") for name, words in self.priors.items())
+        errors = self.threshold_stderr
+        slopes = [f"{name} = {value:.4g} ± {errors[name]:.2g}" for name, value in self.threshold_params.items()]
+        lines += [f"By quantile regression: {', '.join(slopes[1:])}"] * bool(slopes)
         notes = [f"Priors: {priors}", *(f"Warning: {note}" for note in self.warnings)]
         return "\n".join(
             lines + [textwrap.fill(note, 100, break_on_hyphens=False).replace("\0", " ") for note in notes]

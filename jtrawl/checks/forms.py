@@ -13,7 +13,7 @@ from jtrawl.fitting.sample.exceedances import Exceedances
 # warming does to heat, seas and rain (Philip et al., 2020), and they can be extended beyond the record.
 _HANDICAPS = {"threshold": 0, "factor": 1, "kappa": 4, "sigma": 4}
 # What scales, such as rain or a flow, starts from near zero: its lowest hundredth is under this part of its threshold.
-_NEAR_ZERO, _FAR_FROM_ZERO = 0.2, 3
+_NEAR_ZERO, _FAR_FROM_ZERO = 0.2, 6
 _SHARES = np.array([1, 0.4, 0.15, 0.05])  # of the exceedances, beyond the quantiles that are compared
 _FEWEST_BEYOND = 4
 # The median shows whether all values move. It need follow the tail only to within this part of the tail's change.

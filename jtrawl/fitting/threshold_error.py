@@ -61,7 +61,8 @@ class ThresholdError(NamedTuple):
         values, vectors = np.linalg.eigh(np.eye(scores.shape[1]) - self.links.T @ self.links)
         scores = scores @ (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
         scores = scores + margin @ inverse_root(margin.T @ margin / len(margin)) @ self.links
-        return special.stdtrit(self.freedom, special.ndtr(scores.clip(-6, 6))) @ self.root  # type: ignore[no-any-return]
+        ranks = scores.argsort(axis=0).argsort(axis=0)  # so that each takes the exact quantiles of Student's law
+        return special.stdtrit(self.freedom, (ranks + 0.5) / len(ranks)) @ self.root  # type: ignore[no-any-return]
 
 
 def _stretches(sample: Exceedances) -> Int[np.ndarray, " observed"]:

@@ -10,7 +10,8 @@ from jaxtyping import Float
 from jtrawl.covariates.alignment import JITTER, positions_of
 from jtrawl.errors import DataError
 from jtrawl.fitting.results.result import Fit
-from jtrawl.fitting.sample.exceedances import Threshold, exceedances
+from jtrawl.fitting.sample.exceedances import exceedances
+from jtrawl.fitting.sample.threshold import Threshold
 from jtrawl.likelihood.pareto import tail_at
 from jtrawl.scenarios.scenario import positions_for, scenario_at
 from jtrawl.series.record import Record, as_record

@@ -14,7 +14,8 @@ from jtrawl.errors import JtrawlError
 from jtrawl.files.write import safe_filename
 from jtrawl.fitting.fit import fit
 from jtrawl.fitting.results.result import Fit
-from jtrawl.fitting.sample.exceedances import Threshold, exceedances
+from jtrawl.fitting.sample.exceedances import exceedances
+from jtrawl.fitting.sample.threshold import Threshold
 from jtrawl.fitting.settings import Settings
 from jtrawl.plot import fits as figures
 from jtrawl.plot import style

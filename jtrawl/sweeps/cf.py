@@ -33,7 +33,7 @@ _LONG_NAMES = {
     "kappa": "rarity of exceedances",
     "exceedance_probability": "probability that a value is an exceedance",
 }
-_IN_DATA_UNITS = ("threshold", "sigma")
+_IN_DATA_UNITS = ("threshold", "threshold.intercept", "sigma")
 _DIMENSIONLESS = ("quantile", "n_exceedances", "n_observed", "xi", "alpha", "exceedance_probability")
 
 

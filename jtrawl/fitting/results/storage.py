@@ -17,7 +17,8 @@ from jtrawl.fitting.results.documents import Document, Format
 from jtrawl.fitting.results.fitted import Fitted
 from jtrawl.fitting.results.summary import as_dict
 from jtrawl.fitting.results.weighing import Weighing
-from jtrawl.fitting.sample.exceedances import Threshold, exceedances, sign_of
+from jtrawl.fitting.sample.exceedances import exceedances, sign_of
+from jtrawl.fitting.sample.threshold import Threshold
 from jtrawl.fitting.settings import Settings
 from jtrawl.likelihood.family import choose_family
 from jtrawl.likelihood.prior import Prior
