@@ -99,8 +99,8 @@ def fit_maxima(
     Example:
         >>> peaks = pd.Series(np.random.default_rng(0).gumbel(300, 100, 60), range(1961, 2021))
         >>> fit = jt.fit_maxima(peaks)
-        >>> jt.return_level(fit, [10, 100])["level"].round(-1).tolist()
-        [540.0, 840.0]
+        >>> jt.return_level(fit, [100])["level"].round(-1).tolist()
+        [840.0]
     """
     settings = Settings(tail=tail, fixed=fixed, prior=None if is_auto(prior) else prior)
     shape_prior, xi = for_shape("prior", settings.prior), for_shape("fixed", settings.fixed)

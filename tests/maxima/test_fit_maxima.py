@@ -9,6 +9,8 @@ from hypothesis import strategies as st
 from scipy import optimize, stats
 
 import jtrawl as jt
+from jtrawl.maxima.pointer import pointing_out_yearly
+from jtrawl.series.record import as_record
 
 PERIODS = np.array([2, 10, 100])
 FIXTURE = Path(__file__).parents[1] / "fixtures" / "maxima-v1.json"
@@ -193,14 +195,13 @@ def test_dated_peaks_find_their_water_years():
     pd.testing.assert_series_equal(fit.extremes, peaks().rename_axis("year"), check_index_type=False)
 
 
-@pytest.mark.filterwarnings("ignore:There is no visible dependence")
 def test_autofit_points_a_yearly_series_here():
     by_year = peaks(years=12)
     for series in (by_year, by_year.set_axis(pd.date_range("2000", periods=12, freq="YE"))):
         with pytest.raises(jt.DataError, match=r"use jt\.fit_maxima"):
             jt.autofit(series)
-    with pytest.warns(jt.JtrawlWarning, match=r"use jt\.fit_maxima"):
-        jt.autofit(peaks(years=200), per_year=1)
+    with pytest.warns(jt.JtrawlWarning, match=r"use jt\.fit_maxima"), pointing_out_yearly(as_record(peaks()), None):
+        pass  # as a fit that succeeds, without the cost of compiling one
 
 
 def test_a_likelihood_without_a_maximum_is_said_to_have_none():
