@@ -25,7 +25,8 @@ from jtrawl.uncertainty.options import IntervalOptions
 
 # A level rests on this many simulated years beyond it, and on at least so many steps or years, whichever is less work.
 _YEARS_BEYOND, _FEWEST_YEARS, _FEWEST_STEPS, _ENOUGH_YEARS = 25, 1500, 3_000_000, 50_000
-# The spread of the logarithm of a model's error on real series, before the record is heard; see docs/storms.md.
+# The spread of the logarithm of a model's error before the record is heard. On rivers, the models'
+# durations are off by up to a third.
 _MISFIT = 0.2
 
 
