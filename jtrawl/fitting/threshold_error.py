@@ -113,6 +113,15 @@ def _covariance(influences: Matrix, shares: Matrix, stretches: np.ndarray) -> tu
     return cov, max(1 / ((parts[1:] ** 2).sum(axis=1).max() * width_of_kernel), 3)
 
 
+def _unseen(spreads: Matrix, shares: Matrix, stretches: np.ndarray, of_intercept: float) -> Matrix:
+    """The covariance from stretches that all but set a coefficient, as one year does its own category.
+
+    They leave no residual. So their variance is that of independent values, enlarged as the intercept's is.
+    """
+    alone = np.any([np.bincount(stretches, share) > 0.5 for share in shares.T], axis=0)[stretches]
+    return spreads[alone].T @ spreads[alone] * of_intercept / (spreads[:, 0] @ spreads[:, 0])  # type: ignore[no-any-return]
+
+
 def threshold_error(sample: Exceedances, family: Family, estimate: Estimate) -> ThresholdError | None:
     """None unless the threshold follows a formula."""
     design, coefficients, seen = sample.design, sample.threshold.coefficients, sample.observed
@@ -127,13 +136,15 @@ def threshold_error(sample: Exceedances, family: Family, estimate: Estimate) -> 
     leverage = columns @ np.linalg.pinv((columns.T * depth * tail.probability) @ columns)
     beyond = sample.sign * (sample.record.values[seen] - line)
     passes = beyond > 0 if sample.resolution is None else np.clip(beyond / sample.resolution + 0.5, 0, 1)
-    of_threshold, shares = leverage * (passes - passes.mean())[:, None], leverage**2 * tail.probability[:, None]
+    of_threshold, spreads = leverage * (passes - passes.mean())[:, None], leverage * np.sqrt(tail.probability)[:, None]
+    shares, stretches = spreads**2 / (spreads**2).sum(axis=0), _stretches(sample)
 
     weighed = np.einsum("abn,bnk->ank", _information(tail), slopes)
     inverse = np.linalg.pinv(np.tensordot(slopes, weighed, [(0, 1), (0, 1)]))
     of_margin = np.einsum("an,ank->nk", _scores(tail, sample.excesses[seen]), slopes) @ inverse
-    cov, freedom = _covariance(np.hstack([of_threshold, of_margin]), shares / shares.sum(axis=0), _stretches(sample))
+    cov, freedom = _covariance(np.hstack([of_threshold, of_margin]), shares, stretches)
     own, other = slice(1, len(coefficients)), slice(len(coefficients), None)
+    cov[: other.start, : other.start] += _unseen(spreads, shares, stretches, cov[0, 0])
     links = inverse_root(cov[other, other]).T @ cov[other, own] @ inverse_root(cov[own, own])
 
     # Above a higher threshold, σ is larger by ξ times the rise. A factor has already scaled it, which is taken off.

@@ -40,6 +40,12 @@ def test_whole_years_that_are_warm_together_widen_the_error(shifted):
     assert error == pytest.approx(np.hypot(shifted.threshold_stderr["threshold.warming"], 1 / 40**0.5 / 0.3), rel=0.4)
 
 
+def test_a_category_of_one_year_has_the_error_of_one_year():
+    table = WARMING.assign(odd=WARMING.index == 1975)
+    errors = jt.fit(heat(), quantile=0.97, formulas={"threshold": "odd"}, covariates=table).threshold_stderr
+    assert errors["threshold.odd"] == pytest.approx(errors["threshold.intercept"] * 40**0.5, rel=0.15)
+
+
 @pytest.mark.parametrize("sign", [1, -1])
 def test_the_change_in_intensity_is_the_slope_with_its_limits(sign):
     tail = {"tail": "upper", "quantile": 0.97} if sign > 0 else {"tail": "lower", "quantile": 0.03}
