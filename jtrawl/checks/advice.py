@@ -10,11 +10,6 @@ from jtrawl.fitting.results.result import Fit
 from jtrawl.series.screening.stretches import flaws_of
 from jtrawl.storms.testimony import remedy_for_spells
 
-AS_FLAGS = (
-    "Advice names Python's options. For the command, model='general' is --model general, and "
-    "formulas={'kappa': 'trend'} is --formula kappa=trend."
-)
-
 
 def _terms(formula: str) -> list[str]:
     return [part.strip() for part in formula.split("+")]

@@ -2,7 +2,6 @@
 
 import weakref
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,16 +19,18 @@ from jtrawl.storms.empirical import require_regular
 from jtrawl.uncertainty.bootstrap import over_simulations
 
 SIMULATIONS = 199
-_remembered: weakref.WeakKeyDictionary[Fit, tuple[Any, list[Exceedances]]] = weakref.WeakKeyDictionary()
+# The fewest that give an exact test at 1%. They serve for the bands of figures, and for a report's checks.
+FEW_SIMULATIONS = 99
+_remembered: weakref.WeakKeyDictionary[Fit, tuple[int | None, list[Exceedances]]] = weakref.WeakKeyDictionary()
 
 
 def simulations(fit: Fit, count: int, seed: int) -> list[Exceedances]:
     """Samples from the fitted model. The last are kept, so that the checks and all figures share them."""
-    key, samples = _remembered.get(fit, (None, []))
-    if key != (count, seed):
+    their_seed, samples = _remembered.get(fit, (None, []))
+    if their_seed != seed or len(samples) < count:
         samples = over_simulations(fit, lambda sample: sample, count, seed)
-        _remembered[fit] = (count, seed), samples
-    return samples
+        _remembered[fit] = seed, samples
+    return samples[:count]
 
 
 @compiled.brief
@@ -47,7 +48,8 @@ def _against_simulations(
 ) -> pd.DataFrame:
     """The simulations have the data's length, gaps and covariates; 95% of them lie between `lower` and `upper`."""
     seed = whole_number("seed", seed, 0)
-    simulated = pd.DataFrame(np.transpose([statistic(sample) for sample in simulations(fit, SIMULATIONS, seed)]), index)
+    drawn = simulations(fit, FEW_SIMULATIONS, seed)
+    simulated = pd.DataFrame(np.transpose([statistic(sample) for sample in drawn]), index)
     lower, upper = (simulated.quantile(q, axis=1) for q in (0.025, 0.975))
     return pd.DataFrame(
         {"observed": statistic(fit.sample), "model": simulated.mean(axis=1), "lower": lower, "upper": upper}, index

@@ -25,7 +25,7 @@ _STRETCHES = 40
 _FEWEST_YEARS = 10
 _SHARES = np.array([0.8, 0.5, 0.2, 0.05, 0.01])
 _FEWEST_BEYOND = 3
-_MODELS_AT_ONCE = 200  # so that the data and their simulations share a program
+_MODELS_AT_ONCE = 4  # so that the data and any number of simulations share a program
 HARMONICS_OF_RATE, _HARMONICS_OF_SIZE = 3, 2
 # A change of log σ moves the mean rank of an excess by about this much.
 _RANK_PER_LOG_SCALE = 0.25
@@ -184,9 +184,9 @@ class Yardstick:
         row = None if sample.rows is None else sample.rows[sample.where].mean(axis=0)
         padded = np.resize(frees, (-(-len(frees) // _MODELS_AT_ONCE) * _MODELS_AT_ONCE, frees.shape[1]))
         arguments = np.array(LADDER, dtype=float), np.array(self.high_share), self.blocks.astype(float)
-        return compiled.fetch(_dependence, (self.fit.family,), padded, row, *arguments)[
-            : len(frees), : 2 + len(self.lags)
-        ]  # type: ignore[no-any-return]
+        parts = np.split(padded, len(padded) // _MODELS_AT_ONCE)
+        found = [compiled.fetch(_dependence, (self.fit.family,), part, row, *arguments) for part in parts]
+        return np.concatenate(found)[: len(frees), : 2 + len(self.lags)]
 
     def chi(self, sample: Exceedances, expected: Vector) -> Discrepancy:
         observed = chi_of(sample, self.lags)

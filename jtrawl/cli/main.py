@@ -21,6 +21,7 @@ from jtrawl.cli.commands.simulate import simulate
 from jtrawl.cli.commands.sweep import sweep
 from jtrawl.cli.help import Command, Group
 from jtrawl.errors import JtrawlError, JtrawlWarning
+from jtrawl.wording import in_command
 
 app = typer.Typer(
     cls=Group,
@@ -70,7 +71,7 @@ def _prepare_streams() -> None:
 
 def main() -> None:
     _prepare_streams()
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), in_command(sys.argv[1:]):
         warnings.simplefilter("always", JtrawlWarning)
         warnings.showwarning = lambda message, *_, **__: print(f"Warning: {message}", file=sys.stderr)
         try:

@@ -38,7 +38,7 @@ class Modelling:
     """An option that is left out has the default of `fit` or, without a threshold, is chosen by `autofit`."""
 
     model: Annotated[str | None, _option("transformed (the default), original, general or gaussian.", "NAME")] = None
-    latent: Annotated[str, _option(f"{LATENTS}.", "NAME")] = "exponential"
+    latent: Annotated[str | None, _option(f"{LATENTS}. By default the first.", "NAME")] = None
     max_lag: Annotated[
         str | None, _option("Values at most this many steps apart form a pair: 4 by default, or auto.", "STEPS")
     ] = None

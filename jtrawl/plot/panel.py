@@ -20,21 +20,25 @@ from jtrawl.scenarios.scenario import changes_by_year
 SIZE = (12, 9.5)
 
 
-def _panels(fit: Fit, seed: int, options: dict[str, Any]) -> list[Callable[[Axes], Any]]:
-    """The figures that this fit allows."""
+def _level_panels(fit: Fit, seed: int, options: dict[str, Any]) -> list[Callable[[Axes], Any]]:
+    dated, panels = fit.sample.record.clock is not None, []
+    if fit.estimate.has_errors and (dated or options.get("per_year") is not None):
+        panels.append(functools.partial(fits.return_levels, fit, seed=seed, **options))
+    if fit.estimate.has_errors and dated and fit.sample.moved_by and changes_by_year(fit):
+        kept = {name: value for name, value in options.items() if name in ("per_year", "recurrence", "level")}
+        panels.append(functools.partial(levels_through_time, fit, 100, seed=seed, **kept))
+    return panels  # type: ignore[return-value]
+
+
+def misfit_panels(fit: Fit, seed: int, options: dict[str, Any]) -> list[Callable[[Axes], Any]]:
+    """The figures of the model against the data that this fit allows."""
     sample = fit.sample
     panels = [functools.partial(draw, fit, seed=seed) for draw in (fits.qq, fits.pp)]
-    has_year = sample.record.clock is not None or options.get("per_year") is not None
-    if has_year and fit.estimate.has_errors:
-        panels.append(functools.partial(fits.return_levels, fit, seed=seed, **options))
     if sample.record.times is None:
         panels += [
             functools.partial(fits.extremal_index, fit, seed=seed),
             functools.partial(fits.chi, fit, max_lag=None, seed=seed),
         ]
-    if fit.estimate.has_errors and sample.moved_by and sample.record.clock is not None and changes_by_year(fit):
-        kept = {name: value for name, value in options.items() if name in ("per_year", "recurrence", "level")}
-        panels.append(functools.partial(levels_through_time, fit, 100, seed=seed, **kept))
     if fit.settings.formulas.keys() & MARGIN_FORMULAS and sample.rows is not None and sample.record.clock is not None:
         names = zip(("xi", "sigma", "exceedance_probability"), sample.widths, strict=True)
         scenario: dict[str, Any] = {name: options.get(name) for name in ("year", "covariates")}
@@ -48,7 +52,7 @@ def _panels(fit: Fit, seed: int, options: dict[str, Any]) -> list[Callable[[Axes
 
 def diagnostics(fit: Fit, figure: Figure | None = None, *, seed: int = 0, **options: Any) -> Figure:
     """The series and every diagnostic that the fit allows, in one figure. `options` go to `return_level`."""
-    panels = _panels(require_fit(fit), seed, options)
+    panels = _level_panels(require_fit(fit), seed, options) + misfit_panels(fit, seed, options)
     rows = 1 + -(-len(panels) // 3)
     figure = style.new_figure(SIZE) if figure is None else figure
     figure.set_size_inches(SIZE[0], SIZE[1] * rows / 3)

@@ -1,4 +1,4 @@
-"""A return level through the years, and the part of a report about a trend."""
+"""A return level through the years."""
 
 import contextlib
 from collections.abc import Sequence
@@ -7,18 +7,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from jtrawl.arguments import whole_number
-from jtrawl.automatic.trends import last_year
 from jtrawl.errors import DataError, JtrawlError
-from jtrawl.fitting.results.result import Fit, require_fit
+from jtrawl.fitting.results.result import require_fit
 from jtrawl.maxima.result import MaximaFit
 from jtrawl.notices import collected, warn
 from jtrawl.numerics.progress import Progress
 from jtrawl.option_groups import takes
-from jtrawl.plot import page, style
+from jtrawl.plot import style
 from jtrawl.risk import annual
 from jtrawl.risk.periods import RiskOptions
 from jtrawl.risk.questions import return_level
@@ -108,31 +106,3 @@ def levels_through_time(
     ax.set(xlabel="Year", ylabel=style.literal(past.label), title="Return levels through time")
     style.legend(ax)
     return ax
-
-
-class Trend(NamedTuple):
-    html: str
-    summary: str
-
-
-def trend_section(fit: Fit, checks: pd.DataFrame | None, periods: list[float], options: dict[str, Any]) -> Trend | None:
-    """For a report on a fit that is the same in every year, if its checks or the yearly extremes find a trend."""
-    fails = checks is not None and not checks.loc["trend", "passed"]
-    if not (fails or annual.contradictions(fit, options.get("per_year")).of_trend):
-        return None
-    shared = {name: options[name] for name in ("level", "recurrence", "predictive", "seed") if name in options}
-    shared["per_year"] = "observed" if options.get("per_year") == "observed" else None
-    if (found := last_year(fit, periods, **shared)) is None:
-        return None
-    table, figure = found.levels.drop(columns="year"), Figure((9, 4), layout="constrained")
-    with collected():
-        levels_through_time(found.fit, table.index[-1], figure.subplots(), **shared)
-    level, lower, upper = table.iloc[-1]
-    return Trend(
-        "<h2>Return levels for the last year</h2>"
-        + page.paragraph(found.text)
-        + page.table(table.rename_axis("period (years)"), "{:#.4g}" if abs(level) < 1000 else "{:,.0f}")
-        + page.image(figure, "A return level through time"),
-        f"With the trend, the {table.index[-1]:g}-year level for {found.levels['year'].iloc[0]} is {level:.4g} "
-        f"({lower:.4g} to {upper:.4g}).",
-    )

@@ -15,7 +15,7 @@ from jtrawl.networks.fit import NOT_FOR_NETWORKS, fit_network
 from jtrawl.option_groups import picked
 from jtrawl.plot import networks
 from jtrawl.plot.maps import level_map
-from jtrawl.plot.network_report import network_report
+from jtrawl.plot.pages.network import network_report
 from jtrawl.risk.periods import RiskOptions
 from jtrawl.studies.context import Context, Data, blank_figure, option_names
 from jtrawl.sweeps.levels import LevelOptions

@@ -29,7 +29,7 @@ def test_the_network_command(jtrawl, files, monkeypatch):
     assert (outcome.code, "Network of 5 gauges" in outcome.err) == (0, True)
     expected = jt.return_level(jt.load_network("out.npz").at(files[1]), 100)["upper"]
     np.testing.assert_allclose(pd.read_csv("out.csv")["level_100_upper"], expected)
-    assert Path("out.html").read_text(encoding="utf-8").count("<img") == 2
+    assert Path("out.html").read_text(encoding="utf-8").count("<img") == 4
     assert jtrawl("network", "net.csv", "--coordinates", "places.csv", "--save", "places.csv").code == 1
 
 

@@ -15,16 +15,15 @@ from jtrawl.cli.reading import Reading
 from jtrawl.cli.yearly import Floods, fit_if_yearly
 from jtrawl.errors import JtrawlError
 from jtrawl.numerics.progress import Progress
+from jtrawl.wording import worded
 
 
 def print_table(name: str, table: Any) -> None:
     notes = []
     if name == "checks":
-        from jtrawl.checks.advice import AS_FLAGS
-
         print("\nChecks")
-        notes = [f"{check}: {text}" for check, text in table.pop("advice").items() if text]
-        notes += [AS_FLAGS] * any("=" in note for note in notes) + [table.attrs["verdict"]]
+        notes = [f"{check}: {worded(text)}" for check, text in table.pop("advice").items() if text]
+        notes.append(table.attrs["verdict"])
     else:
         print(
             f"\n{'Parameters' if name == 'confint' else 'Return levels'} with 95% intervals ({table.attrs['method']})"

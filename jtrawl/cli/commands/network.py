@@ -46,7 +46,7 @@ def network(
     import jtrawl as jt
     from jtrawl.atomic import check_target
     from jtrawl.files.read import read_places
-    from jtrawl.plot.network_report import network_report
+    from jtrawl.plot.pages.network import network_report
     from jtrawl.risk.periods import RiskOptions
 
     risk = {"predictive": predictive, "recurrence": recurrence}

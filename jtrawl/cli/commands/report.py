@@ -60,15 +60,16 @@ def report(
     ] = None,
     return_periods: Annotated[str, option("In years.", metavar="YEARS")] = "2,5,10,20,50,100",
     auto: options.Auto = False,
+    units: Annotated[str | None, option("Of the values, if the file does not say.", metavar="TEXT")] = None,
     *,
     risk: options.Risk,
     modelling: Modelling,
     floods: Floods,
     reading: Reading,
 ) -> None:
-    """Write one HTML page with a verdict, return levels, the fit, its checks and figures.
+    """Write one HTML page with return levels, durations, a verdict on each, and the method.
 
-    Example: jtrawl report rain.csv --out rain.html
+    Example: jtrawl report rain.csv --units mm --out rain.html
     """
     import jtrawl as jt
     from jtrawl.atomic import check_target
@@ -80,6 +81,8 @@ def report(
         arguments = modelling.arguments(reading, file, threshold, quantile)
         if file != "-" and str(arguments["data"].name).casefold() in ("none", "value"):
             arguments["data"] = arguments["data"].rename(Path(file).name.partition(".")[0])
+        if units is not None:
+            arguments["data"].attrs["units"] = units
         keywords |= scenario(arguments, risk.year)
         yearly = fit_if_yearly(arguments, floods, keywords)
         fit: Any = yearly or fit_quietly(arguments, auto, keywords["per_year"])
@@ -87,8 +90,9 @@ def report(
         if yearly and compared != "none":
             raise JtrawlError("A file with one value a year gets a GEV, which has no latent process to --compare.")
         alternatives = [] if compared == "none" else _alternatives(fit, options.names(compared))
-        verdict, *notes = jt.report(fit, out, alternatives=alternatives, periods=periods, **keywords).splitlines()
-    print(verdict, flush=True)
+        lines = jt.report(fit, out, alternatives=alternatives, periods=periods, **keywords).splitlines()
+    notes = [line for line in lines if line.startswith("Warning: ")]
+    print(*(line for line in lines if line not in notes), sep="\n", flush=True)
     with collected(), contextlib.suppress(JtrawlError):  # the page has said what is doubtful or missing
         print_table("return_levels", jt.return_level(fit, periods, **keywords))
     print(*notes, f"Wrote {out}.", sep="\n", file=sys.stderr)
