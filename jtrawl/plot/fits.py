@@ -20,6 +20,7 @@ from jtrawl.option_groups import picked
 from jtrawl.plot import style, yearly
 from jtrawl.risk.annual import annual_extremes
 from jtrawl.risk.gev import gev_levels
+from jtrawl.risk.moving_threshold import maxima_in
 from jtrawl.risk.periods import RiskOptions
 from jtrawl.risk.questions import return_level, shortest_period
 from jtrawl.scenarios.scenario import changes_by_year, default_year, positions_of_years
@@ -104,6 +105,7 @@ def return_levels(fit: Any, ax: Axes | None = None, *, longest: float = 200, **o
     periods = 1 + np.geomspace(shortest - 1, max(longest, 10 * shortest) - 1, 12)
     table, ax = return_level(fit, periods, **options), style.axes(ax)
     extremes = annual_extremes(fit, options.get("per_year"))
+    extremes[:] = fit.sample.sign * np.sort(maxima_in(fit, risk))[::-1]
     extremes.index = risk.periods(-np.log1p(-1 / extremes.index.to_numpy()))
     extremes = extremes[extremes.index >= shortest]
     style.band(ax, periods, table["lower"], table["upper"], f"{table.attrs['level']:.0%} interval")
@@ -111,7 +113,8 @@ def return_levels(fit: Any, ax: Axes | None = None, *, longest: float = 200, **o
     if (gev := gev_levels(fit, periods, risk)) is not None:
         ax.plot(periods, gev, "--", color=style.ACCENT, linewidth=1.2, label="GEV by L-moments")
     if len(extremes):
-        style.points(ax, extremes.index, extremes, f"Annual {'maxima' if fit.sample.sign > 0 else 'minima'}")
+        moved = ", moved to that year" * bool(fit.sample.moved_by and changes_by_year(fit))
+        style.points(ax, extremes.index, extremes, f"Annual {'maxima' if fit.sample.sign > 0 else 'minima'}{moved}")
     title = "Return levels" + (f" in {table['year'].iloc[0]}" if "year" in table and changes_by_year(fit) else "")
     return yearly.against_periods(ax, fit.sample.record.label, title)
 

@@ -45,7 +45,7 @@ def misfit_panels(fit: Fit, seed: int, options: dict[str, Any]) -> list[Callable
         panels += [
             functools.partial(fits.seasonal, fit, parameter=name, **scenario) for name, width in names if width > 1
         ]
-    elif fit.family.is_trawl and not fit.family.latent.is_weighted and fit.status == "ok":
+    elif fit.family.is_trawl and not fit.family.latent.is_weighted and fit.status == "ok" and not sample.moved_by:
         panels.append(functools.partial(trawl, fit))
     return panels  # type: ignore[return-value]
 

@@ -1,4 +1,4 @@
-"""What the error of a threshold's slopes does to the rate curve of a block."""
+"""A tail that shifts or scales: what the error of its slopes does to a rate curve, and its record in another year."""
 
 from typing import NamedTuple
 
@@ -6,11 +6,15 @@ import numpy as np
 from jaxtyping import Float
 
 from jtrawl.fitting.results.result import Fit
+from jtrawl.fitting.sample.threshold import line_at
 from jtrawl.fitting.threshold_error import ThresholdError, inverse_root
+from jtrawl.notices import collected
 from jtrawl.numerics.sampling import normal_scores
-from jtrawl.risk.blocks import Block
+from jtrawl.risk.annual import years_of
+from jtrawl.risk.blocks import Block, block_for
 from jtrawl.risk.counts import Counts, steps_of
 from jtrawl.risk.curves import Limits, Vector
+from jtrawl.risk.periods import RiskOptions
 
 Rows = Float[np.ndarray, "rows size"]
 
@@ -67,3 +71,17 @@ def moving_threshold(fit: Fit, block: Block, floor: float) -> MovingThreshold | 
     units = floor + steps.offsets if fit.sample.moved_by == "factor" else fit.sample.sign
     weights = weights / weights.sum() if weights.sum() > 0 else np.full(len(weights), 1 / len(weights))
     return MovingThreshold(fit, error, (weights * units) @ block.drivers)
+
+
+def maxima_in(fit: Fit, risk: RiskOptions) -> Float[np.ndarray, " years"]:
+    """The heights of the record's yearly extremes. If its tail moves, they are moved to the year that `risk` names."""
+    sample, years = fit.sample, years_of(fit, risk.per_year)
+    if sample.design is None or sample.threshold.coefficients is None:
+        return years.maxima
+    with collected():
+        block, base = block_for(fit, 1, risk.per_year, risk.year, risk.covariates, risk.threshold)
+    there = sample.sign * base + (0 if block.offsets is None else block.offsets.mean())
+    line = np.where(sample.observed, sample.sign * line_at(sample.design.values, sample.threshold.coefficients), 0)
+    totals, counts = (np.add.reduceat(each, years.starts, dtype=float) for each in (line, sample.observed))
+    own = totals[years.complete] / counts[years.complete]
+    return years.maxima * there / own if sample.moved_by == "factor" else years.maxima + there - own

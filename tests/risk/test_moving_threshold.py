@@ -3,6 +3,8 @@ import pandas as pd
 import pytest
 
 import jtrawl as jt
+from jtrawl.risk.moving_threshold import maxima_in
+from jtrawl.risk.periods import RiskOptions
 from tests.climates import BY_DAY, WARMING, flow, heat
 from tests.samples import SEASONAL_FORMULAS, seasonal
 
@@ -97,6 +99,13 @@ def test_a_factor_is_the_fit_of_the_series_divided_by_it(scaled):
     plain = jt.fit(flow(log_factor=0.3) / scaled.threshold * level, level * (1 + 1e-12))
     for name in ("xi", "kappa", "rho"):
         assert scaled.params[name] == pytest.approx(plain.params[name], rel=1e-3)
+
+
+def test_the_record_is_moved_to_the_year_that_it_is_drawn_beside(shifted, scaled):
+    slopes = shifted.threshold_params["threshold.warming"], scaled.threshold_params["log_factor.warming"]
+    moved = heat(shift=2 - slopes[0]) + slopes[0], flow(log_factor=0.3 - slopes[1]) * np.exp(slopes[1])
+    for fit, series in zip((shifted, scaled), moved, strict=True):
+        np.testing.assert_allclose(maxima_in(fit, RiskOptions(year=1999)), series.groupby(series.index.year).max())
 
 
 def test_a_factor_is_saved_whole(scaled, tmp_path):
