@@ -135,6 +135,7 @@ def simulation(_: Path) -> None:
         ("Rain, `ExponentialTrawl(0.27)`", jt.OriginalModel(6.33, 20.12, 12.18, jt.ExponentialTrawl(0.27))),
         ("Ozone, `ExponentialTrawl(0.17)`", jt.TransformedModel(-0.11, 20.73, 32.69, jt.ExponentialTrawl(0.17))),
         ("Rain, `Warren(0.78)`", jt.OriginalModel(6.33, 20.12, 12.18, jt.Warren(0.78))),
+        ("Gaussian, `SmoothTrawl(0.1, 1.7, 1)`", jt.GaussianModel(0.1, 2.0, 30.0, jt.SmoothTrawl(0.1, 1.7, 1.0))),
     ):
         ours, theirs = side_by_side((lambda model=model: _path(model, MILLION), 1), (independent, 3))
         row(name, duration(ours), duration(theirs), figure(ours / theirs))

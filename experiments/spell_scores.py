@@ -1,9 +1,9 @@
 """Do `autofit`'s spells last as long as the record's, and is its 10-year level passed as often as stated?
 
-    python -m experiments.spell_scores FOLDER [--network NAME]
+    python -m experiments.spell_scores FOLDER_OR_NETWORK
 
-Spells are the simulated over the observed mean length, above the threshold and above the median annual maximum. With
---network, the series are the stations of that network in the folder. 1 is right in every column.
+Spells are the simulated over the observed mean length, above the threshold and above the median annual maximum. 1 is
+right in every column. Give a folder with a file for each series, or one file with a column for each station.
 """
 
 import argparse
@@ -48,13 +48,12 @@ def report(named: dict[str, pd.Series]) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path)
-    parser.add_argument("--network")
-    options = parser.parse_args()
-    if options.network:
-        report(dict(skill.load_network(options.folder, options.network)[0].items()))
+    parser.add_argument("source", type=Path)
+    source = parser.parse_args().source
+    if source.is_dir():
+        report({path.name.split(".")[0]: skill.load(path) for path in sorted(source.glob("*.csv.gz"))})
     else:
-        report({path.name.split(".")[0]: skill.load(path) for path in sorted(options.folder.glob("*.csv.gz"))})
+        report(dict(pd.read_csv(source, index_col=0, parse_dates=True).items()))
 
 
 if __name__ == "__main__":

@@ -26,6 +26,8 @@ _COARSE, _MANY_TIES = 0.05, 0.01
 # A season changes annual levels only by bunching exceedances, which it does noticeably once it adds this much to χ.
 _BUNCHING = 0.03
 _WEEKS, _FEWEST_SEASONS = 52, 5
+# A rate that jumps from week to week cuts spells short if they last for days, so those get parts of three days.
+_SMOOTH_CHI, _FINE_PARTS = 0.75, 122
 
 
 class Chooser:
@@ -148,7 +150,9 @@ class Chooser:
             self.reasons["season"] = "none: any season bunches the exceedances too little to change annual levels"
             return
         harmonics = _harmonics(weeks, exceeding_weeks, events)
-        self.options["formulas"] = {"kappa": f"season({harmonics}, {_WEEKS})"}
+        is_smooth = self.options["model"] == "gaussian" and shape_of(sample).chi > _SMOOTH_CHI
+        parts = _FINE_PARTS if is_smooth and clock.per_year >= _FINE_PARTS else _WEEKS
+        self.options["formulas"] = {"kappa": f"season({harmonics}, {parts})"}
         self.reasons["season"] = (
             f"{'one harmonic' if harmonics == 1 else 'two harmonics'} in the rate: the time of year alone gives "
             f"{bunching:.0%} of exceedances another next to them"

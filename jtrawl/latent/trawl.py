@@ -28,12 +28,21 @@ class Trawl(LatentProcess):
 
     def height(self, s: Float[ArrayLike, "*shape"]) -> Float[Array, "*shape"]:
         """The height −r′(−s) of the trawl set of time 0, scaled to an area of one; zero for s > 0."""
+        self.require_plain()
         return _height(self, checks.numbers("s", s, "finite", np.isfinite))
 
     def slice_areas(self, times: Float[ArrayLike, " k"]) -> Float[Array, "k k"]:
         """Entry (i, j) is the area in exactly the trawl sets i..j of the sorted times, each set having area one."""
+        self.require_plain()
         self.check_valid()
         return _slice_areas(self, checks.time_points(times, distinct=False))
+
+    def require_plain(self) -> None:
+        if self.is_weighted:
+            raise JtrawlError(
+                f"{type(self).__name__} weights its noise by age, so it has no plain set to measure or draw. Use its "
+                "autocorrelation."
+            )
 
     def check_valid(self) -> None:
         valid = self.is_weighted or checks.is_traced(self) or _is_monotone(self)

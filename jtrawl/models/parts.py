@@ -2,6 +2,7 @@
 
 from typing import NamedTuple, Self
 
+import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
 from jtrawl.latent.base import LatentProcess
@@ -35,8 +36,8 @@ class Parts(NamedTuple):
         return self._replace(latent=self.latent.at_rarity(self.alpha * depth))
 
     def at_threshold(self) -> Self:
-        """For a question about several levels at once."""
-        return self.at(-self.margin.log_probability / self.alpha)
+        """For a question about several levels at once. A threshold whose rarity changes counts at its mean."""
+        return self.at(-jnp.nanmean(self.margin.log_probability) / self.alpha)
 
 
 class GaussianParts(Parts):

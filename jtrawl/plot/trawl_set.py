@@ -22,8 +22,7 @@ def trawl(source: Fit | Model | Trawl, ax: Axes | None = None, *, times: Sequenc
     latent = model.latent if isinstance(model, Model) else model
     if not isinstance(latent, Trawl):
         raise JtrawlError(f"Only a trawl has a set to draw, and {type(latent).__name__} is not one.")
-    if latent.is_weighted:
-        raise JtrawlError(f"{type(latent).__name__} weights its noise, so it has no plain set to draw. Use plot.chi.")
+    latent.require_plain()
     at, ax = np.unique(number_list("times", times)), style.axes(ax)
     span = max(np.ptp(at), 1)
     with jax.enable_x64(True):

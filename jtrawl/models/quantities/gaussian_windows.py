@@ -77,7 +77,7 @@ def _observed(model: Parts, times: PerTime, x: PerTime, ends_with_forecast: bool
     known = jnp.where(jnp.isnan(x), MISSING, jnp.where(x > 0, EQUAL, BELOW))
     known = known.at[-1].set(EITHER) if ends_with_forecast else known
     order = jnp.append(known[:-1].argsort(), len(x) - 1) if ends_with_forecast else known.argsort()
-    trawl = model.at(-jnp.mean(model.margin.log_probability)).latent
+    trawl = model.at_threshold().latent
     scores = normal.score(depth_of(model.margin, model.alpha, x))
     return walk(trawl.autocorrelation(times[order] - times[order, None]), scores[order], known[order])
 

@@ -80,7 +80,7 @@ class Window(NamedTuple):
         The sum is over the subset and all positive times.
         """
         k, order = self.times.size, self.times.argsort()
-        model = model.at(-jnp.mean(model.margin.log_probability) / model.alpha)
+        model = model.at_threshold()
         members, times, positive = jnp.asarray(subsets(k))[:, order], self.times[order], self.positive[order]
         u = jnp.where(members | positive, jnp.expm1(self.depths[order]), 0)
         marked = members & positive
