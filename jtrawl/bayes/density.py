@@ -92,7 +92,8 @@ class Density:
             room = (inner[0] - least) / softness
             inner, log_slope = inner.at[0].set(least + softness * jax.nn.softplus(room)), jax.nn.log_sigmoid(room)
         free = surface.anchor + surface.stretch @ (inner - surface.anchor)
-        normal = -jnp.sum(surface.prior[1] * (free - surface.prior[0]) ** 2) / 2
+        centre, precision = surface.prior
+        normal = -jnp.sum(precision * (free - centre) ** 2) / 2
         return inner, free, log_slope + normal + sum(prior(free) for prior in self.own_priors)
 
     def free(self, surface: Surface, point: Point) -> Float[Array, " size"]:

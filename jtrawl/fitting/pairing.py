@@ -153,8 +153,12 @@ def _start(sample: Exceedances, family: Family, pairs: CountedPairs, holds: Held
     start[intercepts] = margin_start(family, np.sort(sample.sizes), len(sample.where) / sample.n_observed, fixed)
     if any(k < family.margin_size and k not in intercepts for k in held) and "xi" not in fixed:
         start[0] = max(start[0], 0)  # an unbounded tail keeps every excess inside, whatever slopes are held
-    rarity = family.margin_blocks[2].where
-    if sample.rows is not None and family.widths[2] > 1 and not held.keys() & range(rarity.start, rarity.stop):
+    *_, rarity = (block.where for block in family.margin_blocks)
+    if (
+        sample.rows is not None
+        and rarity.stop - rarity.start > 1
+        and not held.keys() & range(rarity.start, rarity.stop)
+    ):
         start[rarity] = rarity_start(sample.rows[sample.observed, rarity], sample.excesses[sample.observed] > 0)
     if family.frees_alpha:
         start[family.margin_size] = alpha_start(pairs.counts)

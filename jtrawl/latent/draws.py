@@ -81,9 +81,13 @@ class Stream(NamedTuple):
             waiting = jnp.where(spare < 0, waiting & ~(jnp.uint32(1) << row), waiting)
             return stream, t.at[place].set(new, mode="drop"), log_spare.at[place].set(spare, mode="drop"), waiting
 
+        def any_waits(state: tuple[Stream, Array, Array, Array]) -> Array:
+            *_, waiting = state
+            return waiting.any()
+
         rejected = (~(log_spare < 0) & (scale > 0) & (scale < jnp.inf)).reshape(_FOLD, columns).astype(jnp.uint32)
         waiting = jnp.sum(rejected << jnp.arange(_FOLD, dtype=jnp.uint32)[:, None], axis=0, dtype=jnp.uint32)
-        stream, t, log_spare, _ = jax.lax.while_loop(lambda s: s[3].any(), retry, (stream, t, log_spare, waiting))
+        stream, t, log_spare, _ = jax.lax.while_loop(any_waits, retry, (stream, t, log_spare, waiting))
         t, log_spare = (part[: shape.size].astype(shape.dtype) for part in (t, log_spare))
         value = jnp.where(shape <= 0, 0, centre * (1 + t) ** 3)
         # An accepted uniform over its bound is a fresh uniform, which takes Gamma(a + 1) down to Gamma(a).

@@ -25,8 +25,12 @@ def add_to_ranges(tree: Tree, start: Int[Array, " k"], stop: Int[Array, " k"], v
         tree = tree.at[high - 1].add(unfinished * (high & 1), mode="promise_in_bounds", wrap_negative_indices=False)
         return tree, (low + 1) >> 1, jnp.maximum(high >> 1, 1)
 
+    def has_range(state: tuple[Array, Array, Array]) -> Array:
+        _, low, high = state
+        return (low < high).any()
+
     leaves = tree.size // 2
-    return jax.lax.while_loop(lambda s: (s[1] < s[2]).any(), climb, (tree, start + leaves, stop + leaves))[0]
+    return jax.lax.while_loop(has_range, climb, (tree, start + leaves, stop + leaves))[0]
 
 
 def entries(tree: Tree, start: Int[Array, ""], size: int, longest: Int[Array, ""]) -> Float[Array, " size"]:

@@ -38,7 +38,7 @@ class Timeline(NamedTuple):
         if self.parts is None:
             return scores
         by_entry = np.ascontiguousarray(scores.T)
-        return sum(by_entry.take(part, axis=0) for part in self.parts).T  # type: ignore[attr-defined, no-any-return]
+        return sum(by_entry.take(part, axis=0) for part in self.parts).T  # type: ignore[union-attr, no-any-return]
 
     def beyond_base(self, score: Float[np.ndarray, " capacity"]) -> Float[np.ndarray, " listed"]:
         return (score[: len(self.bases)] - score.take(self.bases)).take(self.entries)

@@ -146,5 +146,6 @@ def totals_of(
     pairs: Pairs, table: Table, scores: Float[Array, "size entries"], stride: int
 ) -> Float[Array, "size length"]:
     """The scores summed over the pairs that start in each stride, as in `Timeline.totals`."""
+    assert pairs.of_zeros is not None
     of_zeros = scores[:, 1 : len(pairs.first) + 1] @ pairs.of_zeros
     return of_zeros.at[:, pairs.first // stride].add(pairs.weights[None] * scores[:, table.entries])

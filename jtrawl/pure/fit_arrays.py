@@ -165,7 +165,8 @@ def _with_weighed_prior(recipe: Recipe, data: Data, latent: Array | None) -> tup
         reweighed = prior.reweighed(inverse_where(found.active, information), information, variability)
         return (reweighed, jax.lax.stop_gradient(found.maximum.free)), (found, prior)
 
-    _, passes = jax.lax.scan(one_pass, (data.prior, jnp.zeros(recipe.family.size)), np.array([False, True]))
+    first: tuple[Any, Array] = data.prior, jnp.zeros(recipe.family.size)
+    _, passes = jax.lax.scan(one_pass, first, jnp.array([False, True]))
     found, prior = jax.tree.map(lambda both: both[-1], passes)
     return found, data._replace(prior=prior)
 
@@ -206,6 +207,10 @@ def _fit(recipe: Recipe, values: Array, threshold: Array, weights: Array | None,
         0 if data.prior is None else data.prior.penalty(free)
     )
     results = parameter_map.values(free), cov, family.model_at(free), loglik * unit**2
-    results = jax.tree.map(lambda result: jnp.where(found.has_estimates, result, jnp.nan), results)
+    estimates, cov, model, loglik = jax.tree.map(
+        lambda result: jnp.where(found.has_estimates, result, jnp.nan), results
+    )
     bandwidth, labels = found.window * recipe.stride - 1, tuple(parameter_map.labels)
-    return ArrayFit(*results, verdict.arrived, verdict.code, found.n_exceedances, bandwidth, threshold, labels)
+    return ArrayFit(
+        estimates, cov, model, loglik, verdict.arrived, verdict.code, found.n_exceedances, bandwidth, threshold, labels
+    )

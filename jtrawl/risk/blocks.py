@@ -37,7 +37,7 @@ def _changing_steps(
     if per_year == "observed":
         positions = positions[in_season(fit, positions)]
     if not len(positions):
-        raise JtrawlError(f"{years:g} years from 1 January end before the observed season. Ask for whole years.")
+        raise JtrawlError(f"{years:g} years from the year's start end before its observed season. Ask for whole years.")
     return positions
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from jaxtyping import Float
 
 from jtrawl.fitting.results.result import Fit
+from jtrawl.likelihood.pareto import inverse_hazard
 from jtrawl.risk.annual import years_of
 from jtrawl.risk.periods import Periods, RiskOptions
 
@@ -20,7 +21,7 @@ class GEV(NamedTuple):
 
     def level(self, rates: Float[np.ndarray, " k"]) -> Float[np.ndarray, " k"]:
         """The level whose distribution function is exp(−rate)."""
-        return self.location + self.scale * np.expm1(-self.xi * np.log(rates)) / self.xi  # type: ignore[no-any-return]
+        return self.location + self.scale * inverse_hazard(self.xi, -np.log(rates))
 
 
 def _weighted_moments(maxima: Float[np.ndarray, " n"]) -> tuple[float, float, float]:

@@ -117,7 +117,7 @@ class Checkpoint:
                 self.done = _from_version_1([entry for entry in entries if len(entry) == 2], plan, stations)
             else:
                 run = _run_of(stored)
-                self.done = {entry[1]: entry[2] for entry in entries if entry[0] == run}
+                self.done = {place: rows for *key, place, rows in entries if key == [run]}
             if stored == header:
                 return
         with atomic_path(path) as temporary:
