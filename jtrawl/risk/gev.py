@@ -8,7 +8,7 @@ from jaxtyping import Float
 
 from jtrawl.fitting.results.result import Fit
 from jtrawl.likelihood.pareto import inverse_hazard
-from jtrawl.risk.annual import years_of
+from jtrawl.risk.moving_threshold import maxima_in
 from jtrawl.risk.periods import Periods, RiskOptions
 
 _FEWEST_YEARS = 10
@@ -47,5 +47,5 @@ def fit_gev(maxima: Float[np.ndarray, " n"]) -> GEV | None:
 
 def gev_levels(fit: Fit, periods: Periods, risk: RiskOptions) -> Periods | None:
     """From the nearly complete years of the fit's record, in the data's units."""
-    law = fit_gev(years_of(fit, risk.per_year).maxima)
+    law = fit_gev(maxima_in(fit, risk))
     return None if law is None else fit.sample.sign * law.level(risk.rates(periods))

@@ -66,7 +66,7 @@ class StationLevels:
     def add(self, row: Row, fit: Fit) -> list[str]:
         """Returns what is doubtful about them."""
         if not self._options.wanted:  # an automatic fit is there for its levels, whether or not they are listed
-            return list(filter(None, [self._plan.is_auto and describe_trend(fit)]))
+            return [trend] if self._plan.is_auto and (trend := describe_trend(fit)) else []
         with collected() as notes:
             try:
                 year, base = self._year(fit)

@@ -40,10 +40,10 @@ def jsonable(value: Any) -> Any:
 def as_dict(fit: Fitted) -> dict[str, Any]:
     settings, threshold = fit.settings, fit.sample.threshold
     results = ("status", "warnings", "params", "stderr", "marginal", "marginal_stderr", "loglik", "clic")
-    results += ("threshold_params", "threshold_stderr") * (fit.sample.moved_by is not None)
+    slopes = ("threshold_params", "threshold_stderr") if fit.sample.moved_by else ()
     counts = ("n_exceedances", "n_observed", "n_dropped", "n_pairs", "max_lag", "bandwidth")
     return jsonable(
-        {name: getattr(fit, name) for name in results}
+        {name: getattr(fit, name) for name in (*results, *slopes)}
         | {"threshold": None if threshold.varies else threshold.level, "quantile": threshold.quantile}
         | {name: getattr(fit, name) for name in counts}
         | {"model": settings.model, "latent": fit.family.latent_name}
