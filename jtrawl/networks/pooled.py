@@ -116,7 +116,9 @@ def _per_year(network: Pooled, risk: RiskOptions, method: IntervalOptions) -> np
         if getattr(risk, name) is not None:
             raise JtrawlError(f"A network does not change in time, so {name}= has no effect. Leave it out.")
     if method.method not in ("auto", "wald"):
-        raise JtrawlError("A network's limits come from the normal posterior of its fields. Leave out method=.")
+        raise JtrawlError(
+            "A network's limits come from the normal posterior of its fields. Leave out method= and n_boot=."
+        )
     if risk.per_year in (None, "observed"):
         return network.records["per_year"].to_numpy(float)
     if finite_number("per_year", risk.per_year) <= 0:
