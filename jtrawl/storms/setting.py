@@ -57,8 +57,8 @@ class Year(NamedTuple):
         return setting_for(self.fit, value, self.block.rows, self.base + self.fit.sample.sign * offsets)
 
     def unknowns(self, method: IntervalOptions) -> Unknowns:
-        if method.method == "profile":
-            raise JtrawlError("This answer has no profile likelihood. Leave out method=, or use 'bootstrap'.")
+        if method.method in ("profile", "wald"):
+            raise JtrawlError(f"This answer has no {method.method} interval. Leave out method=, or use 'bootstrap'.")
         draws, own, floor = draws_of(self.fit, method), self.fit.estimate.free, self.fit.sample.sign * self.base
         free, are_known = np.vstack([own, np.where(np.isnan(draws), own, draws)]), not np.isnan(draws).any()
         if (moving := moving_threshold(self.fit, self.block, floor)) is None:
