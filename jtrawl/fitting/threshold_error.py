@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
-from scipy import special
 
 from jtrawl.covariates.targets import coefficient_label
 from jtrawl.fitting.estimate import Estimate
@@ -49,9 +48,14 @@ class ThresholdError(NamedTuple):
         """Standard scores times this have the slopes' covariance."""
         return inverse_root(self.cov[1:, 1:]).T @ self.cov[1:, 1:]
 
+    def _student(self, probabilities: float | Matrix) -> Matrix:
+        from scipy.special import stdtrit  # slow to import, and most fits have no use for it
+
+        return stdtrit(self.freedom, probabilities)  # type: ignore[no-any-return]
+
     def reach(self, level: float) -> float:
         """The half width of an interval, in standard errors."""
-        return float(special.stdtrit(self.freedom, (1 + level) / 2))
+        return float(self._student((1 + level) / 2))
 
     def moves(self, drawn: Float[np.ndarray, "draws size"], scores: Matrix) -> Float[np.ndarray, "draws slopes"]:
         """Errors of the slopes to go with draws of the parameters, from independent standard normal scores."""
@@ -62,7 +66,7 @@ class ThresholdError(NamedTuple):
         scores = scores @ (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
         scores = scores + margin @ inverse_root(margin.T @ margin / len(margin)) @ self.links
         ranks = scores.argsort(axis=0).argsort(axis=0)  # so that each takes the exact quantiles of Student's law
-        return special.stdtrit(self.freedom, (ranks + 0.5) / len(ranks)) @ self.root  # type: ignore[no-any-return]
+        return self._student((ranks + 0.5) / len(ranks)) @ self.root  # type: ignore[no-any-return]
 
 
 def _stretches(sample: Exceedances) -> Int[np.ndarray, " observed"]:

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float
-from scipy import special
 
+from jtrawl.numerics.laws import normal_cdf, student_tails
 from jtrawl.series.years import Years
 
 # Sweeps look at thousands of stations, and slow swings of the climate pass for trends at the usual levels.
@@ -49,7 +49,7 @@ def _p_value(times: Float[np.ndarray, " years"], maxima: Float[np.ndarray, " yea
         return float(slope == 0)
     persistence = max(residuals[1:] @ residuals[:-1] / left, 0)
     freedom = max(len(times) * (1 - persistence) / (1 + persistence) - 2, 1)
-    return float(2 * special.stdtr(freedom, -abs(slope) * math.sqrt(times @ times * freedom / left)))
+    return student_tails(slope * math.sqrt(times @ times * freedom / left), freedom)
 
 
 def drift_of(years: Years, sign: int) -> Drift | None:
@@ -63,6 +63,6 @@ def drift_of(years: Years, sign: int) -> Drift | None:
     # The line of Theil and Sen and the quartiles, which one great flood does not move.
     first, second = np.triu_indices(len(names), 1)
     slope = float(np.median((maxima[second] - maxima[first]) / (times[second] - times[first])))
-    spread = np.ptp(np.quantile(sign * years.maxima - slope * times[place], special.ndtr([-1, 1]))) / 2
+    spread = np.ptp(np.quantile(sign * years.maxima - slope * times[place], normal_cdf([-1, 1]))) / 2
     drift = Drift(10 * slope, slope * times[-1], p_value, sign)
     return drift if abs(drift.by_the_end) > _MATERIAL * spread else None

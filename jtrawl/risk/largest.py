@@ -3,11 +3,11 @@
 import math
 
 import numpy as np
-from scipy import special
 
 from jtrawl.fitting.results.result import Fit
 from jtrawl.fitting.sample.clusters import clusters_of
 from jtrawl.likelihood.pareto import hazard, inverse_hazard, tail_at
+from jtrawl.numerics.laws import beta_cdf
 
 # A tail with ξ = 1/2 leaves its record's largest excess this far short of the level for three such records once in
 # several thousand times, and a lighter tail more seldom still.
@@ -51,7 +51,7 @@ def describe_other_kind(fit: Fit) -> str | None:
     tops = _TOPS[len(totals) >= 4 * _TOPS]
     if not len(tops) or not totals[-1] > totals[tops[-1] - 1]:
         return None
-    p_values = special.betainc(len(totals) - tops, tops, 1 - totals[tops - 1] / totals[-1])
+    p_values = np.array([beta_cdf(len(totals) - top, top, 1 - totals[top - 1] / totals[-1]) for top in tops])
     if p_values.min() >= _CLEAR:
         return None
     top, values = int(tops[p_values.argmin()]), sample.record.values[peaks[order]]

@@ -8,13 +8,13 @@ import math
 
 import numpy as np
 from jaxtyping import Float
-from scipy import special
 
 from jtrawl.fitting.estimate import inverse_where
 from jtrawl.fitting.results.result import Fit
 from jtrawl.fitting.small_sample import Corrected, corrected, plain_cov, student
 from jtrawl.likelihood.pareto import inverse_hazard, tail_at
 from jtrawl.likelihood.shape_profile import profile_of
+from jtrawl.numerics.laws import normal_cdf
 from jtrawl.numerics.sampling import normal_scores
 
 Draws = Float[np.ndarray, "draws size"]
@@ -94,7 +94,7 @@ def _shape_and_scale(
     density = np.exp(log_density - log_density.max())
     widened = np.abs(student(scores, sandwich.freedom[0] / trust**2))
     scores = np.sign(scores) * np.maximum(np.abs(scores), widened * math.sqrt(min(flattening, 1)))
-    drawn = np.interp(special.ndtr(scores), (density.cumsum() - density / 2) / density.sum(), moves)
+    drawn = np.interp(normal_cdf(scores), (density.cumsum() - density / 2) / density.sum(), moves)
     return drawn, np.interp(drawn, moves, profile.log_scales) - np.interp(0, moves, profile.log_scales)
 
 
