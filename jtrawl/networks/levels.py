@@ -21,7 +21,7 @@ from jtrawl.uncertainty.options import IntervalOptions
 
 Column = Float[np.ndarray, "rows 1"]
 
-UNKNOWNS = len(FIELDS) + 3  # with the GEV's mean and L-scale, and which of the two curves is right
+UNKNOWNS = len(FIELDS) + 4  # with the GEV's mean, L-scale and shape, and which of the two curves is right
 # Beyond the rungs the extremal index is taken to stay as it is.
 _KNOTS = np.concatenate([[-50], RUNGS, [100]])
 # An average of two curves has no inverse in closed form, so it is tabulated at these, which every period lies within.
@@ -66,10 +66,10 @@ class _Gev(NamedTuple):
     xi: Column
 
     @classmethod
-    def beside(cls, tail: Tail, growth: Growth, scores: Float[np.ndarray, "rows 2"]) -> "_Gev":
+    def beside(cls, tail: Tail, growth: Growth, scores: Float[np.ndarray, "rows 3"]) -> "_Gev":
         """It is measured against the tail, so each row moves with the tail's. The first is the estimate."""
-        anchors, xi = tail.heights(ANCHORS), growth.xi + tail.xi - tail.xi[0]
-        own = anchors[:, :1] + np.diff(anchors) * growth.anchors(scores)
+        anchors, xi = tail.heights(ANCHORS), growth.xi + tail.xi - tail.xi[0] + growth.xi_doubt * scores[:, -1:]
+        own = anchors[:, :1] + np.diff(anchors) * growth.anchors(scores[:, :-1])
         return cls(own[:, :1], np.diff(own) / inverse_hazard(xi, -np.diff(ANCHORS)), xi)
 
     def heights(self, log_rates: Given) -> ByRow:

@@ -37,7 +37,7 @@ FORMAT, VERSION = "jtrawl-network", 2
 _OF_A_FIELD = ("ranges", "values", "errors", "variances", "apart")
 _OF_THE_REGION = ("clustered", "index_curves", "error_factors")
 _TUPLES = {"location_scale": LocationScale, "breadth": Breadth, "calibration": Calibration}
-_YEARLY_FIELDS, _YEARLY_NUMBERS = ("mean", "l_scale"), ("xi", "xi_change", "weight")
+_YEARLY_FIELDS, _YEARLY_NUMBERS = ("mean", "l_scale"), ("xi", "xi_change", "xi_doubt", "weight")
 _PLAIN = ("quantile", "tail", "units", "why_quantile", "first_format")
 
 

@@ -79,6 +79,7 @@ class _Shape(NamedTuple):
 
     xi: float
     by_year: Float[np.ndarray, " years"]
+    count: int  # of the excesses
 
     @classmethod
     def of(cls, stations: Sequence[_Station], share: float, years: Int[np.ndarray, " years"]) -> "_Shape | None":
@@ -91,12 +92,15 @@ class _Shape(NamedTuple):
         scales = tails.scales(np.full(len(sizes), xi))
         terms = np.concatenate([_of_shape(xi, *each) for each in zip(scales, sizes, strict=True)])
         places = years.searchsorted(np.concatenate(when))
-        return cls(xi, np.bincount(places, (terms - terms.mean()) / len(terms), len(years)))
+        return cls(xi, np.bincount(places, (terms - terms.mean()) / len(terms), len(years)), len(terms))
 
-    def differs_from(self, other: "_Shape") -> bool:
+    def differs_from(self, higher: "_Shape") -> bool:
         """Stations share their storms and their seasons, so only whole years count as independent."""
-        error = np.linalg.norm(self.by_year - other.by_year)
-        return bool(abs(self.xi - other.xi) > stats.t.isf(_SIGNIFICANCE / 2, max(len(self.by_year) - 1, 1)) * error)
+        # A fit that happens to find a short tail also finds small errors. So the error is at least what dropping so
+        # many of this fit's excesses would cause.
+        least = np.linalg.norm(self.by_year) * np.sqrt(max(self.count / higher.count - 1, 0))
+        error = max(np.linalg.norm(self.by_year - higher.by_year), least)
+        return bool(abs(self.xi - higher.xi) > stats.t.isf(_SIGNIFICANCE / 2, max(len(self.by_year) - 1, 1)) * error)
 
 
 def _undisputed(stations: Sequence[_Station], shares: Sequence[float]) -> tuple[float, str]:

@@ -32,8 +32,9 @@ _L_SCALE_VARIANCE, _SHAPE_VARIANCE = 0.80, 0.56
 # The shapes of yearly maxima lie mostly within 0.2 of zero. The prior widens for one that plainly does not.
 _SHAPE_SPREAD = 0.1
 _SHAPES = (-0.9, 0.7)  # in which L-moments exist, and have a usable variance
-# The tail has already allowed for how places differ, so what is left is expected to be a tenth of its rise.
-_LEFT_OVER = 0.1
+# The tail has already allowed for how places differ, so what is left is expected to be a twentieth of its
+# rise: about 1% of a level of rain. The gauges can show it to be more.
+_LEFT_OVER = 0.05
 _LEAST_L_SCALE = 0.2  # of the network's: a normal field could otherwise reach zero
 
 
@@ -45,6 +46,7 @@ class Growth(NamedTuple):
     xi: Float[np.ndarray, " *n"]
     mean_doubt: Float[np.ndarray, " *n"]  # standard deviations of what the gauges leave unknown about the place
     log_l_scale_doubt: Float[np.ndarray, " *n"]
+    xi_doubt: Float[np.ndarray, " *n"]
 
     def anchors(self, scores: Float[np.ndarray, "rows 2"]) -> Float[np.ndarray, "rows 2"]:
         """One place's levels at ANCHORS, with its mean and its L-scale moved by so many standard deviations."""
@@ -62,6 +64,7 @@ class Yearly:
     used: Bool[np.ndarray, " gauges"]  # those that are in the two fields
     xi: float
     xi_change: float  # from the pooled tail's shape, which keeps saying how the shapes of places differ
+    xi_doubt: float  # as large as the prior's pull, so that an interval does not rest on the prior
     weight: float
 
     def at(self, layout: Layout, gauge: Int[np.ndarray, " n"], xi: Float[np.ndarray, " n"]) -> Growth:
@@ -70,9 +73,11 @@ class Yearly:
         mean, l_scale = (field.predict(layout, among_used) for field in (self.mean, self.l_scale))
         typical = self.l_scale.belief.centre
         # The sampling errors are left out: they are those of the same years as the tail's, whose draws carry them.
-        doubts = [np.sqrt(each.variance - each.sampling_variance) for each in (mean, l_scale)]
+        widening = storms.student_factor(self.used.sum() / 2)  # as for the tail's fields
+        of_mean, of_l_scale = (widening * np.sqrt(each.variance - each.sampling_variance) for each in (mean, l_scale))
         spread = np.maximum(l_scale.mean, _LEAST_L_SCALE * typical)
-        return Growth(mean.mean, spread, xi + self.xi_change, doubts[0], doubts[1] / np.maximum(spread, typical))
+        of_l_scale, of_xi = of_l_scale / np.maximum(spread, typical), np.full(len(xi), self.xi_doubt)
+        return Growth(mean.mean, spread, xi + self.xi_change, of_mean, of_l_scale, of_xi)
 
 
 def _maxima(gauge: Gauge) -> pd.Series:
@@ -140,6 +145,5 @@ def fit_yearly(
     of_tail, weight = shares @ xi[used], _WEIGHT * min(np.median(years) / _FULL_YEARS, 1)
     # A tail whose shape the maxima contradict is biased, and its weight falls as its squared error grows.
     weight = 1 - (1 - weight) * variance / (variance + 4 * _unexplained(shape - of_tail, variance))
-    prior = max(_SHAPE_SPREAD**2, _unexplained(shape, variance))
-    shape *= prior / (prior + variance)
-    return Yearly(mean, l_scale, used, float(shape), float(shape - of_tail), float(weight))
+    pull = -shape * variance / (max(_SHAPE_SPREAD**2, _unexplained(shape, variance)) + variance)
+    return Yearly(mean, l_scale, used, *map(float, (shape + pull, shape + pull - of_tail, abs(pull), weight)))
