@@ -68,11 +68,12 @@ class Shape(NamedTuple):
 
 def shape_of(sample: Exceedances) -> Shape:
     clock, times, sizes = sample.record.clock, sample.times(), sample.sizes
-    chis, reach = chi_at(*times, np.array([1, 2])), ladder_for(*times, None if clock is None else clock.per_year)[-1]
+    chi, second_chi = chi_at(*times, np.array([1, 2])).tolist()
+    reach = ladder_for(*times, None if clock is None else clock.per_year)[-1]
     ordered = np.sort(sizes)
     ranks = (ordered.searchsorted(sizes) + ordered.searchsorted(sizes, side="right")) / (2 * len(sizes))
     below = np.append(sample.observed, False)
     below[sample.where] = False
     first, last = (ranks[below[sample.where + step]] for step in (-1, 1))
     spells = min(len(first), len(last))
-    return Shape(*chis.tolist(), reach, float(min(first.mean(), last.mean())) if spells else 0.0, spells)
+    return Shape(chi, second_chi, reach, float(min(first.mean(), last.mean())) if spells else 0.0, spells)

@@ -5,6 +5,7 @@
 
 import functools
 import math
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -27,10 +28,10 @@ def _mills_by_definition(z: float) -> float:
 
 @functools.cache
 def _mills_coefficients() -> list[float]:
-    def scaled(t: np.ndarray) -> list[float]:
+    def scaled(t: Any) -> Any:
         return [(z + _POLE) * _mills_by_definition(z) for z in _POLE * (1 + t) / (1 - t)]
 
-    return np.polynomial.chebyshev.cheb2poly(np.polynomial.chebyshev.chebinterpolate(scaled, _DEGREE)).tolist()  # type: ignore[no-any-return, arg-type]
+    return np.polynomial.chebyshev.cheb2poly(np.polynomial.chebyshev.chebinterpolate(scaled, _DEGREE)).tolist()  # type: ignore[no-any-return]
 
 
 def log_density(z: Values) -> Values:

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
@@ -114,6 +113,6 @@ def of_levels(family: Family, order: int, chunk: Chunk, free: Array) -> Any:
         return weight * log_chance(copies)
     value, backwards = jax.vjp(log_chance, copies)
     (slopes,), odds = backwards(jnp.ones_like(value)), 1 / jnp.maximum(jnp.expm1(-value), 1e-300)
-    pairs_of = zip(*np.tril_indices(family.size), strict=True)
+    pairs_of = [(p, q) for p in range(family.size) for q in range(p + 1)]
     curvatures = {(p, q): -weight * odds * slopes[p] * slopes[q] for p, q in pairs_of} if order == 2 else None
     return jets.Jet(weight * value, dict(enumerate(weight * slopes)), curvatures)

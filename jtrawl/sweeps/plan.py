@@ -49,8 +49,9 @@ class Plan(Shipped):
 
     def families(self, widths: tuple[int, ...] = (1, 1, 1)) -> list[Family]:
         """Between them they have every parameter that a row may hold."""
+        given = [(each.model, each.latent) for each in self.settings]
         chosen = [("gaussian", "tapered-smooth")] * self.chooses_latent
-        return [choose_family(*names, widths) for names in [(s.model, s.latent) for s in self.settings] + chosen]
+        return [choose_family(model, latent, widths) for model, latent in [*given, *chosen]]
 
     @property
     def is_auto(self) -> bool:

@@ -45,7 +45,7 @@ def walk(correlation: Float[Array, "k k"], scores: PerTime, known: Int[Array, " 
     present = (known != MISSING) & (known != MISSING)[:, None]
     root = jnp.linalg.cholesky(jnp.where(jnp.eye(k, dtype=bool), 1 + 8 * k * limits.eps, correlation * present))
 
-    def step(noise: Array, inputs: tuple[Array, ...]) -> tuple[Array, tuple[Array, Array]]:
+    def step(noise: Array, inputs: tuple[Array, Array]) -> tuple[Array, tuple[Array, Array]]:
         i, uniform = inputs
         bound = (scores[i] - jnp.matmul(root[i], noise, precision="highest")) / root[i, i]
         # A value that may fall on either side picks one by chances that are held constant, and its weight corrects.
