@@ -34,6 +34,9 @@ class Candidate(NamedTuple):
     censored: Bool[np.ndarray, " clusters"]
     rate: float  # of clusters in a year
     profile: Profile
+    # The same for all the exceedances, which the model is fitted to, and the size of the cluster that one lies in.
+    whole: Profile
+    crowd: float
 
     @property
     def height(self) -> float:
@@ -51,22 +54,30 @@ class Candidate(NamedTuple):
         return scale * inverse_hazard(xi, math.log(self.rate) - _LOG_RATES)
 
 
+def _is_censored(sample: Exceedances, cap: float | None) -> Bool[np.ndarray, " m"]:
+    return sample.sign * sample.record.values[sample.where] >= (math.inf if cap is None else sample.sign * cap)
+
+
 def candidate_at(sample: Exceedances, run: int, years: float, cap: float | None) -> Candidate:
-    tops = sample.where.searchsorted(clusters_of(sample, run).peak)
-    peaks, censored = sample.sizes[tops], np.zeros(len(tops), bool)
-    if cap is not None:
-        censored = sample.sign * sample.record.values[sample.where[tops]] >= sample.sign * cap
-        censored[peaks.argmin()] = False  # a scale needs one exact value
-    return Candidate(sample, peaks, censored, len(peaks) / years, profile_of(peaks, censored, _SHAPES))
+    clusters, censored = clusters_of(sample, run), _is_censored(sample, cap)
+    censored[sample.sizes.argmin()] = False  # a scale needs one exact value
+    tops, whole = sample.where.searchsorted(clusters.peak), profile_of(sample.sizes, censored, _SHAPES)
+    peaks, censored = sample.sizes[tops], censored[tops]
+    censored[peaks.argmin()] = False
+    crowd = float(clusters.size @ clusters.size / clusters.size.sum())
+    return Candidate(sample, peaks, censored, len(peaks) / years, profile_of(peaks, censored, _SHAPES), whole, crowd)
 
 
-def is_rejected(lower: Candidate, higher: Candidate) -> bool:
-    """Whether the tail that suits the lower threshold is all but impossible for the peaks above the higher."""
-    xi, gap = lower.shape()[0], higher.height - lower.height
-    scale = max(lower.scale(xi) + xi * gap, 1e-9 * gap)
-    hazards = np.minimum(hazard(xi, higher.peaks / scale), 1e3)
-    loglik = -np.sum(~higher.censored) * math.log(scale) - (1 + xi * ~higher.censored) @ hazards
-    return bool(2 * (higher.profile.loglik.max() - loglik) > _REJECTION)
+def is_rejected(lower: Candidate, higher: Candidate, cap: float | None) -> bool:
+    """Whether the tail that suits the lower threshold is all but impossible for the exceedances of the higher.
+
+    To be safe, those of one cluster count as one.
+    """
+    xi, gap, exact = lower.whole.mode()[0], higher.height - lower.height, ~_is_censored(higher.sample, cap)
+    scale = max(math.exp(np.interp(xi, _SHAPES, lower.whole.log_scales)) + xi * gap, 1e-9 * gap)
+    hazards = np.minimum(hazard(xi, higher.sample.sizes / scale), 1e3)
+    loglik = -exact.sum() * math.log(scale) - (1 + xi * exact) @ hazards
+    return bool(2 * (higher.whole.loglik.max() - loglik) > _REJECTION * higher.crowd)
 
 
 class Evidence(NamedTuple):
@@ -103,7 +114,7 @@ class Evidence(NamedTuple):
         return shifts * rates @ shifts.T / rates.sum()  # type: ignore[no-any-return]
 
 
-def evidence_of(candidates: list[Candidate], prior: tuple[float, float]) -> Evidence:
+def evidence_of(candidates: list[Candidate], prior: tuple[float, float], cap: float | None) -> Evidence:
     """A threshold's bias is how far the higher ones' levels lie from its own (Goldenshluger and Lepski, 2011)."""
     rows = []
     for each in candidates:
@@ -118,6 +129,6 @@ def evidence_of(candidates: list[Candidate], prior: tuple[float, float]) -> Evid
     changes, noise = np.abs(levels[:, None] - levels), _DISAGREEMENT * np.maximum(errors[:, None], errors)
     for low, lower in enumerate(candidates):
         for high in range(low + 1, len(candidates)):
-            noise[low, high] *= not is_rejected(lower, candidates[high])
+            noise[low, high] *= not is_rejected(lower, candidates[high], cap)
     bias = np.triu(np.maximum(changes - noise, 0).mean(axis=2)).max(axis=1)
     return Evidence(candidates, shapes, scales, levels, errors, bias)

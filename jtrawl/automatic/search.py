@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jtrawl.automatic.candidates import Peaks
-from jtrawl.automatic.evidence import Candidate, Evidence, candidate_at, evidence_of, is_rejected
+from jtrawl.automatic.evidence import Candidate, Evidence, candidate_at, evidence_of
 from jtrawl.errors import TooFewExceedances
 from jtrawl.fitting.sample.exceedances import FEWEST_EXCEEDANCES, Exceedances, exceedances
 from jtrawl.fitting.sample.resolution import Lattice
@@ -116,7 +116,9 @@ class _Ladder:
 
 
 def _is_absurd(found: list[Candidate]) -> bool:
-    return found[0].shape()[0] > _ABSURD_SHAPE and any(is_rejected(found[0], higher) for higher in found[1:])
+    """Whether the lowest candidate has such a shape, and a higher one a shape that is not, and is plainly less."""
+    (xi, _), *higher = (each.shape() for each in found)
+    return xi > _ABSURD_SHAPE and any(other < min(xi - error, _ABSURD_SHAPE) for other, error in higher)
 
 
 def _too_few(sample: Exceedances) -> TooFewExceedances:
@@ -140,4 +142,4 @@ def search(record: Record, sign: int, peaks: Peaks, heights: Sequence[float] | N
     assert first is not None
     candidates = ladder.rungs(first) if heights is None else [first, *filter(None, map(ladder.at, heights[1:]))]
     prior, eligible = suitable_prior(candidates), max(sum(each.rate >= _FOR_TWO_YEARS for each in candidates), 1)
-    return Search(evidence_of(candidates, prior), prior, eligible, first.height)
+    return Search(evidence_of(candidates, prior, cap), prior, eligible, first.height)

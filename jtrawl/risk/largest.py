@@ -13,7 +13,7 @@ from jtrawl.numerics.laws import beta_cdf
 # several thousand times, and a lighter tail more seldom still.
 _ABSURD, _RECORDS = 5, 3
 _TOPS, _NEXT = np.array([2, 3, 5, 8, 12]), 60
-_CLEAR = 0.002  # for each of those, which overlap, so that well under one record in a hundred is warned of by chance
+_CLEAR = 0.002  # for each of those, which overlap, so that about one record in a hundred is warned of by chance
 
 
 def describe_absurd(fit: Fit) -> str | None:
@@ -43,8 +43,9 @@ def describe_other_kind(fit: Fit) -> str | None:
         return None
     peaks = clusters_of(sample, fit.max_lag).peak
     tail = tail_at(fit.family, fit.estimate.free, None if sample.rows is None else sample.rows[peaks])
-    # A short tail would stretch the gaps near its end point.
-    usual = np.maximum(tail.xi, 0)
+    # Those very events have made the fitted tail heavier, so only half of its ξ is granted. A short tail would stretch
+    # the gaps near its end point.
+    usual = np.maximum(tail.xi, 0) / 2
     hazards = hazard(usual, sample.sizes[sample.where.searchsorted(peaks)] / tail.sigma)
     order = np.argsort(-hazards)[: _NEXT + 1]
     totals = np.cumsum(-np.diff(hazards[order]) * np.arange(1, len(order)))

@@ -41,7 +41,7 @@ def test_mean_residual_life_widens_for_clusters():
 
 
 def test_the_suggestion_leaves_the_lowest_candidate_only_for_a_reason():
-    rng, candidates = np.random.default_rng(0), {"quantiles": 1 - np.geomspace(0.2, 0.002, 8)}
+    rng, candidates = np.random.default_rng(0), {"quantiles": 1 - np.geomspace(0.2, 0.002, 13)}
     pareto = stats.genpareto.rvs(0.1, size=20_000, random_state=rng)
     assert jt.suggest_threshold(np.repeat(pareto, 3) + rng.uniform(0, 0.01, 60_000), **candidates).quantile < 0.85
     two_kinds = np.where(rng.random(20_000) < 0.02, 4 + 4 * pareto, pareto)
