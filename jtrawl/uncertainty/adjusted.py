@@ -68,6 +68,13 @@ def _at_average_margin(fit: Fit) -> Float[np.ndarray, " m"]:
     return inverse_hazard(fit.estimate.marginal.xi, np.minimum(hazards, math.log(len(hazards)) + _RAREST))
 
 
+def _inflation_of_scale(fit: Fit, sandwich: Corrected) -> float:
+    """The variance of log σ given ξ, over the (1 + 2ξ)/m of independent excesses. Dependence never lowers it."""
+    cov, scale = sandwich.cov, fit.family.margin_blocks[1].where.start
+    variance = cov[scale, scale] - cov[0, scale] ** 2 / cov[0, 0]
+    return max(variance * fit.n_exceedances / max(1 + 2 * fit.estimate.marginal.xi, 1), 1)  # type: ignore[no-any-return]
+
+
 def _shape_and_scale(
     fit: Fit, scores: Column, sandwich: Corrected, prior: tuple[float, float] | None
 ) -> tuple[Column, Column]:
@@ -88,12 +95,13 @@ def _shape_and_scale(
     curvature = profile.mode()[1]
     pull = curvature * (1 / share - 1)
     moves = shapes - profile.mode(pull * (shapes - own_centre) ** 2 / 2)[0]
-    # Dependence never adds information, whatever a noisy sandwich says.
-    flattening = variance * curvature
-    log_density = profile.loglik / max(flattening, 1) - ((xi + moves - centre) / spread) ** 2 / 2
+    # A record that lacks a great event hides how far clusters inflate the variance of ξ, but not that of the scale.
+    # So the first is taken to be no less than the second.
+    flattening, least = variance * curvature, _inflation_of_scale(fit, sandwich)
+    log_density = profile.loglik / max(flattening, least) - ((xi + moves - centre) / spread) ** 2 / 2
     density = np.exp(log_density - log_density.max())
     widened = np.abs(student(scores, sandwich.freedom[0] / trust**2))
-    scores = np.sign(scores) * np.maximum(np.abs(scores), widened * math.sqrt(min(flattening, 1)))
+    scores = np.sign(scores) * np.maximum(np.abs(scores), widened * math.sqrt(min(flattening / least, 1)))
     drawn = np.interp(normal_cdf(scores), (density.cumsum() - density / 2) / density.sum(), moves)
     return drawn, np.interp(drawn, moves, profile.log_scales) - np.interp(0, moves, profile.log_scales)
 
