@@ -11,8 +11,8 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 Scalar = Float[Array, ""]
-_MOST_STEPS = 200
-_STEPS_BEFORE_BISECTING = 10
+_MOST_STEPS = 200  # every other one bisects, which by then has shrunk the bracket by 2⁹⁵
+_STEPS_BEFORE_BISECTING = 10  # secant steps that have not settled by then are crawling
 
 
 class _Search(NamedTuple):

@@ -17,8 +17,8 @@ from jtrawl.models.quantities.subsets import reliable, signed_sum, subsets, unle
 Values = Float[Array, "*shape"]
 Scalar = Float[Array, ""]
 
-LONGEST_SPAN = 18
-_SUBSETS_AT_ONCE = 1024
+LONGEST_SPAN = 18  # the sums then have 2¹⁷ terms, which may cancel five digits
+_SUBSETS_AT_ONCE = 1024  # this bounds the memory of a gradient
 
 
 class ClusterLaw(NamedTuple):

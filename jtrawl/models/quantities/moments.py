@@ -15,7 +15,7 @@ from jtrawl.models.parts import Parts
 Values = Float[Array, "*shape"]
 Scalar = Float[Array, ""]
 
-_STEP = 1 / 8
+_STEP = 1 / 8  # of the trapezoid rule, whose error falls exponentially with the number of nodes
 
 
 def _half_line_rule() -> tuple[Float[np.ndarray, " nodes"], Float[np.ndarray, " nodes"]]:

@@ -20,7 +20,7 @@ PerTime = Float[Array, " k"]
 
 # What is known of a value, in the order that makes the weights vary least.
 EQUAL, ABOVE, BELOW, EITHER, MISSING = range(5)
-_POINTS = 2**14
+_POINTS = 2**14  # a spell that ends once in thirty steps is then seen to end five hundred times
 
 
 @functools.cache

@@ -17,7 +17,7 @@ from jtrawl.models.quantities.subsets import reliable, signed_sum, subsets, unle
 Scalar = Float[Array, ""]
 PerTime = Float[Array, " k"]
 
-LONGEST_WINDOW = 12
+LONGEST_WINDOW = 12  # the exact density then has 3¹², or half a million, terms
 
 
 def log_laplace(model: Parts, times: Any, u: Any) -> Scalar:

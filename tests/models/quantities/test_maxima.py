@@ -98,6 +98,14 @@ def test_seasons_daily_covariates_and_a_moving_threshold():
         assert low < probability < high
 
 
+def test_a_constant_threshold_gives_one_level_as_a_number_or_an_array():
+    model, probabilities = ozone(ExponentialTrawl(0.02)), [0.6, 0.7, 0.9]
+    model = TransformedModel(model.xi, np.full(365, model.sigma), np.full(365, model.kappa), model.latent)
+    as_array = model.maximum_quantile(probabilities, 365, threshold=np.full(365, 81.0))
+    as_number = ozone(model.latent).maximum_quantile([*probabilities, 0.99], 365, threshold=81)
+    np.testing.assert_allclose(as_array, as_number[:3], rtol=1e-8)
+
+
 def test_steps_past_their_end_point_drop_out():
     model = TransformedModel(-0.11, np.where(np.arange(2100) < 2000, 1, 20.73), 32.69, OZONE.latent)
     expected = OZONE.log_maximum_cdf(np.full(4, 40), np.full(4, 100))[0]
