@@ -4,7 +4,6 @@ import functools
 from typing import Any
 
 import pandas as pd
-from matplotlib.figure import Figure
 
 from jtrawl.automatic.trends import last_year
 from jtrawl.errors import JtrawlError
@@ -23,6 +22,7 @@ from jtrawl.risk.questions import return_level, shortest_period
 from jtrawl.scenarios.scenario import changes_by_year
 from jtrawl.scenarios.year import steps_per_year
 from jtrawl.storms.levels import episode_level
+from jtrawl.uncertainty.intervals import LOCAL_METHODS
 
 _PERIODS_OF_SPELLS = (2, 10, 50)
 
@@ -76,7 +76,7 @@ def last_year_levels(fit: Fit, periods: list[float], options: dict[str, Any]) ->
 def _spell_table(fit: Fit, options: dict[str, Any]) -> str:
     record, threshold = fit.sample.record, fit.sample.threshold
     kept = {name: value for name, value in options.items() if name not in ("recurrence", "predictive")}
-    if kept.get("method") == "profile":  # a simulated level has none
+    if kept.get("method") in LOCAL_METHODS:  # a simulated level has neither
         del kept["method"]
     number, _, word = (record.clock.step if record.clock else "1 step").partition(" ")
     step = word if number == "1" else "step"
@@ -105,6 +105,8 @@ def spells(fit: Fit, options: dict[str, Any]) -> tuple[str, list[str]]:
             table = _spell_table(fit, options)
         except JtrawlError as error:
             table = page.paragraph(f"There is no table of durations. {error}")
-        figure = storms(fit, Figure((6.4, 4.8), layout="constrained"), count=3, seed=options.get("seed", 0))
+        figure = storms(
+            fit, page.framed((6.4, 4.8), left=1.1, bottom=0.6, top=0.65), count=3, seed=options.get("seed", 0)
+        )
     doubts = [message for message in raised if "the fit's episodes" in message]
     return table + page.image(figure, "The record's largest storms, and simulated ones"), doubts

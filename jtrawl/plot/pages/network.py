@@ -29,7 +29,9 @@ _SHARING = (
 
 def _level_maps(table: pd.DataFrame, period: float) -> str:
     draw = functools.partial(level_map, table.reset_index(), period, coordinates=table)
-    return page.pair(*(page.drawing(functools.partial(draw, show=show), _MAP) for show in ("level", "width")))
+    return page.pair(
+        *(page.drawing(functools.partial(draw, show=show), _MAP, margins=False) for show in ("level", "width"))
+    )
 
 
 def _shape_maps(table: pd.DataFrame) -> str:

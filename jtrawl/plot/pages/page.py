@@ -56,7 +56,7 @@ section .warning { display: none }
 }
 """
 _GRADES = {"sound": "No fault found", "caution": "Use with care", "unsound": "Do not rely", "unknown": "Not known"}
-FIGURE, _PANEL = (5.8, 3.9), (3.9, 3.1)  # inches: small enough for the lettering to be read on a phone
+FIGURE, _PANEL = (5.8, 3.9), (4.1, 3.3)  # inches: small enough for the lettering to be read on a phone
 
 
 class Verdict(NamedTuple):
@@ -147,16 +147,23 @@ def table(frame: pd.DataFrame, digits: str = "{:.4g}", css: str | None = None) -
     )
 
 
+def framed(size: tuple[float, float], left: float = 0.85, bottom: float = 0.55, top: float = 0.35) -> Figure:
+    """With margins in inches. To have them worked out would double the time of drawing."""
+    (width, height), figure = size, Figure(size, layout="none")
+    figure.subplots_adjust(left / width, bottom / height, 1 - 0.15 / width, 1 - top / height, 0.08, 0.3)
+    return figure
+
+
 def image(figure: Figure, description: str) -> str:
     png = io.BytesIO()
-    figure.savefig(png, format="png", dpi=160, pil_kwargs={"compress_level": 3})
+    figure.savefig(png, format="png", dpi=140, pil_kwargs={"compress_level": 3})
     source = f"data:image/png;base64,{base64.b64encode(png.getvalue()).decode()}"
     return f"<img alt='{html.escape(description)}' src='{source}'>"
 
 
-def drawing(draw: Callable[[Axes], Any], size: tuple[float, float] = FIGURE) -> str:
+def drawing(draw: Callable[[Axes], Any], size: tuple[float, float] = FIGURE, margins: bool = True) -> str:
     """One figure, described by its title; or the reason why the data do not allow it."""
-    figure = Figure(size, layout="tight")
+    figure = framed(size) if margins else Figure(size, layout="constrained")
     try:
         draw(ax := figure.subplots())
     except DataError as error:
