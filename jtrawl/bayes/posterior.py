@@ -112,6 +112,12 @@ def posterior(
 
     Returns:
         A `Posterior`, which `return_level`, `derive`, `confint` and the figures take in place of a fit.
+
+    Example:
+        >>> rain = np.convolve(np.random.default_rng(0).exponential(5, 7305), [1, 0.4], "same")
+        >>> fit = jt.fit(rain, 20)
+        >>> round(jt.posterior(fit).params["sigma"])
+        6
     """
     fit = fit.fit if isinstance(fit, Posterior) else require_fit(fit)
     draws, chains = whole_number("draws", draws, 10), whole_number("chains", chains, 1)

@@ -182,6 +182,12 @@ def check(
         A DataFrame with a row for each check that the data allow: "margin", "chi", "extremal_index", "spells",
         "season", "trend" and "annual_maxima". `observed` and `expected` belong to the check's worst part, and `advice`
         says what to do where `passed` is false. `attrs["verdict"]` sums them up for the return levels.
+
+    Example:
+        >>> rain = np.convolve(np.random.default_rng(0).exponential(5, 7305), [1, 0.4], "same")
+        >>> fit = jt.fit(rain, 20)
+        >>> bool(jt.check(fit).loc["trend", "passed"])
+        True
     """
     fit = fit.fit if isinstance(fit, Posterior) else require_fit(fit)
     significance, seed = probability("significance", significance), whole_number("seed", seed, 0)

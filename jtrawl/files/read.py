@@ -49,6 +49,14 @@ def read_series(path: Location, column: str | int | None = None, **options: Any)
     Args:
         path: The file. It may be compressed.
         column: The values, by name or by number from 1. Needed only if several columns hold numbers.
+
+    Returns:
+        A Series of floats by date, or by row if the file has no times.
+
+    Example:
+        >>> import io
+        >>> jt.read_series(io.StringIO("date,rain\\n2020-01-01,0.4\\n2020-01-02,7\\n2020-01-03,1.5")).tolist()
+        [0.4, 7.0, 1.5]
     """
     with _naming(path):
         name, (axis, values), units = _read_one(path, Options(column, **options))
@@ -68,6 +76,14 @@ def read_stations(
         path: The file or folder.
         column: The values of a long table, or of each file in a folder. A list of names reads just those columns of
             one file, under the names given, which suits covariates.
+
+    Returns:
+        A DataFrame of floats by date, with NaN where a station has no value.
+
+    Example:
+        >>> import io
+        >>> jt.read_stations(io.StringIO("date,Cork,Birr\\n2020-01-01,0.4,3\\n2020-01-02,7,2")).columns.tolist()
+        ['Cork', 'Birr']
     """
     with _naming(path):
         if isinstance(path, str | os.PathLike) and path != "-" and Path(path).expanduser().is_dir():

@@ -112,6 +112,12 @@ def fit(
 
     Returns:
         A `Fit`. If its status is not "ok", a `JtrawlWarning` says why and what to try.
+
+    Example:
+        >>> rain = np.convolve(np.random.default_rng(0).exponential(5, 7305), [1, 0.4], "same")
+        >>> fit = jt.fit(rain, 20)
+        >>> fit.status, round(fit.params["sigma"], 1)
+        ('ok', 5.8)
     """
     settings = Settings(**options)
     series, threshold, covariates = series_from(data, times, settings, threshold, covariates)

@@ -71,9 +71,24 @@ def pairwise_likelihood(
     covariates: Any = None,
     **options: Any,
 ) -> PairwiseLikelihood:
-    """The objective that `fit` maximises, with the same arguments. Its `start` comes from the data.
+    """The objective that `fit` maximises, for an optimiser or a sampler of your own.
 
     A pairwise likelihood counts each value several times, so a sampler must temper it to get honest spread.
+
+    Args:
+        data: An array, a list or a pandas Series. NaN is missing.
+        threshold: A number in the data's units, or a Series for one that varies.
+        quantile: Instead of `threshold`, a quantile of the values.
+        times: The time of each value, as dates or in steps.
+        covariates: A DataFrame with the other columns that the formulas name.
+
+    Returns:
+        A `PairwiseLikelihood`, which is a function of the unconstrained parameters. Its `start` comes from the data.
+
+    Example:
+        >>> rain = np.convolve(np.random.default_rng(0).exponential(5, 7305), [1, 0.4], "same")
+        >>> jt.pairwise_likelihood(rain, 20).start.shape
+        (4,)
     """
     settings = Settings(**options)
     pairing = pair_up(sample_from(data, times, settings, threshold, quantile, covariates), settings)

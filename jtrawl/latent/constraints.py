@@ -128,7 +128,23 @@ def _as_leaf(value: ArrayLike) -> Any:
 
 
 def parameter(constraint: Constraint) -> Any:
-    """Declare a field of a model or latent process as a parameter with the given range."""
+    """Declare a field of a model or latent process as a parameter.
+
+    Args:
+        constraint: Its range: `Real()`, `Above(bound)`, `UnitInterval()` or `Simplex()`.
+
+    Returns:
+        A dataclass field, which fits keep within that range.
+
+    Example:
+        >>> class Fading(jt.Trawl):
+        ...     rho: float = jt.parameter(jt.Above(0))
+        ...
+        ...     def log_autocorrelation(self, lag):
+        ...         return -self.rho * lag
+        >>> round(float(Fading(0.5).autocorrelation(2)), 3)
+        0.368
+    """
     return eqx.field(converter=_as_leaf, metadata={"constraint": constraint})
 
 

@@ -72,5 +72,20 @@ class Network(Pooled):
 
 
 def load_network(path: str | os.PathLike[str]) -> Network:
-    """Read a network that `Network.save` or `jtrawl network --save` wrote."""
+    """Read a saved network.
+
+    Args:
+        path: A file that `Network.save` or `jtrawl network --save` wrote.
+
+    Returns:
+        The `Network`.
+
+    Example:
+        >>> rain = np.random.default_rng(0).exponential(5, (7305, 3))
+        >>> rain = pd.DataFrame(rain[1:] + 0.4 * rain[:-1], columns=["a", "b", "c"])
+        >>> places = pd.DataFrame({"lat": [52, 53, 54], "lon": [-8, -6, -7]}, ["a", "b", "c"])
+        >>> jt.fit_network(rain.set_axis(pd.date_range("2001", periods=7304)), places).save("network.npz")
+        >>> jt.load_network("network.npz").stations.index.tolist()
+        ['a', 'b', 'c']
+    """
     return Network(**storage.read(path))

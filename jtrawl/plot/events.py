@@ -12,9 +12,23 @@ from jtrawl.risk import influence as analysis
 
 
 def influence(fit: Fit, ax: Axes | None = None, *, period: float = 100, named: int = 3, **options: Any) -> Axes:
-    """How much each event moves a return level, with the `named` most influential labelled.
+    """How much each event moves a return level.
 
-    `options` go to `jt.influence`.
+    Args:
+        fit: The result of `fit` or `autofit`.
+        ax: The axes to draw on; by default new ones.
+        period: The return period in years.
+        named: How many of the most influential events to label.
+        **options: As in `jt.influence`.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> rain = np.convolve(np.random.default_rng(0).exponential(5, 7305), [1, 0.4], "same")
+        >>> fit = jt.fit(pd.Series(rain, pd.date_range("2001", periods=7305)), 20)
+        >>> len(jt.plot.influence(fit, named=2).texts)
+        2
     """
     style.check_axes(ax)
     table, ax = analysis.influence(fit, period, **options), style.axes(ax, (9, 4))

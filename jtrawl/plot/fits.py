@@ -36,7 +36,21 @@ def _quantity(fit: Fit) -> str:
 
 
 def exceedances(fit: Fit, ax: Axes | None = None) -> Axes:
-    """The series, its threshold and the exceedances."""
+    """The series, its threshold and the exceedances.
+
+    Args:
+        fit: The result of `fit` or `autofit`.
+        ax: The axes to draw on; by default new ones.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> rain = np.convolve(np.random.default_rng(0).exponential(5, 7305), [1, 0.4], "same")
+        >>> fit = jt.fit(rain, 20)
+        >>> jt.plot.exceedances(fit).get_title()
+        '215 exceedances above 20'
+    """
     sample, ax = require_fit(fit).sample, style.axes(ax, (9, 3))
     record, positions = sample.record, positions_of(sample.record)
     # Calendar years serve every calendar; a short record gets real dates where matplotlib knows them.
@@ -70,7 +84,22 @@ def _against_diagonal(ax: Axes, table: pd.DataFrame) -> None:
 
 
 def qq(fit: Fit, ax: Axes | None = None, *, seed: int = 0) -> Axes:
-    """Observed against fitted quantiles: in the data's units, or as residuals if the margin or threshold varies."""
+    """Observed against fitted quantiles: in the data's units, or as residuals if the margin or threshold varies.
+
+    Args:
+        fit: The result of `fit` or `autofit`.
+        ax: The axes to draw on; by default new ones.
+        seed: The same seed gives the same simulations.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> rain = np.convolve(np.random.default_rng(0).exponential(5, 7305), [1, 0.4], "same")
+        >>> fit = jt.fit(rain, 20)
+        >>> jt.plot.qq(fit).get_title()
+        'Quantiles'
+    """
     table, ax, sample = bands.residual_quantiles(fit, seed), style.axes(ax), fit.sample
     quantity = "residual"
     if sample.rows is None and not sample.threshold.varies:
@@ -83,7 +112,22 @@ def qq(fit: Fit, ax: Axes | None = None, *, seed: int = 0) -> Axes:
 
 
 def pp(fit: Fit, ax: Axes | None = None, *, seed: int = 0) -> Axes:
-    """Fitted against empirical probabilities of the exceedances."""
+    """Fitted against empirical probabilities of the exceedances.
+
+    Args:
+        fit: The result of `fit` or `autofit`.
+        ax: The axes to draw on; by default new ones.
+        seed: The same seed gives the same simulations.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> rain = np.convolve(np.random.default_rng(0).exponential(5, 7305), [1, 0.4], "same")
+        >>> fit = jt.fit(rain, 20)
+        >>> jt.plot.pp(fit).get_title()
+        'Probabilities'
+    """
     table, ax = bands.residual_quantiles(fit, seed), style.axes(ax)
     _against_diagonal(ax, -np.expm1(-table))
     ax.set(xlabel="Empirical probability", ylabel="Fitted probability", title="Probabilities")
@@ -93,7 +137,20 @@ def pp(fit: Fit, ax: Axes | None = None, *, seed: int = 0) -> Axes:
 def return_levels(fit: Any, ax: Axes | None = None, *, longest: float = 200, **options: Any) -> Axes:
     """Return levels with their band, the annual extremes and a GEV fitted to those.
 
-    `options` go to `return_level`.
+    Args:
+        fit: The result of `fit`, `autofit`, `posterior`, `fit_maxima` or `fit_durations`.
+        ax: The axes to draw on; by default new ones.
+        longest: The longest period to show, in years.
+        **options: As in `return_level`.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> rain = np.convolve(np.random.default_rng(0).exponential(5, 7305), [1, 0.4], "same")
+        >>> fit = jt.fit(rain, 20)
+        >>> jt.plot.return_levels(fit, per_year=365).get_title()
+        'Return levels'
     """
     style.check_axes(ax)
     if isinstance(fit, MaximaFit):
@@ -127,7 +184,23 @@ def _model_against_data(ax: Axes, x: Any, table: pd.DataFrame) -> None:
 
 
 def extremal_index(fit: Fit, ax: Axes | None = None, *, run: int = 3, seed: int = 0) -> Axes:
-    """The runs extremal index against the level, for the model and the data."""
+    """The runs extremal index against the level, for the model and the data.
+
+    Args:
+        fit: The result of `fit` or `autofit`.
+        ax: The axes to draw on; by default new ones.
+        run: A cluster ends when this many steps pass without an exceedance.
+        seed: The same seed gives the same simulations.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> rain = np.convolve(np.random.default_rng(0).exponential(5, 7305), [1, 0.4], "same")
+        >>> fit = jt.fit(rain, 20)
+        >>> jt.plot.extremal_index(fit).get_title()
+        'Extremal index'
+    """
     table, ax, sample = bands.extremal_index_by_level(fit, run, seed), style.axes(ax), fit.sample
     varies = sample.threshold.varies
     _model_against_data(ax, table.index if varies else sample.threshold.level + sample.sign * table.index, table)
@@ -138,7 +211,20 @@ def extremal_index(fit: Fit, ax: Axes | None = None, *, run: int = 3, seed: int 
 def chi(fit: Fit, ax: Axes | None = None, *, max_lag: int | None = 12, seed: int = 0) -> Axes:
     """χ(h), the chance of another exceedance h steps after one, for the model and the data.
 
-    With `max_lag=None` it goes as far as the clusters do.
+    Args:
+        fit: The result of `fit` or `autofit`.
+        ax: The axes to draw on; by default new ones.
+        max_lag: The longest lag, in steps. With None it goes as far as the clusters do.
+        seed: The same seed gives the same simulations.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> rain = np.convolve(np.random.default_rng(0).exponential(5, 7305), [1, 0.4], "same")
+        >>> fit = jt.fit(rain, 20)
+        >>> jt.plot.chi(fit).get_title()
+        'Another exceedance h steps later'
     """
     table, ax = bands.chi_against_lag(fit, max_lag, seed), style.axes(ax)
     _model_against_data(ax, table.index, table)
@@ -156,9 +242,24 @@ def seasonal(
     covariates: Any = None,
     level: float = 0.95,
 ) -> Axes:
-    """A marginal parameter ("xi", "sigma" or "exceedance_probability") through a year, with a pointwise band.
+    """A marginal parameter through a year, with a pointwise band. A part that was never observed is left blank.
 
-    A part of the year that was never observed is left blank.
+    Args:
+        fit: A fit to a series with dates.
+        ax: The axes to draw on; by default new ones.
+        parameter: "xi", "sigma" or "exceedance_probability".
+        year: The year to show; by default that of the return levels.
+        covariates: A DataFrame with the columns that the formulas name; by default the fit's own.
+        level: The confidence level.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> rain = np.convolve(np.random.default_rng(0).exponential(5, 7305), [1, 0.4], "same")
+        >>> fit = jt.fit(pd.Series(rain, pd.date_range("2001", periods=7305)), 20, formulas={"kappa": "season(1)"})
+        >>> jt.plot.seasonal(fit).get_title()
+        'Through the year'
     """
     clock = require_fit(fit).sample.record.clock
     one_of("parameter", parameter, MARGINAL)

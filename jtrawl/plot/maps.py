@@ -66,6 +66,17 @@ def level_map(
         ax: The axes to draw on; by default a new figure's.
         coordinates: For a sweep's table, a DataFrame by station with `lat` and `lon`, or `x` and `y`.
         show: "level", "lower", "upper", or "width" for the distance between those limits.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> rain = np.random.default_rng(0).exponential(5, (7305, 3))
+        >>> rain = pd.DataFrame(rain[1:] + 0.4 * rain[:-1], columns=["a", "b", "c"])
+        >>> places = pd.DataFrame({"lat": [52, 53, 54], "lon": [-8, -6, -7]}, ["a", "b", "c"])
+        >>> table = jt.sweep(rain, thresholds=20, return_periods=[100], per_year=365)
+        >>> jt.plot.level_map(table, 100, coordinates=places).get_xlabel()
+        'lon'
     """
     period, title = finite_number("period", period), _SHOWN[one_of("show", show, _SHOWN)]
     if isinstance(source, Network):

@@ -51,7 +51,23 @@ def misfit_panels(fit: Fit, seed: int, options: dict[str, Any]) -> list[Callable
 
 
 def diagnostics(fit: Fit, figure: Figure | None = None, *, seed: int = 0, **options: Any) -> Figure:
-    """The series and every diagnostic that the fit allows, in one figure. `options` go to `return_level`."""
+    """The series and every diagnostic that the fit allows, in one figure.
+
+    Args:
+        fit: The result of `fit` or `autofit`.
+        figure: An empty figure to draw in; by default a new one.
+        seed: The same seed gives the same simulations.
+        **options: As in `return_level`.
+
+    Returns:
+        The figure.
+
+    Example:
+        >>> rain = np.convolve(np.random.default_rng(0).exponential(5, 7305), [1, 0.4], "same")
+        >>> fit = jt.fit(rain, 20)
+        >>> len(jt.plot.diagnostics(fit, per_year=365).axes)
+        7
+    """
     panels = _level_panels(require_fit(fit), seed, options) + misfit_panels(fit, seed, options)
     rows = 1 + -(-len(panels) // 3)
     figure = style.new_figure(SIZE) if figure is None else figure

@@ -71,6 +71,14 @@ def loglik(
         by_time: If true, the result has the sum over the pairs that start at each time, as `sandwich` needs.
         capacity: The most exceedances that traced excesses may hold, which makes the cost follow that number rather
             than the length. With more, the result is NaN. Known excesses need none.
+
+    Returns:
+        A scalar or, with `by_time`, one term for each time.
+
+    Example:
+        >>> model = jt.TransformedModel(xi=0.1, sigma=5.0, kappa=20.0, latent=jt.ExponentialTrawl(0.5))
+        >>> round(float(jt.loglik(model, np.array([0, 3.0, 1.0, 0, 0]), lags=[1])), 2)
+        -19.58
     """
     if not isinstance(model, Model):
         raise JtrawlError(f"model must be a model such as jt.TransformedModel(...) or fit.model, not {model!r:.80}.")

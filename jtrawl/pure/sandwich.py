@@ -64,6 +64,15 @@ def sandwich(
         params: The maximum, as any pytree. Its floating-point leaves are the parameters.
         max_lag: The longest lag of the pairs.
         bandwidth: The longest lag in the Bartlett estimate of the score's variance; by default from the data.
+
+    Returns:
+        A `Sandwich`, whose `stderr` has the structure of `params`.
+
+    Example:
+        >>> values = np.random.default_rng(0).normal(size=10_000)
+        >>> errors = jt.sandwich(lambda mean: -((values - mean) ** 2) / 2, values.mean())
+        >>> round(float(errors.stderr), 3)
+        0.01
     """
     max_lag = checks.count("max_lag", max_lag)
     bandwidth = bandwidth if bandwidth is None else checks.count("bandwidth", bandwidth, 0)

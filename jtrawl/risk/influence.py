@@ -94,6 +94,12 @@ def influence(
         A row for each event, by the time of its peak: `start`, `end`, `size`, `peak`, `effect` and `without`.
         `effect` is the level less what it would be if the event were missing, to first order. `without` is that
         other level from a new fit, and NaN for the events that were not refitted. `attrs["level"]` is the level.
+
+    Example:
+        >>> rain = np.convolve(np.random.default_rng(0).exponential(5, 7305), [1, 0.4], "same")
+        >>> fit = jt.fit(pd.Series(rain, pd.date_range("2001", periods=7305)), 20)
+        >>> jt.influence(fit, 100, refit=1)["peak"].head(2).round().tolist()
+        [44.0, 41.0]
     """
     fit, risk = fit.fit if isinstance(fit, Posterior) else require_fit(fit), RiskOptions(**options)
     run, refit = fit.max_lag if run is None else whole_number("run", run, 1), whole_number("refit", refit, 0)

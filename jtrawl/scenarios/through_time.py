@@ -38,7 +38,22 @@ def _labels(fit: Fit, positions: Float[np.ndarray, " m"]) -> pd.Index:
 
 
 def model_at(fit: Fit, times: Any, covariates: Any = None) -> Model:
-    """The fitted model at one date, or with one entry for each of several. `covariates` is as in `return_level`."""
+    """The fitted model at given dates.
+
+    Args:
+        fit: The result of `fit` or `autofit`.
+        times: One date, or several.
+        covariates: A DataFrame with the columns that the formulas name; by default the fit's own.
+
+    Returns:
+        A model of the excesses. For several dates, a parameter with a formula has an entry for each.
+
+    Example:
+        >>> rain = np.convolve(np.random.default_rng(0).exponential(5, 7305), [1, 0.4], "same")
+        >>> fit = jt.fit(pd.Series(rain, pd.date_range("2001", periods=7305)), 20, formulas={"kappa": "season(1)"})
+        >>> round(float(jt.model_at(fit, "2020-07-01").kappa))
+        35
+    """
     rows = _at(fit, times, covariates)[1].rows
     with jax.enable_x64(True):
         return fit.family.model_at(fit.estimate.free, rows if rows is None or np.ndim(times) else rows[0])
@@ -55,7 +70,23 @@ def _curves(family: Family, free: Array, rows: Array) -> tuple[Array, Array]:
 
 
 def parameter_curves(fit: Fit, times: Any, covariates: Any = None, *, level: float = 0.95) -> pd.DataFrame:
-    """ξ, σ and the exceedance probability at each date, each with pointwise Wald limits (`xi_lower`, ...)."""
+    """The margin of a fit through time, with pointwise Wald limits.
+
+    Args:
+        fit: The result of `fit` or `autofit`.
+        times: The dates.
+        covariates: A DataFrame with the columns that the formulas name; by default the fit's own.
+        level: The confidence level.
+
+    Returns:
+        A DataFrame by date: `xi`, `sigma` and `exceedance_probability`, each with limits such as `xi_lower`.
+
+    Example:
+        >>> rain = np.convolve(np.random.default_rng(0).exponential(5, 7305), [1, 0.4], "same")
+        >>> fit = jt.fit(pd.Series(rain, pd.date_range("2001", periods=7305)), 20, formulas={"kappa": "season(1)"})
+        >>> jt.parameter_curves(fit, ["2020-01-01", "2020-07-01"])["exceedance_probability"].round(3).tolist()
+        [0.031, 0.028]
+    """
     positions, (rows, _) = _at(fit, times, covariates)
     rows = np.ones((len(positions), 3)) if rows is None else rows
     found = intervals(
@@ -75,9 +106,23 @@ def parameter_curves(fit: Fit, times: Any, covariates: Any = None, *, level: flo
 
 
 def simulate(fit: Fit, times: Any = None, covariates: Any = None, *, seed: int = 0) -> pd.Series:
-    """Excesses simulated from a fit, in float64: at its own times, gaps included, or at `times`.
+    """Simulate excesses from a fit, in float64.
 
-    `times` holds dates or, as a single whole number, a count of steps from the start of the data.
+    Args:
+        fit: The result of `fit` or `autofit`.
+        times: Dates or, as a single whole number, a count of steps from the start of the data. By default the fit's own
+            times, gaps included.
+        covariates: A DataFrame with the columns that the formulas name; by default the fit's own.
+        seed: The same seed gives the same series.
+
+    Returns:
+        A Series of the distances beyond the threshold, with zero for no exceedance.
+
+    Example:
+        >>> rain = np.convolve(np.random.default_rng(0).exponential(5, 7305), [1, 0.4], "same")
+        >>> fit = jt.fit(rain, 20)
+        >>> round(float((jt.simulate(fit, 100_000) > 0).mean()), 2)
+        0.03
     """
     seed, record = whole_number("seed", seed, 0), require_fit(fit).sample.record
     warn_if_doubtful(fit)
@@ -98,6 +143,19 @@ def hazards(fit: Fit, sample: Exceedances) -> Float[np.ndarray, " m"]:
 
 
 def residuals(fit: Fit) -> pd.Series:
-    """Each positive excess as −log P(X > x | X > 0) under its own margin: standard exponential if the model fits."""
+    """Each positive excess as −log P(X > x | X > 0) under its own margin.
+
+    Args:
+        fit: The result of `fit` or `autofit`.
+
+    Returns:
+        A Series by the times of the exceedances, which is standard exponential if the model fits.
+
+    Example:
+        >>> rain = np.convolve(np.random.default_rng(0).exponential(5, 7305), [1, 0.4], "same")
+        >>> fit = jt.fit(rain, 20)
+        >>> round(float(jt.residuals(fit).mean()), 1)
+        1.0
+    """
     sample = require_fit(fit).sample
     return sample.record.series(hazards(fit, sample), "residual", sample.where)

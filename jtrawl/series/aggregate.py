@@ -62,6 +62,14 @@ def aggregate(
         stamped_at_end: Each time marks the end of its interval, as with hours numbered 01:00 to 24:00.
         year_start: The month in which a year starts, such as 10 for water years. With `to="3 months"`, 12 gives the
             meteorological seasons. Like any period, a year takes the date of its start.
+
+    Returns:
+        A Series or DataFrame with a row for each period, and NaN where one is incomplete.
+
+    Example:
+        >>> hourly = pd.Series(0.5, pd.date_range("2020-01-01", periods=48, freq="h"))
+        >>> jt.aggregate(hourly, "sum").tolist()
+        [12.0, 12.0]
     """
     _check(how, window, complete, day_start)
     complete = (1.0 if how == "sum" else 0.75) if complete is None else complete

@@ -47,10 +47,23 @@ def clusters(
     times: Any = None,
     tail: str = "upper",
 ) -> pd.DataFrame:
-    """The clusters of exceedances; one ends when `run` steps pass without another.
+    """The clusters of exceedances in a series.
 
-    The columns are `start`, `end`, `size`, `duration`, `peak`, `peak_time`, `total_excess` and `complete`, which is
-    False if a missing value or an end of the record lies in the cluster or within `run` steps of it.
+    Args:
+        data: An array, a list or a pandas Series. NaN is missing.
+        threshold: A number in the data's units, or a Series for one that varies.
+        quantile: Instead of `threshold`, a quantile of the values.
+        run: A cluster ends when this many steps pass without an exceedance.
+        times: The time of each value, as dates or in steps.
+        tail: "upper", or "lower" for minima.
+
+    Returns:
+        A row for each cluster: `start`, `end`, `size`, `duration`, `peak`, `peak_time`, `total_excess` and `complete`,
+        which is False if a missing value or an end of the record lies in the cluster or within `run` steps of it.
+
+    Example:
+        >>> jt.clusters([0, 5, 7, 0, 0, 0, 0, 9, 0, 0, 0, 0], 4)["total_excess"].tolist()
+        [4.0, 5.0]
     """
     sample, run = _sample(data, threshold, quantile, times, tail, 0), whole_number("run", run, 1)
     found, n, labels = clusters_of(sample, run), len(sample.observed), sample.record.labels()
@@ -100,7 +113,25 @@ def empirical_extremal_index(
     times: Any = None,
     tail: str = "upper",
 ) -> float:
-    """The extremal index by the "runs" estimator, with run length `run`, or by the "intervals" estimator."""
+    """The extremal index of a series, which is one over the mean size of its clusters.
+
+    Args:
+        data: An array, a list or a pandas Series. NaN is missing.
+        threshold: A number in the data's units, or a Series for one that varies.
+        quantile: Instead of `threshold`, a quantile of the values.
+        method: "runs", or "intervals" for the estimator of Ferro and Segers.
+        run: For "runs", a cluster ends when this many steps pass without an exceedance.
+        times: The time of each value, as dates or in steps.
+        tail: "upper", or "lower" for minima.
+
+    Returns:
+        A number from 0 to 1.
+
+    Example:
+        >>> rain = np.convolve(np.random.default_rng(0).exponential(5, 7305), [1, 0.4], "same")
+        >>> round(jt.empirical_extremal_index(rain, 20), 2)
+        0.88
+    """
     sample = _sample(data, threshold, quantile, times, tail, 2)
     if one_of("method", method, ("runs", "intervals")) == "runs":
         return runs_index(sample, whole_number("run", run, 1))
@@ -130,7 +161,23 @@ def empirical_chi(
     times: Any = None,
     tail: str = "upper",
 ) -> pd.Series:
-    """χ(h) by lag h: the share of exceedances followed by another h steps later, where that step is observed."""
+    """χ(h): the share of exceedances followed by another h steps later, where that step is observed.
+
+    Args:
+        data: An array, a list or a pandas Series. NaN is missing.
+        threshold: A number in the data's units, or a Series for one that varies.
+        quantile: Instead of `threshold`, a quantile of the values.
+        max_lag: The longest lag, in steps.
+        times: The time of each value, as dates or in steps.
+        tail: "upper", or "lower" for minima.
+
+    Returns:
+        A Series by lag.
+
+    Example:
+        >>> jt.empirical_chi([0, 5, 7, 0, 0, 0, 0, 9, 0, 0, 0, 0], 4, max_lag=2).round(2).tolist()
+        [0.33, 0.0]
+    """
     return _by_lag(
         chi_by_lag(_sample(data, threshold, quantile, times, tail, 1).excesses, check_max_lag(max_lag)), "chi"
     )
@@ -145,7 +192,24 @@ def empirical_autocorrelation(
     times: Any = None,
     tail: str = "upper",
 ) -> pd.Series:
-    """The autocorrelation of the excesses, zeros included, by lag, over the pairs that are observed."""
+    """The autocorrelation of the excesses, zeros included, over the pairs that are observed.
+
+    Args:
+        data: An array, a list or a pandas Series. NaN is missing.
+        threshold: A number in the data's units, or a Series for one that varies.
+        quantile: Instead of `threshold`, a quantile of the values.
+        max_lag: The longest lag, in steps.
+        times: The time of each value, as dates or in steps.
+        tail: "upper", or "lower" for minima.
+
+    Returns:
+        A Series by lag.
+
+    Example:
+        >>> rain = np.convolve(np.random.default_rng(0).exponential(5, 7305), [1, 0.4], "same")
+        >>> jt.empirical_autocorrelation(rain, 20, max_lag=2).round(2).tolist()
+        [0.04, -0.01]
+    """
     sample = _sample(data, threshold, quantile, times, tail, 2)
     centred, seen = np.nan_to_num(sample.excesses - np.nanmean(sample.excesses)), sample.observed
     lags = range(1, check_max_lag(max_lag) + 1)

@@ -65,6 +65,12 @@ def sweep(
     Returns:
         A DataFrame with a row for each fit or, for a DataArray, a Dataset, which is lazy if the DataArray is chunked.
         A station that cannot be fitted has a `status` and a `reason`, and never stops the others.
+
+    Example:
+        >>> rain = np.random.default_rng(0).exponential(5, (7305, 3))
+        >>> rain = pd.DataFrame(rain[1:] + 0.4 * rain[:-1], columns=["a", "b", "c"])
+        >>> jt.sweep(rain, thresholds=20)["sigma"].round().tolist()
+        [5.0, 4.0, 4.0]
     """
     given = {field.name: options[field.name] for field in dataclasses.fields(Settings) if field.name in options}
     plan = make_plan(quantiles, thresholds, covariates, auto, picked(LevelOptions, options), given)

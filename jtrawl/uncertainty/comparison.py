@@ -52,10 +52,20 @@ def _name(fit: Fit) -> str:
 
 
 def compare(*fits: Fit | Sequence[Fit] | Mapping[Any, Fit]) -> pd.DataFrame:
-    """Rank fits by CLIC, best first. Give the fits, a list of them, or a dict that names them.
+    """Rank fits by CLIC, the counterpart of AIC for a pairwise likelihood.
 
-    Fits with different data, threshold, lags or resolution are refused. A fit without standard errors has no CLIC and
-    comes last.
+    Args:
+        *fits: The fits, a list of them, or a dict that names them. They must share their data, threshold, lags and
+            resolution.
+
+    Returns:
+        A row for each fit, best first. One without standard errors has no CLIC and comes last.
+
+    Example:
+        >>> rain = np.convolve(np.random.default_rng(0).exponential(5, 7305), [1, 0.4], "same")
+        >>> fit = jt.fit(rain, 20)
+        >>> jt.compare({"free": fit, "heavy": jt.fit(rain, 20, fixed={"xi": 0.5})}).index.tolist()
+        ['free', 'heavy']
     """
     given = fits[0] if len(fits) == 1 and isinstance(fits[0], Mapping | Sequence) else fits
     listed = [require_fit(fit) for fit in (given.values() if isinstance(given, Mapping) else given)]

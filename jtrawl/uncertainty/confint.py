@@ -26,10 +26,19 @@ _SCALES = {"linear": Real(), "log": Above(0), "logit": UnitInterval()}
 
 @takes(IntervalOptions)
 def confint(fit: Any, level: float = 0.95, **options: Any) -> pd.DataFrame:
-    """Confidence intervals by parameter: `estimate`, `lower` and `upper`.
+    """Confidence intervals for a fit's parameters.
 
     Args:
         fit: The result of `fit` or `fit_maxima`.
+
+    Returns:
+        A DataFrame by parameter: `estimate`, `lower` and `upper`.
+
+    Example:
+        >>> rain = np.convolve(np.random.default_rng(0).exponential(5, 7305), [1, 0.4], "same")
+        >>> fit = jt.fit(rain, 20)
+        >>> jt.confint(fit).loc["sigma"].round().tolist()
+        [6.0, 5.0, 7.0]
     """
     return parameter_table(fit, IntervalOptions(level, **options))
 
@@ -106,6 +115,15 @@ def derive(
         fit: The result of `fit`.
         function: It takes a model and returns a number, an array or a dict of them, computed with JAX.
         scale: The scale on which the interval is built: "log" keeps it positive and "logit" between 0 and 1.
+
+    Returns:
+        A DataFrame with a row for each number: `estimate`, `stderr`, `lower` and `upper`.
+
+    Example:
+        >>> rain = np.convolve(np.random.default_rng(0).exponential(5, 7305), [1, 0.4], "same")
+        >>> fit = jt.fit(rain, 20)
+        >>> jt.derive(fit, lambda model: model.chi(1, 0), scale="logit")["estimate"].round(2).tolist()
+        [0.07]
     """
     settings, constraint = IntervalOptions(level, **options), _SCALES[one_of("scale", scale, _SCALES)]
     # A new object, so that the function is traced again: the variables that it reads may have changed since.

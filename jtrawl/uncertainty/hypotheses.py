@@ -145,9 +145,24 @@ def likelihood_ratio_test(
     """Test a fit against a larger one that contains it, on the same data, threshold and lags.
 
     If the null holds parameters, has shorter formulas, or is the transformed model within the general one (α = 1), the
-    pairwise likelihood ratio is adjusted to a χ² law. A fit with a prior is made again without it. The
-    exponential trawl is on the boundary of the other trawls, so against those the ratio's law is simulated, with at
-    most `n_boot` draws. `simulate=True` does so for any null, which is slower and more accurate with few clusters.
+    pairwise likelihood ratio is adjusted to a χ² law. A fit with a prior is made again without it. The exponential
+    trawl is on the boundary of the other trawls, so against those the ratio's law is simulated.
+
+    Args:
+        null: The smaller fit.
+        alternative: The larger fit.
+        simulate: Whether to simulate for any null, which is slower and more accurate with few clusters.
+        n_boot: The most samples to simulate.
+        seed: The same seed gives the same p-value.
+
+    Returns:
+        A `HypothesisTest`, with `statistic`, `df` and `p_value`.
+
+    Example:
+        >>> rain = np.convolve(np.random.default_rng(0).exponential(5, 7305), [1, 0.4], "same")
+        >>> fit = jt.fit(rain, 20)
+        >>> round(jt.likelihood_ratio_test(jt.fit(rain, 20, fixed={"xi": 0}), fit).p_value, 1)
+        0.2
     """
     check_comparable(require_fit(null), require_fit(alternative))
     null, alternative = _without_prior(null), _without_prior(alternative)
@@ -176,8 +191,22 @@ def likelihood_ratio_test(
 def independence_test(fit: Fit, *, n_boot: int = DRAWS, seed: int = 0) -> HypothesisTest:
     """Test whether the exceedances of a fit are independent, given its formulas.
 
-    Whatever the fit's own model, the alternative is the transformed model with the exponential trawl. Independence
-    is its boundary ρ = ∞, where no χ² law holds, so the ratio's law is simulated with at most `n_boot` draws.
+    Whatever the fit's own model, the alternative is the transformed model with the exponential trawl. Independence is
+    its boundary ρ = ∞, where no χ² law holds, so the ratio's law is simulated.
+
+    Args:
+        fit: The result of `fit` or `autofit`.
+        n_boot: The most samples to simulate.
+        seed: The same seed gives the same p-value.
+
+    Returns:
+        A `HypothesisTest`, with `statistic` and `p_value`.
+
+    Example:
+        >>> rain = np.convolve(np.random.default_rng(0).exponential(5, 7305), [1, 0.4], "same")
+        >>> fit = jt.fit(rain, 20)
+        >>> jt.independence_test(fit, n_boot=99).p_value
+        0.01
     """
     own = require_fit(fit).settings
     free = Settings(lags=own.paired_lags, tail=own.tail, formulas=own.formulas, resolution=own.resolution, cap=own.cap)
