@@ -144,7 +144,7 @@ def threshold_error(sample: Exceedances, family: Family, estimate: Estimate) -> 
     shares, stretches = spreads**2 / (spreads**2).sum(axis=0), _stretches(sample)
 
     weighed = np.einsum("abn,bnk->ank", _information(tail), slopes)
-    inverse = np.linalg.pinv(np.tensordot(slopes, weighed, [(0, 1), (0, 1)]))
+    inverse = np.linalg.pinv(np.tensordot(slopes, weighed, ((0, 1), (0, 1))))
     of_margin = np.einsum("an,ank->nk", _scores(tail, sample.excesses[seen]), slopes) @ inverse
     cov, freedom = _covariance(np.hstack([of_threshold, of_margin]), shares, stretches)
     own, other = slice(1, len(coefficients)), slice(len(coefficients), None)

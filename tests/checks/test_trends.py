@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 
 import jtrawl as jt
+from jtrawl.automatic.trends import last_year
 from jtrawl.checks.advice import for_trend
 from jtrawl.checks.forms import misfits
 from jtrawl.fitting.sample.exceedances import find_exceedances
 from jtrawl.fitting.settings import Settings
-from jtrawl.plot.trends import trend_section
 from jtrawl.risk.annual import contradictions
 from jtrawl.risk.drift import drift_of
 from jtrawl.series.record import as_record
@@ -75,9 +75,10 @@ def test_levels_that_ignore_a_trend_say_so_and_others_do_not():
     assert contradictions(jt.fit(series, quantile=0.97, formulas={"threshold": "trend"})).of_trend is None
 
 
-def test_a_report_gives_the_levels_of_the_last_year():
-    section = trend_section(jt.fit(heat(shift=5), quantile=0.97), None, [10, 100], {})
-    lower, upper = map(float, re.search(r"level for 1999 is \S+ \((\S+) to (\S+)\)", section.summary).groups())
+def test_the_last_year_has_the_levels_of_the_shifted_tail():
+    found = last_year(jt.fit(heat(shift=5), quantile=0.97), [10, 100])
+    _, lower, upper, year = found.levels.loc[100]
+    assert year == 1999
     assert 25 + 3 * 3.45 < lower < 25 + 3 * 4.03 < upper  # the 10 and 100-year levels of normal days
-    assert "shifts by +1." in section.html
-    assert trend_section(jt.fit(heat(), quantile=0.97), None, [10, 100], {}) is None
+    assert "shifts by +1." in found.text
+    assert last_year(found.fit, [100]) is None
