@@ -19,6 +19,7 @@ import pandas as pd
 from scipy import signal
 
 import jtrawl as jt
+from jtrawl.fitting.results.choices import Choices
 from jtrawl.storms.spells import MEASURES
 from jtrawl.uncertainty.bootstrap import simulate_model
 from jtrawl.uncertainty.draws import draws_of
@@ -105,9 +106,9 @@ def coverage(names: list[str], replicates: int) -> None:
 
 
 def sensitivity() -> None:
-    """The limits of a plain fit, over those from a simulation for each of 60 draws."""
+    """The spread of the model's log levels, as stretched, over that from a simulation for each of 60 draws."""
     series = dated(gaussian(round(YEARS * 365.25), 0))
-    fit = jt.fit(series, quantile=0.975, model="gaussian", latent="smooth", max_lag="auto")
+    fit = dataclasses.replace(jt.autofit(series), choices=Choices())
     value, found = series.quantile(0.985), []
     for free in draws_of(fit)[8::17]:
         other = dataclasses.replace(fit, estimate=dataclasses.replace(fit.estimate, free=free))

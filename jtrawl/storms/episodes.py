@@ -42,7 +42,8 @@ def _exact(setting: Setting, run: int, longest: int) -> Law:
 
 def _simulated(setting: Setting, run: int, longest: int, seed: int) -> Law:
     n = min(max(STEPS_A_PIECE, _PIECE_OVER_EPISODE * (longest + run)), _MOST_STEPS // 10)
-    simulator, pieces, count = setting.simulator(n), [], 0
+    simulator, count = setting.simulator(n), 0
+    pieces: list[tuple[np.ndarray, ...]] = []
     with Progress("Simulating episodes"):
         while count < _ENOUGH_EPISODES and len(pieces) * n < _MOST_STEPS:
             passings = Passings(*simulator.exceedances(seed, len(pieces))).beyond(setting.excess)

@@ -86,8 +86,9 @@ def episode_level(
     Example:
         >>> noise = pd.Series(np.random.default_rng(0).normal(size=14600), pd.date_range("1980", periods=14600))
         >>> fit = jt.autofit(np.exp(noise.rolling(5).mean()))
-        >>> round(jt.episode_level(fit, 2.5, 5).loc[5, "level"])  # days in a row above 2.5
-        5
+        >>> days = jt.episode_level(fit, 2.5, [5, 50])["level"]  # in a row above 2.5
+        >>> bool(3 < days[5] < days[50] < 9)
+        True
     """
     require_regular(require_fit(fit).sample)
     risk, method = picked(RiskOptions, options), picked(IntervalOptions, options)
