@@ -60,6 +60,9 @@ DESIGNS = {
     "light": Design(lambda z: 15 + 5 * z, 0.75),  # like temperatures
     "heavy": Design(pareto(0.35), 0.3),
     "lognormal": Design(np.exp, 0.9),  # like a river, whose tail is Pareto at no threshold
+    # These two had no part in settling the method.
+    "windy": Design(lambda z: stats.weibull_min.isf(stats.norm.sf(z), 2, scale=10), 0.5),
+    "showery": Design(lambda z: stats.gamma.isf(np.minimum(stats.norm.sf(z) / 0.4, 1), 0.7, scale=9), 0.4),
 }
 
 

@@ -25,6 +25,7 @@ _WIDEST = 0.5  # a larger error would carry the grid to shapes at which levels o
 _LEAST_SHAPE = -0.95  # the likelihood is unbounded below −1
 _LEAST_SHARE = 0.02  # of the data beside a prior; less cannot be told from rounding
 _RAREST = 7  # a rounded excess may lie past the fitted end point; it counts as e⁷ times rarer than the record's share
+_FURTHEST = 4  # standard errors, beyond which no expansion holds
 _STEP, _NEGLIGIBLE = 1e-6, 1e-8
 
 
@@ -55,7 +56,8 @@ def _around_zero(scores: Draws, cov: np.ndarray, sandwich: Corrected, in_margin:
     spread = np.sqrt(np.maximum(cov.diagonal(), _NEGLIGIBLE**2))
     t = student(scores @ _root(cov) / spread, sandwich.freedom / sandwich.shares**2)
     third = (sandwich.skewness * sandwich.shares**1.5)[in_margin:] / 3 + 1e-7
-    t[:, in_margin:] = (1 - np.cbrt(1 - 3 * third * (t[:, in_margin:] + third / 2))) / third
+    # t + γ(2t² + 1)/6 to second order, in a form that always rises.
+    t[:, in_margin:] = np.expm1(2 * third * np.clip(t[:, in_margin:], -_FURTHEST, _FURTHEST)) / (2 * third) + third / 2
     return t * spread  # type: ignore[no-any-return]
 
 
