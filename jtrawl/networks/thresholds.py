@@ -79,7 +79,7 @@ class _Shape(NamedTuple):
 
     xi: float
     by_year: Float[np.ndarray, " years"]
-    count: int  # of the excesses
+    excesses: int
 
     @classmethod
     def of(cls, stations: Sequence[_Station], share: float, years: Int[np.ndarray, " years"]) -> "_Shape | None":
@@ -98,7 +98,7 @@ class _Shape(NamedTuple):
         """Stations share their storms and their seasons, so only whole years count as independent."""
         # A fit that happens to find a short tail also finds small errors. So the error is at least what dropping so
         # many of this fit's excesses would cause.
-        least = np.linalg.norm(self.by_year) * np.sqrt(max(self.count / higher.count - 1, 0))
+        least = np.linalg.norm(self.by_year) * np.sqrt(max(self.excesses / higher.excesses - 1, 0))
         error = max(np.linalg.norm(self.by_year - higher.by_year), least)
         return bool(abs(self.xi - higher.xi) > stats.t.isf(_SIGNIFICANCE / 2, max(len(self.by_year) - 1, 1)) * error)
 
