@@ -1,6 +1,7 @@
 """The columns of `season(k)` in a formula."""
 
 import re
+from typing import Any
 
 import numpy as np
 from jaxtyping import Float

@@ -21,7 +21,7 @@ import jax
 from jtrawl.numerics import program_cache, source
 from jtrawl.numerics.parallel import Item, Result, cores, in_compiled_code
 
-# Each takes about 0.4 GB, and a container may have far less memory than its machine's cores suggest.
+# Each takes about 0.5 GB, and a container may have far less memory than its machine's cores suggest.
 _MOST_HELPERS = 4
 # What a helper that has gone, or something that cannot be pickled, raises.
 _LOST = (OSError, EOFError, ValueError, TypeError, AttributeError, pickle.PickleError)

@@ -72,7 +72,8 @@ def _says_everything(text: str, lowered: Lowered) -> bool:
     """Not if the program calls back into this process, or takes constants as arguments that the text leaves out."""
     main = re.search(r"func\.func public @main\(.*", text)
     parameters = None if main is None else len(re.findall(r"%arg\d+:", main[0]))
-    return parameters == lowered.in_tree.num_leaves and not re.search("callback|__elided__|dense_resource", text)
+    arguments = len(jax.tree.leaves(lowered.args_info))
+    return parameters == arguments and not re.search("callback|__elided__|dense_resource", text)
 
 
 def _file_name(description: str, suffix: str) -> str:

@@ -12,7 +12,7 @@ PACKAGE = Path(__file__).parents[1]
 
 
 def _stamps() -> dict[str, tuple[int, ...]]:
-    stamps = {}
+    stamps: dict[str, tuple[int, ...]] = {}
     for folder, below, names in os.walk(PACKAGE):
         below[:] = [name for name in below if name != "__pycache__"]
         for file in (f"{folder}{os.sep}{name}" for name in names if name.endswith(".py")):

@@ -88,11 +88,11 @@ def describe(dataset: xr.Dataset, own: Mapping[str, str], source: xr.DataArray, 
         if here in dataset.data_vars and is_mapped:
             attributes["grid_mapping"] = mapping
         dataset[here].attrs.update({key: value for key, value in attributes.items() if value is not None})
-    for name in dataset.coords:  # a DataArray cannot bring its cells' bounds, so nothing may point to them
-        variable = dataset.variables[name]
+    for coordinate in dataset.coords:  # a DataArray cannot bring its cells' bounds, so nothing may point to them
+        variable = dataset.variables[coordinate]
         variable.attrs = {key: value for key, value in variable.attrs.items() if key != "bounds"}
         variable.encoding = {key: value for key, value in variable.encoding.items() if key != "bounds"}
-        if variable.dtype.kind == "f" and name in dataset.dims:
+        if variable.dtype.kind == "f" and coordinate in dataset.dims:
             variable.encoding["_FillValue"] = None
     dataset.attrs.update(
         Conventions="CF-1.10",
