@@ -106,7 +106,7 @@ def episodes(
     Example:
         >>> noise = np.random.default_rng(0).normal(size=10_000)
         >>> table = jt.episodes(jt.fit(noise[1:] + noise[:-1], quantile=0.95), run=1, longest=30)
-        >>> table.attrs["method"], round(table["duration"].sum(), 3)
+        >>> table.attrs["method"], table["duration"].sum().round(3).item()
         ('simulation', 1.0)
     """
     if not is_steady(require_fit(fit)) and at is None:

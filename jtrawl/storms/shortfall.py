@@ -54,7 +54,8 @@ def expected_shortfall(fit: Fit, probabilities: Any, **options: Any) -> pd.DataF
         shortfall is infinite for ξ ≥ 1.
 
     Example:
-        >>> fit = jt.fit(np.random.default_rng(0).exponential(size=20_000), quantile=0.95)
+        >>> noise = np.random.default_rng(0).exponential(size=20_000)
+        >>> fit = jt.fit(np.maximum(noise[1:], noise[:-1] - 1), quantile=0.95)
         >>> table = jt.expected_shortfall(fit, 0.99)
         >>> (table["shortfall"] - table["quantile"]).round().item()
         1.0
