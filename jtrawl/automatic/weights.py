@@ -36,7 +36,8 @@ def weighed(found: Search, peaks: Peaks) -> tuple[Weighing, str]:
         law = gev_with_shape(peaks.annual, 0.0 if is_usual else min(weights @ shapes / _PEAKS, _HEAVIEST))
         weights, laws = np.append(weights, _MAXIMA), np.column_stack([laws, law])
     weights = weights / (_MODEL + weights.sum())
-    weighing = Weighing(weights, *laws, peaks.steps_per_year, found.chosen.rate)
+    locations, scales, shapes = laws
+    weighing = Weighing(weights, locations, scales, shapes, peaks.steps_per_year, found.chosen.rate)
 
     above = ", ".join(f"{each.sample.threshold.level:.4g}" for each in candidates)
     parts = [f"this model, {1 - weights.sum():.0%}"]

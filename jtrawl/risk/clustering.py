@@ -136,14 +136,16 @@ def tabulated(family: Family, free: Free, block: Block, steps: Steps) -> Cluster
 def over_years(family: Family, free: Free, block: Block, steps: Steps, years: float) -> Clustering:
     """For a design life, whose years' rates add up. They share the index of the year with the most exceedances."""
     if block.offsets is None:
-        one = block._replace(n=block.n / years)
-        own = tabulated(family, free, one, steps_of(one))
+        year = block._replace(n=block.n / years)
+        own = tabulated(family, free, year, steps_of(year))
         shift = np.log(years)
         return own._replace(**{name: getattr(own, name) + shift for name in ("log_counts", "log_rates", "sloped")})
     every, length = steps_of(block), min(round(block.n / years), len(block.offsets))
     # A leap day or two at the end joins the last year.
     starts = np.arange(0, max(len(block.offsets) - years, 1), length, dtype=int)
-    parts = [every.take(part, np.ones(len(part))) for part in np.split(np.arange(len(block.offsets)), starts[1:])]
+    parts = [
+        every.take(part, np.ones(len(part))) for part in np.split(np.arange(len(block.offsets)), starts[1:].tolist())
+    ]
     nodes, excesses = _nodes(family, steps, free[None])
     by_year = np.concatenate([Counts(family, part, free[None]).logs(excesses) for part in parts])
     first = min(starts[by_year[:, _NODES // 2].argmax()], len(block.offsets) - length)

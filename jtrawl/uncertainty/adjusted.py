@@ -72,6 +72,8 @@ def _at_average_margin(fit: Fit) -> Float[np.ndarray, " m"]:
 
 def _inflation_of_scale(fit: Fit, sandwich: Corrected) -> float:
     """The variance of log σ given ξ, over the (1 + 2ξ)/m of independent excesses. Dependence never lowers it."""
+    if fit.family.model.kind == "original":  # there the dependence shows ξ too, which makes up for it
+        return 1.0
     cov, scale = sandwich.cov, fit.family.margin_blocks[1].where.start
     variance = cov[scale, scale] - cov[0, scale] ** 2 / cov[0, 0]
     return max(variance * fit.n_exceedances / max(1 + 2 * fit.estimate.marginal.xi, 1), 1)  # type: ignore[no-any-return]
