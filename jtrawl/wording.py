@@ -56,7 +56,7 @@ def _as_flag(match: re.Match[str]) -> str:
 
 def worded(message: str) -> str:
     """In the words of the interface that is in use."""
-    if command_line() is None:
+    if command_line() is None or "in Python" in message:  # such a message speaks to both already
         return message
     for pattern, replacement in _PHRASES.items():
         message = re.sub(pattern, replacement, message)

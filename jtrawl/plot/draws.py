@@ -13,7 +13,22 @@ _SPAN_FOR_LOG_SCALE = 20
 
 
 def posterior(posterior: Posterior, figure: Figure | None = None, *, level: float = 0.95) -> Figure:
-    """For each parameter, the histogram of its draws with their median and interval, and the path of each chain."""
+    """For each parameter, the histogram of its draws with their median and interval, and the path of each chain.
+
+    Args:
+        posterior: The result of `jt.posterior`.
+        figure: An empty figure to draw in; by default a new one.
+        level: The probability of the interval.
+
+    Returns:
+        The figure, with a row for each parameter.
+
+    Example:
+        >>> rain = np.convolve(np.random.default_rng(0).exponential(5, 7305), [1, 0.4], "same")
+        >>> fit = jt.fit(rain, 20)
+        >>> len(jt.plot.posterior(jt.posterior(fit)).axes)
+        8
+    """
     if not isinstance(posterior, Posterior):
         raise JtrawlError(f"Expected the result of jt.posterior, not {type(posterior).__name__}.")
     summary, labels = posterior.summary(level), list(posterior.rhat)

@@ -28,9 +28,22 @@ def _checked(table: Any, parameter: str) -> pd.DataFrame:
 def stability(
     table: pd.DataFrame, ax: Axes | None = None, *, parameter: str = "xi", station: Hashable = None, level: float = 0.95
 ) -> Axes:
-    """A parameter against the threshold at one station, with Wald bands: one line for each model and latent process.
+    """A parameter against the threshold, with Wald bands: one line for each model and latent process.
 
-    Without `station`, a sweep of several gives the median and the central 80% of the stations instead.
+    Args:
+        table: A sweep at several thresholds.
+        ax: The axes to draw on; by default new ones.
+        parameter: The column to show.
+        station: The one to show. Without it, a sweep of several gives the median and the central 80% of them.
+        level: The confidence level.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> rain = np.convolve(np.random.default_rng(0).exponential(5, 7305), [1, 0.4], "same")
+        >>> jt.plot.stability(jt.sweep(pd.Series(rain), thresholds=[15, 20, 25])).get_ylabel()
+        'Shape ξ'
     """
     table, z = _checked(table, parameter), NormalDist().inv_cdf((1 + probability("level", level)) / 2)
     rows = table if station is None else table[table["station"] == station]
@@ -86,10 +99,27 @@ def stations(
     highlight: str | None = None,
     label: str | None = None,
 ) -> Axes:
-    """A column of a sweep on the stations' coordinates. The table must have one row for each station.
+    """A column of a sweep on the stations' coordinates.
 
-    `coordinates` has the columns `x` and `y`, and the stations in its index or in a column "station". `highlight`
-    names a column of the table that is true for the stations to ring, and `label` replaces the colour bar's.
+    Args:
+        table: A sweep with one row for each station.
+        coordinates: A DataFrame with the stations in its index, or in a column "station".
+        ax: The axes to draw on; by default new ones.
+        parameter: The column of `table` to show.
+        x: The column of `coordinates` that runs across.
+        y: The one that runs up.
+        highlight: A column of `table` that is true for the stations to ring.
+        label: For the colour bar; by default the parameter's name.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> rain = np.random.default_rng(0).exponential(5, (7305, 3))
+        >>> rain = pd.DataFrame(rain[1:] + 0.4 * rain[:-1], columns=["a", "b", "c"])
+        >>> places = pd.DataFrame({"lat": [52, 53, 54], "lon": [-8, -6, -7]}, ["a", "b", "c"])
+        >>> jt.plot.stations(jt.sweep(rain, thresholds=20), places).get_xlabel()
+        'lon'
     """
     if _checked(table, parameter)["station"].duplicated().any():
         raise JtrawlError("A map needs one row a station. Select one first, as in table[table['quantile'] == 0.95].")

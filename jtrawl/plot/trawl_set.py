@@ -17,7 +17,20 @@ from jtrawl.plot import style
 
 
 def trawl(source: Fit | Model | Trawl, ax: Axes | None = None, *, times: Sequence[float] = (0, 1, 2)) -> Axes:
-    """The trawl sets at a few times. Each slice is shaded by how many of the sets share it."""
+    """The trawl sets at a few times. Each slice is shaded by how many of the sets share it.
+
+    Args:
+        source: A trawl, or a model or fit that has one.
+        ax: The axes to draw on; by default new ones.
+        times: The times of the sets, in steps.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> jt.plot.trawl(jt.ExponentialTrawl(0.3)).get_title()
+        'Trawl sets and their slices'
+    """
     model = source.model if isinstance(source, Fit) else source
     latent = model.latent if isinstance(model, Model) else model
     if not isinstance(latent, Trawl):

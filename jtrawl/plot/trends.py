@@ -20,7 +20,7 @@ from jtrawl.plot import style
 from jtrawl.risk import annual
 from jtrawl.risk.periods import RiskOptions
 from jtrawl.risk.questions import return_level
-from jtrawl.scenarios.scenario import changes_by_year
+from jtrawl.scenarios.scenario import changes_by_year, last_whole_year
 from jtrawl.uncertainty.options import IntervalOptions
 
 _MOST_YEARS = 200
@@ -42,7 +42,9 @@ def _past(fit: Any, per_year: Any) -> _Past:
             return _Past(extremes, peaks.label, fit.problem.sign, fit.predictors.covariates.columns.empty)
     elif changes_by_year(require_fit(fit)) and fit.sample.record.clock is not None:
         sample, years = fit.sample, annual.years_of(fit, per_year)
-        kept = years.complete if years.complete.any() else years.seen > 0
+        # A last year that is nearly complete would need covariates beyond the record.
+        whole = years.complete & (years.names <= last_whole_year(fit))
+        kept = whole if whole.any() else years.seen > 0
         is_smooth = sample.moved_by is not None and sample.design.covariates.columns.empty
         extremes = pd.Series(sample.sign * years.highest[kept], years.names[kept])
         return _Past(extremes, sample.record.label, sample.sign, is_smooth)

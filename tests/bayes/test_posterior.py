@@ -38,6 +38,13 @@ def test_the_spread_is_the_sandwich_error_and_arviz_agrees(rain_fit, posterior):
     assert float(arviz.ess(converted)["xi"]) == pytest.approx(posterior.ess["xi"], rel=0.05)
 
 
+def test_it_has_a_report(posterior, tmp_path):
+    jt.report(posterior, tmp_path / "r.html")
+    page, level = (tmp_path / "r.html").read_text(encoding="utf-8"), jt.return_level(posterior, 100)["level"].item()
+    assert f"The 100-year level is {level:#.4g}" in page
+    assert "intervals come from the posterior" in page
+
+
 def test_it_serves_where_a_fit_does(rain_fit, posterior):
     summary = posterior.summary(0.9)
     np.testing.assert_allclose(jt.confint(posterior, 0.9), summary[["median", "lower", "upper"]])

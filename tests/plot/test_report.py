@@ -123,7 +123,7 @@ def test_advice_is_in_the_words_of_the_interface(python, flags):
 @pytest.mark.skipif(not CHROMIUM, reason="needs Chromium")
 def test_the_page_fits_a_phone_and_prints(seasonal, tmp_path):
     # The page allows no scripts, so one that holds it in a frame of a phone's width takes the measurements.
-    script = """const page = frames[0].document, wide = [...page.querySelectorAll('.beside *, .verdict, img')];
+    script = """const page = frames[0].document, wide = [...page.querySelectorAll('.beside *, .wraps, .verdict, img')];
         document.body.textContent = JSON.stringify({width: page.documentElement.scrollWidth,
           spills: wide.filter(part => part.scrollWidth > part.clientWidth + 1).length,
           images: [...page.images].map(image => image.naturalWidth && image.width)})"""

@@ -49,7 +49,7 @@ def _words(fit: Fit) -> list[str]:
         f"It was fitted by {_ESTIMATORS[settings.estimator]}, to values up to {fit.max_lag:,} steps apart"
         + ("." if prior is None else ", with a normal prior of {:g} ± {:g} on the shape.".format(*prior)),
         "The parameters were then drawn from their posterior." * isinstance(fit, Posterior),
-        "The return levels are an average of this model's and those of simpler estimates, which are listed below."
+        f"The return levels are {fit.choices['levels']}."
         if "levels" in fit.choices
         else "The return levels follow from the model's law of a year's extreme, which allows for clusters.",
     ]

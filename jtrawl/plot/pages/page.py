@@ -27,10 +27,10 @@ table { border-collapse: collapse; font-variant-numeric: tabular-nums; display: 
         margin: .8rem 0 }
 th, td { padding: .25rem .6rem; text-align: right; white-space: nowrap } th:first-child { text-align: left }
 thead th { border-bottom: 1px solid #888; white-space: normal; vertical-align: bottom }
-tbody tr:nth-child(even) { background: #f5f5f5 } tbody th { font-weight: 500 }
+tbody tr:nth-child(even) { background: #f5f5f5 } tbody th { font-weight: 500; white-space: normal }
 .levels td:first-of-type { font-weight: 700 } .wraps td { white-space: normal }
 .beside, .pair, .panels { display: grid; gap: .5rem 1.5rem; align-items: center }
-.beside { grid-template-columns: minmax(0, 2fr) minmax(0, 3fr) }
+.beside { grid-template-columns: 2fr minmax(0, 3fr) }
 .pair { grid-template-columns: 1fr 1fr }
 .panels { grid-template-columns: repeat(auto-fill, minmax(min(18rem, 100%), 1fr)) }
 img { display: block; max-width: 100%; max-height: 32rem }
@@ -43,15 +43,16 @@ blockquote { margin: 1rem 0; padding-left: 1rem; border-left: 3px solid #ddd }
 .sound { --ink: #00795a } .caution { --ink: #a86400 } .unsound { --ink: #c00 } .unknown { --ink: #666 }
 .warning { background: #fff6ea; border-left: 5px solid #a86400; padding: .5rem .8rem; max-width: none }
 section .warning { display: none }
-@media screen and (max-width: 44rem) {
+@media screen and (max-width: 48rem) {
   body { margin: 1rem auto } h1 { font-size: 1.4rem } table { font-size: .9rem } th, td { padding: .25rem .4rem }
+  table.wraps { font-size: .8rem } .wraps th, .wraps td { padding: .25rem }
   .beside, .pair, .verdict { grid-template-columns: minmax(0, 1fr) }
 }
 @page { margin: 16mm }
 @media print {
   html { font-size: 9.5pt } body { font-size: 1rem; margin: 0; padding: 0; max-width: none }
   * { print-color-adjust: exact } table { display: table } pre { white-space: pre-wrap }
-  h2 { break-after: avoid } tr, img, pre, blockquote, .verdict, .warning, .beside { break-inside: avoid }
+  h2 { break-after: avoid } tr, section table, img, pre, blockquote, .verdict, .warning, .beside { break-inside: avoid }
   .panels { grid-template-columns: repeat(3, 1fr) }
 }
 """

@@ -48,7 +48,8 @@ def _checks(table: pd.DataFrame) -> str:
     failed = table.loc[~table["passed"], "advice"].rename(index=_CHECKS)
     found = [f"{name}: {verdicts.finding_and_remedy(text)[0]}" for name, text in failed.items()]
     text = f"A check fails at p ≤ {annual.SIGNIFICANCE}, and in a long record even a small misfit does."
-    return "".join([page.paragraph(text), page.table(shown, "{:.3g}"), *(page.paragraph(t, "aside") for t in found)])
+    notes = "".join(page.paragraph(each, "aside") for each in found)
+    return page.paragraph(text) + page.table(shown, "{:.3g}", "wraps") + notes
 
 
 def _comparison(fit: Fit, alternatives: Sequence[Fit]) -> str:

@@ -39,6 +39,8 @@ def of_levels(fit: Fit, checks: pd.DataFrame | None, notes: list[str], contradic
     grade, text = advice.verdict(fit, own, notes, contradicted)
     failed = _failed(checks, _OF_LEVELS)
     text = text.replace("Every check passes", "Every check that bears on them passes")
+    if moves and not _failed(checks, ["trend"]):  # only the yearly extremes show it
+        text += " But they describe the record's average, and its extremes have a trend."
     confirmed = checks is not None and "annual_maxima" in checks.index and "annual_maxima" not in failed
     remedy = "" if confirmed else _remedies(fit, failed.values())
     return Verdict("Return levels", "caution" if grade == "sound" and (failed or moves) else grade, text, remedy)  # type: ignore[arg-type]
