@@ -63,7 +63,7 @@ def levels(fit: Fit, periods: list[float], options: dict[str, Any]) -> str:
 
 def last_year_levels(fit: Fit, periods: list[float], options: dict[str, Any]) -> tuple[str, str | None]:
     """For a fit that misses a trend: the part of the page, and its answer in a sentence."""
-    shared = {name: options[name] for name in ("level", "recurrence", "predictive", "seed") if name in options}
+    shared = {name: value for name, value in options.items() if name in ("level", "recurrence", "predictive", "seed")}
     shared["per_year"] = "observed" if options.get("per_year") == "observed" else None
     if (found := last_year(fit, periods, **shared)) is None:
         return "", None

@@ -150,7 +150,8 @@ def table(frame: pd.DataFrame, digits: str = "{:.4g}", css: str | None = None) -
 
 def framed(size: tuple[float, float], left: float = 0.85, bottom: float = 0.55, top: float = 0.35) -> Figure:
     """With margins in inches. To have them worked out would double the time of drawing."""
-    (width, height), figure = size, Figure(size, layout="none")
+    (width, height), figure = size, Figure(size)
+    figure.set_layout_engine("none")
     figure.subplots_adjust(left / width, bottom / height, 1 - 0.15 / width, 1 - top / height, 0.08, 0.3)
     return figure
 
