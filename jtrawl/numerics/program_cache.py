@@ -163,6 +163,7 @@ def load_or_compile(
     program = program or _compile_and_store(lowered, options(), path)
     with contextlib.suppress(*_CANNOT_STORE):
         # Tracing may have loaded a library, or modules that have been edited meanwhile.
-        if entry is not None and _name_of_call(call) == name:
+        # JAX links LAPACK only while it lowers a call to it, and a program that is loaded before that crashes.
+        if entry is not None and _name_of_call(call) == name and "@lapack_" not in text:
             _write(entry, pickle.dumps((path.name, lowered.in_tree, lowered.out_tree)))
     return program

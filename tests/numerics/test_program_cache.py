@@ -103,6 +103,14 @@ def test_another_version_of_a_library_is_traced_again(in_a_new_process, monkeypa
     assert [in_a_new_process(), in_a_new_process()] == [(3, ["trace"]), (3, [])]
 
 
+def test_a_program_that_needs_lapack_is_lowered_in_every_process(monkeypatch, tmp_path):
+    monkeypatch.setenv("JTRAWL_CACHE_DIR", str(tmp_path))
+    for function, names in ((jnp.linalg.cholesky, 0), (jnp.sin, 1)):
+        lowered = jax.jit(function).lower(np.eye(2))
+        program_cache.load_or_compile(function.__name__.encode(), lambda lowered=lowered: lowered, dict)
+        assert len(list(tmp_path.glob("*.call"))) == names
+
+
 def test_a_library_that_only_the_tracing_loads_leaves_no_name(in_a_new_process, monkeypatch, tmp_path):
     loaded = iter([{}, {"blackjax": "1"}])
     monkeypatch.setattr(ownership, "versions", lambda: next(loaded))
