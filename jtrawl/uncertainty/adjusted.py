@@ -100,8 +100,8 @@ def _shape_and_scale(
     pull = curvature * (1 / share - 1)
     moves = shapes - profile.mode(pull * (shapes - own_centre) ** 2 / 2)[0]
     # A record that lacks a great event hides how far clusters inflate the variance of ξ, but not that of the scale.
-    # So the first is taken to be no less than the second.
-    flattening, least = variance * curvature, _inflation_of_scale(fit, sandwich)
+    # Under Gaussian dependence the first has the squares of the second's correlations, which add up to half as much.
+    flattening, least = variance * curvature, (1 + _inflation_of_scale(fit, sandwich)) / 2
     log_density = profile.loglik / max(flattening, least) - ((xi + moves - centre) / spread) ** 2 / 2
     density = np.exp(log_density - log_density.max())
     widened = np.abs(student(scores, sandwich.freedom[0] / trust**2))

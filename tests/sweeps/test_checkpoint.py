@@ -64,11 +64,11 @@ def test_other_data_settings_and_files_are_refused_and_kept(tmp_path):
     assert path.read_text() == "my,own\nresults,here\n"
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_every_version_resumes_and_is_then_the_newest(tmp_path, counted, version):
     stations, path = jt.read_stations(FIXTURES / "stations.csv"), tmp_path / "run"
     shutil.copy(FIXTURES / f"sweep-v{version}.checkpoint", path)
-    options = {"return_periods": [10], "per_year": 100} if version == 2 else {}
+    options = {"return_periods": [10], "per_year": 100} if version > 1 else {}
     resumed = jt.sweep(stations, [0.8, 0.9], checkpoint=path, **options)
     assert len(counted) == 1
     assert json.loads(path.read_text().partition("\n")[0])["version"] == 3

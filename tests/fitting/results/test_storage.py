@@ -113,7 +113,7 @@ def test_edited_files_are_refused(name, changes, tmp_path):
         jt.load(edited(name, tmp_path, *changes))
 
 
-def test_version_1_becomes_version_2_whole(tmp_path):
+def test_version_1_becomes_the_newest_whole(tmp_path):
     old = jt.load(FIXTURES / "fit-v1.json")
     new = reloaded(old, tmp_path)
     assert json.loads((tmp_path / "fit.json").read_text())["version"] == 3
@@ -128,3 +128,12 @@ def test_version_2_still_opens():
     assert (fit.settings.prior["xi"], fit.estimate.prior.precision[0]) == ((0, 0.2), pytest.approx(25))
     assert (fit.sample.record.label, fit.sample.censored.any(), list(fit.choices)) == ("rain (mm)", True, ["model"])
     assert fit.excesses["b"].loc["2000"].count() == 366
+
+
+def test_version_3_still_opens():
+    stored = json.loads((FIXTURES / "fit-v3.json").read_text())["summary"]
+    fit = jt.load(FIXTURES / "fit-v3.json")
+    assert stored.items() <= fit.to_dict().items()
+    assert (fit.settings.model, fit.family.latent_name, fit.settings.year_start) == ("gaussian", "tapered-smooth", 10)
+    assert fit.weighing.weights.tolist() == pytest.approx([2 / 3])
+    assert jt.return_level(fit, 100, method="wald")["level"].item() == pytest.approx(76.82, rel=1e-3)
