@@ -45,8 +45,10 @@ def test_the_drawn_slices_have_the_slice_areas():
 
 def test_the_panel_shows_what_the_fit_allows(rain, seasonal_fit):
     titles = [ax.get_title() for ax in jt.plot.diagnostics(seasonal_fit, method="wald").axes]
-    assert titles[3:] == [
+    assert titles[1:] == [
         "Return levels in 2015",
+        "Quantiles",
+        "Probabilities",
         "Extremal index",
         "Another exceedance h steps later",
         *["Through 2015"] * 2,
