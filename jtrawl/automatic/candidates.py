@@ -42,6 +42,10 @@ class Peaks:
     def above(self, level: float) -> int:
         return int(np.count_nonzero(self.events > level))
 
+    def rate_of_years(self, level: float) -> float:
+        """−log of the share of years that stay short of a level, with half a year added so that it is finite."""
+        return -math.log((np.count_nonzero(self.annual <= level) + 0.5) / (len(self.annual) + 0.5))
+
     def level_for(self, events: float) -> float:
         """The level that about this many events pass, unless too much of the record would."""
         level = self.events[min(round(events), len(self.events) - 1)]

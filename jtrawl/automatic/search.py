@@ -23,6 +23,8 @@ from jtrawl.series.screening.bounds import find_cap
 SHAPE_PRIOR = (0.05, 0.125)
 # In clusters a year, a little above what the 1 and the 2-year level need.
 _FOR_ONE_YEAR, _FOR_TWO_YEARS = 1.15, 0.8
+# In years. Dependence may reach further, as that of markets does, but clusters must not chain whole years together.
+_LONGEST_PAUSE = 1 / 12
 _WIDEST_TAIL = 0.05  # the share of the values that the 1-year level may claim
 # Each higher candidate keeps half of the events. A fit needs some twenty, or ten if all else is absurd.
 _HIGHER_CANDIDATES, _FEWEST_EVENTS = 3, 20
@@ -76,7 +78,8 @@ class _Ladder:
 
     def __post_init__(self) -> None:
         sample, clock = self.lowest, self.lowest.record.clock
-        self._run = ladder_for(*sample.times(), clock and clock.per_year)[-1]  # type: ignore[arg-type]
+        reach = ladder_for(*sample.times(), clock and clock.per_year)[-1]  # type: ignore[arg-type]
+        self._run = min(reach, math.ceil(_LONGEST_PAUSE * self.peaks.steps_per_year))
 
     def at(self, height: float) -> Candidate | None:
         sign, level = self.lowest.sign, self.lowest.sign * height
@@ -92,8 +95,8 @@ class _Ladder:
         found = self.at(height)
         while found is None or found.rate < _FOR_ONE_YEAR:
             lower = self.peaks.level_for(1.3 * self.peaks.above(height) + 1)
-            is_enough = found and found.rate >= _FOR_TWO_YEARS and np.mean(self.peaks.values > lower) > _WIDEST_TAIL
-            if is_enough or not lower < height:
+            has_two_year_level = found and max(found.rate, self.peaks.rate_of_years(height)) >= _FOR_TWO_YEARS
+            if not lower < height or (has_two_year_level and np.mean(self.peaks.values > lower) > _WIDEST_TAIL):
                 break
             height, found = lower, self.at(lower)
         if found is None:

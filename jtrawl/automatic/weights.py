@@ -37,7 +37,8 @@ def weighed(found: Search, peaks: Peaks) -> tuple[Weighing, str]:
         weights, laws = np.append(weights, _MAXIMA), np.column_stack([laws, law])
     weights = weights / (_MODEL + weights.sum())
     locations, scales, shapes = laws
-    weighing = Weighing(weights, locations, scales, shapes, peaks.steps_per_year, found.chosen.rate)
+    most_rate = max(found.chosen.rate, peaks.rate_of_years(found.chosen.height))
+    weighing = Weighing(weights, locations, scales, shapes, peaks.steps_per_year, most_rate)
 
     above = ", ".join(f"{each.sample.threshold.level:.4g}" for each in candidates)
     parts = [f"this model, {1 - weights.sum():.0%}"]

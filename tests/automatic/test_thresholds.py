@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import signal, stats
 
 import jtrawl as jt
 from tests import faults
@@ -46,3 +46,12 @@ def test_the_suggestion_leaves_the_lowest_candidate_only_for_a_reason():
     assert jt.suggest_threshold(np.repeat(pareto, 3) + rng.uniform(0, 0.01, 60_000), **candidates).quantile < 0.85
     two_kinds = np.where(rng.random(20_000) < 0.02, 4 + 4 * pareto, pareto)
     assert jt.suggest_threshold(two_kinds, **candidates).quantile > 0.9
+
+
+@pytest.mark.parametrize("persistence", [0.99, 0.998])
+def test_dependence_that_lasts_for_years_does_not_drag_the_threshold_out_of_the_tail(persistence):
+    rng = np.random.default_rng(0)
+    mood = signal.lfilter([np.sqrt(1 - persistence**2)], [1, -persistence], rng.normal(size=20_000))
+    suggestion = jt.suggest_threshold(np.exp(0.5 * mood) * rng.normal(size=20_000))
+    assert suggestion.quantile > 0.97
+    assert suggestion.evidence["events_a_year"].iloc[0] > 0.8
