@@ -1,6 +1,7 @@
 """The thresholds worth trying, by how many separate events a year pass them."""
 
 import dataclasses
+import functools
 import math
 
 import numpy as np
@@ -53,6 +54,7 @@ class Peaks:
             return float(np.quantile(self.values, 1 - _LARGEST_SHARE, method="higher"))
         return float(level)
 
+    @functools.cached_property
     def lowest_in_tail(self) -> float:
         """The lowest threshold that is still in the tail. Most years pass it, or there would be no 2-year level."""
         years, piled = max(self.years, _FEWEST_YEARS), np.mean(self.values == self.events[0])

@@ -83,8 +83,8 @@ class Chooser:
             self._choose("model", "gaussian", f"gaussian: {followed}, in spells that rise from or recede to {edges}")
         if tapered and self.options["model"] == "gaussian":
             self.options["latent"] = "tapered-smooth"
-            if "prior" in self.given and "fixed" not in self.given and "power" not in self._named():
-                self.options["fixed"] = {"power": _TRAWL_PRIORS["power"][0]}  # without a prior it may have no estimate
+            if "prior" in self.given and "power" not in self._named():  # without a prior it may have no estimate
+                self.options["fixed"] = {"power": _TRAWL_PRIORS["power"][0], **(self.given.get("fixed") or {})}
         if "lags" not in self.given:
             self._choose("max_lag", "auto", "")
 

@@ -37,6 +37,7 @@ class Candidate(NamedTuple):
     # The same for all the exceedances, which the model is fitted to, and the size of the cluster that one lies in.
     whole: Profile
     crowd: float
+    is_in_tail: bool
 
     @property
     def height(self) -> float:
@@ -58,14 +59,15 @@ def _is_censored(sample: Exceedances, cap: float | None) -> Bool[np.ndarray, " m
     return sample.sign * sample.record.values[sample.where] >= (math.inf if cap is None else sample.sign * cap)
 
 
-def candidate_at(sample: Exceedances, run: int, years: float, cap: float | None) -> Candidate:
+def candidate_at(sample: Exceedances, run: int, years: float, cap: float | None, is_in_tail: bool) -> Candidate:
     clusters, censored = clusters_of(sample, run), _is_censored(sample, cap)
     censored[sample.sizes.argmin()] = False  # a scale needs one exact value
     tops, whole = sample.where.searchsorted(clusters.peak), profile_of(sample.sizes, censored, _SHAPES)
     peaks, censored = sample.sizes[tops], censored[tops]
     censored[peaks.argmin()] = False
     crowd = float(clusters.size @ clusters.size / clusters.size.sum())
-    return Candidate(sample, peaks, censored, len(peaks) / years, profile_of(peaks, censored, _SHAPES), whole, crowd)
+    profile = profile_of(peaks, censored, _SHAPES)
+    return Candidate(sample, peaks, censored, len(peaks) / years, profile, whole, crowd, is_in_tail)
 
 
 def is_rejected(lower: Candidate, higher: Candidate, cap: float | None) -> bool:
@@ -94,9 +96,11 @@ class Evidence(NamedTuple):
     def discrepancy(self) -> ByCandidate:
         """The bias, which counts double since only what is beyond doubt is counted, plus the standard error.
 
-        Fewer data never make a fit more stable: one that seems so has found a short tail by chance.
+        In the tail, fewer data never make a fit more stable: one that seems so has found a short tail by chance.
         """
-        return 2 * self.bias + np.maximum.accumulate(self.errors.mean(axis=1))  # type: ignore[no-any-return]
+        errors = self.errors.mean(axis=1)
+        least = np.maximum.accumulate(errors * [each.is_in_tail for each in self.candidates])
+        return 2 * self.bias + np.maximum(errors, least)  # type: ignore[no-any-return]
 
     def doubt(self, place: int) -> Float[np.ndarray, "2 2"]:
         """A covariance to add to that of ξ and log σ at one of the thresholds.

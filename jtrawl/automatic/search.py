@@ -80,6 +80,8 @@ class _Ladder:
         sample, clock = self.lowest, self.lowest.record.clock
         reach = ladder_for(*sample.times(), clock and clock.per_year)[-1]  # type: ignore[arg-type]
         self._run = min(reach, math.ceil(_LONGEST_PAUSE * self.peaks.steps_per_year))
+        values = self.peaks.values
+        self._most_in_tail = max(_WIDEST_TAIL * len(values), int(np.sum(values > self.peaks.lowest_in_tail)))
 
     def at(self, height: float) -> Candidate | None:
         sign, level = self.lowest.sign, self.lowest.sign * height
@@ -88,7 +90,9 @@ class _Ladder:
         sample = exceedances(self.lowest.record, sign, Threshold(float(level)), None, self.lowest.observed)
         if len(sample.where) < FEWEST_EXCEEDANCES:
             return None
-        return candidate_at(sample, self._run, self.peaks.years, self.cap)
+        # Short of the tail, chance alone would chain the exceedances, and their peaks would hide a poor fit.
+        in_tail = min(self._most_in_tail / len(sample.where), 1)
+        return candidate_at(sample, math.ceil(self._run * in_tail), self.peaks.years, self.cap, in_tail == 1)
 
     def first(self, height: float) -> Candidate:
         """There, or lower: as far as the 2-year level needs, and within the tail for the 1-year level."""
@@ -134,7 +138,7 @@ def _too_few(sample: Exceedances) -> TooFewExceedances:
 
 def search(record: Record, sign: int, peaks: Peaks, heights: Sequence[float] | None, cap: Any = None) -> Search:
     """Among thresholds that halve the events each time, or among `heights`, which ascend."""
-    lowest = peaks.lowest_in_tail() if heights is None else heights[0]
+    lowest = peaks.lowest_in_tail if heights is None else heights[0]
     sample = exceedances(record, sign, Threshold(sign * lowest), None, ~np.isnan(record.values))
     if len(sample.where) < FEWEST_EXCEEDANCES:
         raise _too_few(sample)

@@ -128,7 +128,7 @@ def choose_and_fit(
     record, sign = screened_for(record, settings), sign_of(settings)
     peaks, searches, doubt = peaks_of(record, sign, steps), threshold is None and quantile is None, None
     plain = dataclasses.replace(settings, formulas=None)
-    sample = find_exceedances(record, plain, sign * peaks.lowest_in_tail() if searches else threshold, quantile, None)
+    sample = find_exceedances(record, plain, sign * peaks.lowest_in_tail if searches else threshold, quantile, None)
     own, found = sample, None
     if searches:
         steady = _without_movement(sample, settings, covariates)

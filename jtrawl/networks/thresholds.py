@@ -118,7 +118,7 @@ def _undisputed(stations: Sequence[_Station], shares: Sequence[float]) -> tuple[
 def choose_quantiles(records: Sequence[Record], sign: int, per_year: Sequence[float], bounds: Bounds) -> Quantiles:
     """`per_year` is each record's time steps in a year."""
     stations = [_station(record, sign, steps, bounds) for record, steps in zip(records, per_year, strict=True)]
-    events = np.array([station.peaks.above(station.peaks.lowest_in_tail()) for station in stations])
+    events = np.array([station.peaks.above(station.peaks.lowest_in_tail) for station in stations])
     largest = [station.largest_share(each) for station, each in zip(stations, events, strict=True)]
     ordinary = [k for k, station in enumerate(stations) if largest[k] == 1 and not station.dry and events[k]]
     if ordinary:

@@ -69,9 +69,9 @@ def test_it_can_be_saved(posterior, tmp_path):
     np.testing.assert_allclose(jt.return_level(loaded, 100), jt.return_level(posterior, 100), rtol=1e-12)
 
 
-@pytest.mark.filterwarnings("ignore:The chains have not mixed")
 def test_the_first_saved_form_opens():
-    loaded = jt.load(Path(__file__).parents[1] / "fixtures" / "posterior-v1.json")
+    with pytest.warns(jt.JtrawlWarning, match="The chains have not mixed"):
+        loaded = jt.load(Path(__file__).parents[1] / "fixtures" / "posterior-v1.json")
     assert loaded.draws.shape == (200, 4)
     assert loaded.params["sigma"] == pytest.approx(loaded.fit.params["sigma"], abs=loaded.fit.stderr["sigma"])
 

@@ -9,13 +9,13 @@ from tests.samples import clustered
 
 
 @pytest.mark.parametrize("name", ["rain_fit", "seasonal_fit"])
-def test_each_draws_level_is_that_of_its_own_model(request, name):
+def test_each_draws_rate_is_that_of_its_own_model(request, name):
     fit, log_rates = request.getfixturevalue(name), np.log([1, 0.01])
     block, some = block_for(fit, 1, None, None, None, None)[0], draws_of(fit)[50::100]
-    exact = np.concatenate([ModelCurve(fit, block, free=free).excesses(log_rates) for free in some])
     # The curve is linear in the dependence, and reads a sample of a changing year's steps.
-    errors = (model_curve(fit, block).excesses(log_rates, some) - exact) / exact.std(axis=0)
-    np.testing.assert_allclose(errors, 0, atol=0.05)
+    for free, excesses in zip(some, model_curve(fit, block).excesses(log_rates, some), strict=True):
+        exact = ModelCurve(fit, block, free=free).log_rates(excesses[None])[0]
+        np.testing.assert_allclose(np.exp(exact), np.exp(log_rates), rtol=0.02)
 
 
 def test_predictive_levels_periods_and_risks_agree(rain_fit):

@@ -110,7 +110,7 @@ def test_several_devices_share_a_batch(tmp_path):
 import jax, pandas, jtrawl
 from jtrawl.numerics import compiled
 jtrawl.sweep(pandas.read_pickle("in.pkl"), [0.9, 0.95, 0.97]).to_pickle("out.pkl")
-shardings = [s for program in compiled._programs.values() for s in jax.tree.leaves(program.result().output_shardings)]
+shardings = jax.tree.leaves([program.compiled.result().output_shardings for program in compiled._programs.values()])
 assert shardings and all(len(s.device_set) == 3 and not s.is_fully_replicated for s in shardings)
 """
     subprocess.run(

@@ -61,6 +61,7 @@ def walk(correlation: Float[Array, "k k"], scores: PerTime, known: Int[Array, " 
         return noise.at[i].set(drawn), (jnp.where(known[i] == MISSING, 0, log_weight), above)
 
     inputs = jnp.arange(k), jnp.asarray(even_points(k, _POINTS), scores.dtype)
-    noise, (log_weights, above) = jax.lax.scan(step, jnp.zeros((k, _POINTS), scores.dtype), inputs)
+    noise, by_time = jax.lax.scan(step, jnp.zeros((k, _POINTS), scores.dtype), inputs)
+    log_weights, above = by_time
     last_mean = jnp.matmul(root[-1, :-1], noise[:-1], precision="highest")
     return Walk(log_weights.sum(axis=0) - math.log(_POINTS), above, last_mean, root[-1, -1])
