@@ -2,6 +2,9 @@ PYTHON ?= python3
 VENV ?= .venv
 SITE ?= site
 
+# Containers often set it, and the tests start many processes, each of which would compile the sources again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test lint docs
 
 demo: $(VENV)/.examples
