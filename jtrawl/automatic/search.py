@@ -92,7 +92,7 @@ class _Ladder:
             return None
         # Short of the tail, chance alone would chain the exceedances, and their peaks would hide a poor fit.
         in_tail = min(self._most_in_tail / len(sample.where), 1)
-        return candidate_at(sample, math.ceil(self._run * in_tail), self.peaks.years, self.cap, in_tail == 1)
+        return candidate_at(sample, max(int(self._run * in_tail), 1), self.peaks.years, self.cap, in_tail == 1)
 
     def first(self, height: float) -> Candidate:
         """There, or lower: as far as the 2-year level needs, and within the tail for the 1-year level."""
