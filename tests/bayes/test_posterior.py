@@ -1,6 +1,7 @@
 """These share one compiled sampler."""
 
 import dataclasses
+import functools
 from pathlib import Path
 
 import jax
@@ -24,6 +25,12 @@ SHORT = {"chains": 2, "warmup": 100}
 @pytest.fixture(scope="module")
 def posterior(rain_fit):
     return jt.posterior(rain_fit, **SHORT)
+
+
+@functools.cache
+def own_curves(fit, posterior):
+    block = block_for(fit, 1, None, None, None, None)[0]
+    return [ModelCurve(fit, block, free=free) for free in posterior.free_draws]
 
 
 @pytest.mark.portable
@@ -52,8 +59,7 @@ def test_it_serves_where_a_fit_does(rain_fit, posterior):
     np.testing.assert_allclose(derived[["lower", "upper"]], np.exp(-summary.loc["rho", ["upper", "lower"]]), rtol=2e-3)
     levels = jt.return_level(posterior, [10, 100])
     assert levels.attrs["method"] == "posterior"
-    block, log_rate = block_for(rain_fit, 1, None, None, None, None)[0], np.log([-np.log(0.99)])
-    exact = [ModelCurve(rain_fit, block, free=free).excesses(log_rate).item() for free in posterior.free_draws]
+    exact = [curve.excesses(np.log([-np.log(0.99)])).item() for curve in own_curves(rain_fit, posterior)]
     np.testing.assert_allclose(levels.loc[100], 10 + np.sort(exact)[[500, 24, -25]], rtol=0.005)
     np.testing.assert_allclose(jt.return_period(posterior, levels["upper"])["lower"], [10, 100], rtol=1e-6)
     np.testing.assert_allclose(
@@ -84,9 +90,16 @@ def test_autofits_allowance_does_not_strengthen_its_prior():
     assert plain.params["xi"] > fit.params["xi"] - plain.stderr["xi"] / 4
 
 
-def test_nuts_and_the_quick_draws_give_the_same_predictive_level(rain_fit, posterior):
-    exact, quick = (jt.return_level(fit, 100, predictive=True) for fit in (posterior, rain_fit))
-    assert quick["level"].item() == pytest.approx(exact["level"].item(), rel=0.015)
+def test_the_predictive_level_has_the_stated_risk_over_the_draws_own_models(rain_fit, posterior):
+    excess = jt.return_level(posterior, 100, predictive=True)["level"].to_numpy()[None] - 10
+    risks = [-np.expm1(-np.exp(curve.log_rates(excess).item())) for curve in own_curves(rain_fit, posterior)]
+    assert np.mean(risks) == pytest.approx(0.01, rel=0.015)
+
+
+def test_nuts_and_the_quick_draws_differ_by_little_beside_the_interval(rain_fit, posterior):
+    """They adjust the likelihood in different ways."""
+    nuts, quick = (jt.return_level(fit, 100, predictive=True).iloc[0] for fit in (posterior, rain_fit))
+    assert quick["level"] == pytest.approx(nuts["level"], abs=(nuts["upper"] - nuts["lower"]) / 10)
 
 
 def test_its_figure_has_a_row_for_each_parameter(posterior):
