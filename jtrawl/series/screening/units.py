@@ -26,6 +26,7 @@ _APART, _FAR_APART = 4.0, 8.0
 # In standard errors. The best of many stretches is chosen, and wet and dry years come in runs, so chance gives up to 6.
 _SUSPECT, _CERTAIN = 5.0, 8.0
 _FEWEST_YEARS, _MOST_YEARS = 5, 400  # a longer record comes from a model
+_FEWEST_WET = 6  # half a year of months. The mean of a desert year with a shower or two says nothing of its units
 _TEMPERATURES = {
     "Fahrenheit beside Celsius": (1.8, 32.0),
     "Celsius beside Fahrenheit": (1 / 1.8, -32 / 1.8),
@@ -86,6 +87,8 @@ def _years(record: Record, present: Bool[np.ndarray, " n"]) -> _Years | None:
     if signed:
         scales = np.sqrt(np.maximum(np.add.reduceat(values * values, bounds)[::2] / counts - means**2, 0))
     kept = scales > 0 if complete else (scales > 0) & (counts >= 0.8 * np.max(counts))
+    if not signed and not values.all():
+        kept &= np.add.reduceat(values > 0, bounds, dtype=np.int32)[::2] >= _FEWEST_WET
     if np.count_nonzero(kept) < _FEWEST_YEARS:
         return None
     return _Years(starts[kept], length, means[kept], scales[kept] if signed else None)

@@ -111,6 +111,13 @@ def test_sound_records_are_left_alone():
         assert not said_about(series)
 
 
+@pytest.mark.parametrize("showers", [1, 3])
+def test_a_year_with_a_few_light_showers_is_not_in_other_units(showers):
+    drought = RAIN.mask(YEAR == 1995, 0)
+    drought.iloc[np.flatnonzero(YEAR == 1995)[100:][:showers]] = 0.1
+    assert not said_about(drought)
+
+
 @given(st.lists(st.integers(-5, 5), max_size=12))
 def test_the_best_stretch_has_the_highest_sum(scores):
     sums = [sum(scores[first:stop]) for stop in range(len(scores) + 1) for first in range(stop + 1)]
