@@ -41,9 +41,9 @@ def weighed(found: Search, peaks: Peaks) -> tuple[Weighing, str]:
     weighing = Weighing(weights, locations, scales, shapes, peaks.steps_per_year, most_rate)
 
     above = ", ".join(f"{each.sample.threshold.level:.4g}" for each in candidates)
-    parts = [f"this model, {1 - weights.sum():.0%}"]
-    parts.append(f"the peaks of clusters beyond {above}, {math.fsum(weights[: len(candidates)]):.0%}")
+    parts = [f"this model ({1 - weights.sum():.0%})"]
+    parts.append(f"the peaks of clusters beyond {above} ({math.fsum(weights[: len(candidates)]):.0%})")
     if has_maxima:
         name = "Gumbel" if is_usual else "GEV"
-        parts.append(f"a {name} law for {len(peaks.annual)} yearly extremes, {weights[-1]:.0%}")
+        parts.append(f"a {name} law for {len(peaks.annual)} yearly extremes ({weights[-1]:.0%})")
     return weighing, f"an average, which errs less than its parts: {'; '.join(parts)}"

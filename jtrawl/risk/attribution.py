@@ -107,7 +107,8 @@ def probability_ratio(
 
     Example:
         >>> rain = np.random.default_rng(0).exponential(5, 10_000)
-        >>> table = jt.probability_ratio(jt.fit(rain + 3, 18), 40, reference=jt.fit(rain, 15), per_year=365)
+        >>> now, before = jt.autofit(rain + 3, per_year=365), jt.autofit(rain, per_year=365)
+        >>> table = jt.probability_ratio(now, 40, reference=before, per_year=365)
         >>> print(round(table.loc["intensity_change", "estimate"], 2))
         3.0
     """

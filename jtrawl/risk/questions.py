@@ -122,7 +122,7 @@ def return_level(fit: Any, periods: Any, **options: Any) -> pd.DataFrame:
 
     Example:
         >>> rain = np.random.default_rng(0).exponential(5, 10_000)
-        >>> table = jt.return_level(jt.fit(rain, 15), [10, 100], per_year=365)
+        >>> table = jt.return_level(jt.autofit(rain, per_year=365), [10, 100], per_year=365)
         >>> table["level"].round(-1).tolist()
         [40.0, 50.0]
     """
@@ -145,7 +145,7 @@ def return_period(fit: Any, values: Any, **options: Any) -> pd.DataFrame:
         `period` in years, `lower` and `upper` by value, and first by place or duration if the fit has several.
 
     Example:
-        >>> fit = jt.fit(np.random.default_rng(0).exponential(5, 10_000), 15)
+        >>> fit = jt.autofit(np.random.default_rng(0).exponential(5, 10_000), per_year=365)
         >>> level = jt.return_level(fit, 50, per_year=365)["level"]
         >>> jt.return_period(fit, level, per_year=365)["period"].round().tolist()
         [50.0]
@@ -175,7 +175,7 @@ def design_life_risk(fit: Any, values: Any, years: float, *, start: int | None =
         `probability`, `lower` and `upper` by value, and first by place or duration if the fit has several.
 
     Example:
-        >>> fit = jt.fit(np.random.default_rng(0).exponential(5, 10_000), 15)
+        >>> fit = jt.autofit(np.random.default_rng(0).exponential(5, 10_000), per_year=365)
         >>> level = jt.return_level(fit, 100, per_year=365)["level"]
         >>> jt.design_life_risk(fit, level, 50, per_year=365)["probability"].round(3).tolist()
         [0.395]

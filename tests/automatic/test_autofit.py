@@ -104,7 +104,7 @@ def test_a_level_is_the_average_that_the_choices_state_and_every_question_reads_
     peaks = np.average(evidence["level_100"], weights=fit.weighing.weights[:-1])
     gumbel = skill.gumbel(showers, periods)[-1]
     assert table.loc[100, "level"] == pytest.approx((own[-1] + 2 * peaks + gumbel) / 4, rel=1e-3)
-    assert "this model, 25%" in fit.choices["levels"]
+    assert "this model (25%)" in fit.choices["levels"]
     for column, opposite in (("level", "period"), ("upper", "lower"), ("lower", "upper")):
         np.testing.assert_allclose(jt.return_period(fit, table[column])[opposite], periods, rtol=1e-6)
     np.testing.assert_allclose(jt.design_life_risk(fit, table["level"], 30)["probability"], 1 - (1 - 1 / periods) ** 30)
