@@ -47,17 +47,23 @@ def _by_lag(grid: PairGrid, neither: np.ndarray, one: np.ndarray, both: np.ndarr
     return summed._replace(lag=summed.lag / np.maximum(summed.pairs, 1)).few()
 
 
+def _exceeding(grid: PairGrid, where: Int[np.ndarray, " m"], level_at: Int[np.ndarray, " n"]) -> tuple[Pairs, int, int]:
+    """The pairs whose first value alone exceeds, then the second alone, then both; and where the first two sets end."""
+    begun, ended = grid.around(where)
+    later, trails = level_at.take(begun.second), (level_at.take(ended.first) == 0).nonzero()[0]
+    leads, doubled = (later == 0).nonzero()[0], later.nonzero()[0]
+    columns = zip(begun, ended, strict=True)
+    pairs = Pairs(*(np.concatenate([own.take(leads), other.take(trails), own.take(doubled)]) for own, other in columns))
+    return pairs, len(leads), len(leads) + len(trails)
+
+
 def count_pairs(
     grid: PairGrid, where: Int[np.ndarray, " m"], marks: Float[np.ndarray, " m"], reversible: bool
 ) -> CountedPairs:
     """The table of a grid's pairs, given the indices of the exceedances and their excesses."""
     levels, level_at, kinds = np.sort(marks), np.zeros(grid.n, dtype=np.int32), len(grid.lags)
     level_at[where] = levels.searchsorted(marks) + 1  # equal excesses share a level, and zeros have level 0
-    begun, ended = grid.around(where)
-    later, trails = level_at.take(begun.second), (level_at.take(ended.first) == 0).nonzero()[0]
-    leads, doubled = (later == 0).nonzero()[0], later.nonzero()[0]
-    order, singles = np.concatenate([leads, trails + len(later), doubled]), len(leads) + len(trails)
-    exceeding = Pairs(*map(np.concatenate, zip(begun, ended, strict=True))).take(order)
+    exceeding, leads, singles = _exceeding(grid, where, level_at)
     first, second = level_at.take(exceeding.first), level_at.take(exceeding.second)
 
     # A pair with one exceedance is known by its side, kind and level. A reversible process turns (0, y) into (y, 0).
@@ -65,7 +71,7 @@ def count_pairs(
     single, double = exceeding.kind[:singles], exceeding.kind[singles:]
     keys = single * len(levels) + (first + second - 1)[:singles]
     if grid.rows is not None or not reversible:
-        keys[len(leads) :] += cells
+        keys[leads:] += cells
     present, place = _merged(keys, 2 * cells)
     split, (single_kinds, single_levels) = int(present.searchsorted(cells)), np.divmod(present, len(levels))
     sizes, single_kinds[split:] = levels.take(single_levels), single_kinds[split:] - kinds
@@ -84,6 +90,7 @@ def count_pairs(
     x, y, lag, tally = table
     x[ahead], y[behind] = sizes[:forward], sizes[forward:]
     x[doubles], y[doubles] = levels.take(first[singles:] - 1), levels.take(second[singles:] - 1)
+    del keys, first, second  # a long series needs the most memory from here on
     tally[zeros], tally[of_singles], tally[doubles] = neither[zero_kinds], np.bincount(place), 1
     entries = np.concatenate([zeros, of_singles, doubles])
     entry_kinds = np.concatenate([zero_kinds, single_kinds, double])
@@ -98,11 +105,12 @@ def count_pairs(
     zero_entries, bases = np.zeros(kinds, dtype=int), np.zeros(bounds[-1] * CHUNK, dtype=int)
     zero_entries[zero_kinds] = zeros
     bases[entries[len(zeros) :]] = zero_entries.take(entry_kinds[len(zeros) :])
+    repeats = grid.timeline.repeats
     timeline = grid.timeline._replace(
         when=np.concatenate([exceeding.first // grid.timeline.stride, grid.timeline.when]),
         entries=np.concatenate([of_singles.take(place), doubles, zero_entries.take(grid.timeline.entries - 1)]),
         bases=bases,
-        repeats=np.append(np.ones(len(exceeding.first)), grid.timeline.repeats * np.ones(len(grid.timeline.when))),
+        repeats=np.append(np.ones(len(exceeding.first)), repeats) if np.ndim(repeats) else repeats,
     )
     terms = PairTable(table, np.array(bounds, dtype=np.int32), rows, grid.design)
     return CountedPairs(terms, timeline, _by_lag(grid, neither, one, both), exceeding, zero_entries)
