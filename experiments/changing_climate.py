@@ -1,6 +1,6 @@
 """How often the 95% intervals of a tail that shifts or scales hold the truth; and central England's heat.
 
-python experiments/changing_climate.py [--designs no_trend,heat,...] [--replicates 200] [--data ../shared/data]
+python experiments/changing_climate.py [--designs no_trend,heat,...] [--replicates 200] [--data FOLDER]
 
 No design is from our model. Each is fitted by autofit, and its truth comes from 20,000 years without the trend.
 """
