@@ -49,3 +49,8 @@ def warn(message: str) -> None:
 
 def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def rounded(value: float, digits: int) -> str:
+    """To so many significant digits, as in 110 and not 1.1e+02."""
+    return f"{float(f'{value:.{digits}g}'):,.10g}"

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 
 _COMMAND: ContextVar[str | None] = ContextVar("command", default=None)
+_READING: ContextVar[list[str] | None] = ContextVar("reading", default=None)
 
 _RENAMED = {"formulas": "formula", "fixed": "fix"}
 _SHARED = (
@@ -22,16 +23,24 @@ _PHRASES = {
     r"\b([Uu]se|or) autofit\b": r"\1 --auto",
     r"\bwith check\b": "in the checks",
     r"\bto NaN\b": "to a blank",
+    r"\bjt\.plot\.return_levels\b": "the figure of the levels",
+    r"\buse fit_durations\b": "use jtrawl durations",
 }
 
 
 @contextmanager
 def in_command(arguments: Sequence[str]) -> Iterator[None]:
-    token = _COMMAND.set(shlex.join(["jtrawl", *arguments]))
+    token, notes = _COMMAND.set(shlex.join(["jtrawl", *arguments])), _READING.set([])
     try:
         yield
     finally:
         _COMMAND.reset(token)
+        _READING.reset(notes)
+
+
+def notes_on_files() -> list[str]:
+    """What this command was told as it read, for the reader to add to and a report to pass on."""
+    return [] if (notes := _READING.get()) is None else notes
 
 
 def command_line() -> str | None:
@@ -43,6 +52,11 @@ def _joined(value: object) -> str:
     return ",".join(map(str, value)) if isinstance(value, list | tuple) else "none" if value is None else str(value)
 
 
+def _key(name: object) -> str:
+    """A period of years is written as in 1850-1929."""
+    return "-".join(map(str, name)) if isinstance(name, tuple) else str(name)
+
+
 def _as_flag(match: re.Match[str]) -> str:
     flag = "--" + _RENAMED.get(match[1], match[1]).replace("_", "-")
     try:
@@ -50,7 +64,7 @@ def _as_flag(match: re.Match[str]) -> str:
     except (ValueError, SyntaxError):  # a pattern, such as {name: ...}
         return flag
     if isinstance(value, dict):
-        return " ".join(f"{flag} {shlex.quote(f'{name}={_joined(each)}')}" for name, each in value.items())
+        return " ".join(f"{flag} {shlex.quote(f'{_key(name)}={_joined(each)}')}" for name, each in value.items())
     return flag if value is True else f"{flag} {shlex.quote(_joined(value))}"
 
 
@@ -60,4 +74,5 @@ def worded(message: str) -> str:
         return message
     for pattern, replacement in _PHRASES.items():
         message = re.sub(pattern, replacement, message)
-    return re.sub(r", (?=--(?!auto))", " ", _OPTION.sub(_as_flag, message))
+    message = re.sub(r", (?=--(?!auto))", " ", _OPTION.sub(_as_flag, message))
+    return re.sub(r"(--[\w-]+(?: [^\s()]+)?) \(\1\)", r"\1", message)  # it had named the flag too

@@ -59,7 +59,8 @@ class Peaks:
         """The lowest threshold that is still in the tail. Most years pass it, or there would be no 2-year level."""
         years, piled = max(self.years, _FEWEST_YEARS), np.mean(self.values == self.events[0])
         if piled > _TAIL / 2:  # as in a river that runs dry. The tail is then that of the values which lead up to it.
-            return float(np.quantile(self.values, max(1 - piled - max(piled, _TAIL), (1 - piled) / 2), method="lower"))
+            leading = np.clip(piled, _TAIL, 2 * _TAIL)
+            return float(np.quantile(self.values, max(1 - piled - leading, (1 - piled) / 2), method="lower"))
         level = min(float(np.quantile(self.values, 1 - _TAIL)), self.level_for(_FEWEST_EVENTS * years))
         level = max(level, self.level_for(_MOST_EVENTS * years))
         most_years = float(np.quantile(self.annual, 0.45, method="lower"))

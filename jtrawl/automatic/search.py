@@ -110,7 +110,9 @@ class _Ladder:
     def rungs(self, first: Candidate) -> list[Candidate]:
         """From the lowest threshold that is not plainly among values of another kind, such as drizzle."""
         found, events = [first], float(self.peaks.above(first.height))
-        while len(found) <= _HIGHER_CANDIDATES and events > FEWEST_EXCEEDANCES:
+        while events > FEWEST_EXCEEDANCES:
+            if len(found) > _HIGHER_CANDIDATES and found[-1].shape()[0] <= _ABSURD_SHAPE:
+                break
             events /= 2
             higher = self.at(self.peaks.level_for(events))
             fewest = FEWEST_EXCEEDANCES if found[-1].shape()[0] > _ABSURD_SHAPE else _FEWEST_EVENTS

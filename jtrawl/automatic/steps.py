@@ -30,11 +30,12 @@ from jtrawl.fitting.sample.threshold import levelled, regressed
 from jtrawl.fitting.settings import Settings
 from jtrawl.fitting.small_sample import plain_cov
 from jtrawl.likelihood.family import Family
-from jtrawl.notices import collected
+from jtrawl.notices import collected, rounded
 from jtrawl.risk import clustering
 from jtrawl.risk.blocks import block_for
 from jtrawl.scenarios.scenario import changes_by_year
 from jtrawl.series.record import Record
+from jtrawl.series.screening.bounds import ceiling_of
 
 _NOTABLE_SHIFT = 0.03  # of ξ; it moves a 100-year level by several per cent
 _LEAST_SHARE = 0.2  # of the data beside the prior; with less, the shape without it is a guess
@@ -71,11 +72,13 @@ def _doubts(found: Search) -> tuple[str, ...]:
     if best == found.place:
         return ()
     other = found.evidence.candidates[best].sample
-    here, there = other.sign * found.evidence.levels[[found.place, best], -1]
+    here, there = other.sign * np.minimum(
+        found.evidence.levels[[found.place, best], -1], ceiling_of(other.record, other.sign)
+    )
     return (
-        f"The return levels depend on the threshold: {other.threshold.level:.4g} gives a 100-year level of about "
-        f"{there:.3g} against {here:.3g} here, but is passed too seldom for a 2-year level. For long periods, compare "
-        f"with threshold={other.threshold.level:.4g}.",
+        f"The return levels depend on the threshold: the peaks beyond {other.threshold.level:.4g} alone give a "
+        f"100-year level of about {rounded(there + 0, 3)}, and those beyond this one {rounded(here + 0, 3)}. But "
+        f"they are too few for a 2-year level. For long periods, compare with threshold={other.threshold.level:.4g}.",
     )
 
 

@@ -9,7 +9,7 @@ from jtrawl.automatic.autofit import choose_and_fit
 from jtrawl.checks.forms import moving_form
 from jtrawl.errors import JtrawlError
 from jtrawl.fitting.results.result import Fit
-from jtrawl.notices import collected
+from jtrawl.notices import collected, rounded
 from jtrawl.option_groups import picked
 from jtrawl.risk import annual
 from jtrawl.risk.periods import RiskOptions
@@ -56,7 +56,7 @@ def last_year(fit: Fit, periods: list[float], **options: Any) -> LastYear | None
     if moving.sample.moved_by == "factor":
         change = f"scales by {np.expm1(slope):+.1%} a decade (standard error {error:.1%})"
     else:
-        change = f"shifts by {slope:+.3g} a decade (standard error {error:.2g})"
+        change = f"shifts by {'+' * (slope > 0)}{rounded(slope, 3)} a decade (standard error {rounded(error, 2)})"
     return LastYear(
         moving,
         levels,

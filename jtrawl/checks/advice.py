@@ -102,7 +102,7 @@ _HINT_OF_TREND = 0.05
 _SUBJECTS = {
     "margin": "the spread of the excesses",
     "chi": "the clustering",
-    "extremal_index": "the length of the highest clusters",
+    "extremal_index": "the length of the most extreme clusters",
     "spells": "the length of spells",
     "season": "the season",
     "annual_maxima": "the annual extremes",
@@ -121,8 +121,12 @@ def verdict(fit: Fit, table: pd.DataFrame | None, warnings: list[str], contradic
     confirmed = "annual_maxima" in table.index and "annual_maxima" not in failed
     if confirmed:
         parts = ["The return levels agree with the record's annual extremes."]
+    elif "annual_maxima" in table.index:
+        parts = []
+    elif fit.sample.censored.any():
+        parts = [f"The record's years cannot confirm levels beyond {fit.sample.cap:g}, where its values stop."]
     else:
-        parts = ["The record has too few whole years to confirm return levels."] * ("annual_maxima" not in table.index)
+        parts = ["The record has too few whole years to confirm return levels."]
     if missed := [_SUBJECTS[name] for name in failed if name in _SUBJECTS]:
         listed = " and ".join(filter(None, [", ".join(missed[:-1]), missed[-1]]))
         parts.append(f"The fit misses some of {listed}" + (", but too little to show in them." if confirmed else "."))

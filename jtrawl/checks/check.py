@@ -142,7 +142,7 @@ def _advice(name: str, outcome: Outcome, yardstick: Yardstick, failed: set[str])
             f"At lag {yardstick.lags[k]}, {observed:.0%} of exceedances have another, and {expected:.0%} in the model"
         )
     else:
-        finding = f"High values come {1 / observed:.2g} at a time, and {1 / expected:.2g} in the model"
+        finding = f"The most extreme values come {1 / observed:.2g} at a time, and {1 / expected:.2g} in the model"
     too_smooth = name == "chi" and k < 2 and observed > max(expected, 0.5)
     return advice.for_clustering(
         fit, finding, int(yardstick.lags[-1]), "season" in failed, abs(observed - expected) > 0.1, too_smooth

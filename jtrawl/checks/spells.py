@@ -9,7 +9,7 @@ from jtrawl.fitting.sample.exceedances import Exceedances
 from jtrawl.storms.spells import Passings
 from jtrawl.storms.testimony import remedy_for_spells
 
-_PARTS = ("Spells beyond the threshold last", "Spells of high values last", "An exceedance lies in a spell of")
+_PARTS = ("Spells beyond the threshold last", "The most extreme spells last", "An exceedance lies in a spell of")
 
 
 def discrepancy(sample: Exceedances, high: Bool[np.ndarray, " m"], chi: float) -> Discrepancy:

@@ -21,7 +21,7 @@ from jtrawl.cli.commands.simulate import simulate
 from jtrawl.cli.commands.sweep import sweep
 from jtrawl.cli.help import Command, Group
 from jtrawl.errors import JtrawlError, JtrawlWarning
-from jtrawl.wording import in_command
+from jtrawl.wording import in_command, worded
 
 app = typer.Typer(
     cls=Group,
@@ -52,8 +52,13 @@ def _options(
     """
 
 
+def _say(kind: str, message: object) -> None:
+    is_config = sys.argv[1:2] == ["run"]  # whose keys are Python's names
+    print(f"{kind}: {message if is_config else worded(str(message))}", file=sys.stderr)
+
+
 def _fail(message: str) -> None:
-    print(f"Error: {message}", file=sys.stderr)
+    _say("Error", message)
     sys.exit(1)
 
 
@@ -73,7 +78,7 @@ def main() -> None:
     _prepare_streams()
     with warnings.catch_warnings(), in_command(sys.argv[1:]):
         warnings.simplefilter("always", JtrawlWarning)
-        warnings.showwarning = lambda message, *_, **__: print(f"Warning: {message}", file=sys.stderr)
+        warnings.showwarning = lambda message, *_, **__: _say("Warning", message)
         try:
             app(prog_name="jtrawl")
         except JtrawlError as error:

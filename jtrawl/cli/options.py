@@ -29,6 +29,7 @@ Quantile = Annotated[
     float | None, option("Or a quantile of the values, such as 0.95. With neither, all is chosen.", metavar="Q")
 ]
 Out = Annotated[Path | None, option("A .csv, .parquet or .nc file; by default CSV on standard output.", metavar="FILE")]
+Units = Annotated[str | None, option("Of the values, if the file does not say.", metavar="TEXT")]
 Seed = Annotated[int, option("The same seed gives the same result.", metavar="N")]
 Auto = Annotated[bool, option("Choose the model's options also when a threshold is given.", "--auto")]
 PerYear = Annotated[

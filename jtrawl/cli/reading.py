@@ -7,12 +7,14 @@ import sys
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from pathlib import PurePath
 from typing import TYPE_CHECKING, Annotated, Any, get_args
 
 import typer
 
 from jtrawl.errors import JtrawlError, JtrawlWarning
 from jtrawl.files.options import Options
+from jtrawl.wording import notes_on_files
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -115,7 +117,7 @@ class Reading(_FileOptions):
         options = self._given(vars(self).keys() - {"column", "year_start", "aggregate", *_AGGREGATION})
         if self.aggregate in ("max", "min") and self.window in (None, 1):
             options.setdefault("extra_readings", self.aggregate)
-        with _notes_on_stderr():
+        with _notes_told(source_name(path)):
             data = reader(path, column, **options)
             _tell(f"Read {source_name(path)}", data)
             if self.aggregate is not None:
@@ -127,6 +129,15 @@ class Reading(_FileOptions):
         return data
 
 
+def labelled(series: "pd.Series", path: Path, units: str | None) -> "pd.Series":
+    """For a report: named after its file if its column has no name to speak of, and with these units."""
+    if os.fspath(path) != "-" and str(series.name).casefold() in ("none", "value"):
+        series = series.rename(PurePath(path).name.partition(".")[0])
+    if units is not None:
+        series.attrs["units"] = units
+    return series
+
+
 def _tell(what: str, data: "pd.Series | pd.DataFrame") -> None:
     from jtrawl.series.summary import summarise
 
@@ -136,8 +147,12 @@ def _tell(what: str, data: "pd.Series | pd.DataFrame") -> None:
 
 
 @contextmanager
-def _notes_on_stderr() -> Iterator[None]:
+def _notes_told(source: str) -> Iterator[None]:
+    def tell(message: object, *_: Any, **__: Any) -> None:
+        print(f"Note: {message}", file=sys.stderr)
+        notes_on_files().append(str(message).replace(source, PurePath(source).name))
+
     with warnings.catch_warnings():
         warnings.simplefilter("always", JtrawlWarning)
-        warnings.showwarning = lambda message, *_, **__: print(f"Note: {message}", file=sys.stderr)
+        warnings.showwarning = tell
         yield

@@ -79,7 +79,7 @@ def cautions(pairing: Pairing, maximum: Maximum, correlation_error: float) -> li
             "There is hardly any visible dependence: the latent correlation is within one standard error of zero, so "
             "its parameters are poorly determined. Check with independence_test, or try a lower threshold."
         )
-    if 2 * len(sample.where) > sample.n_observed:
+    if 2 * np.count_nonzero(~sample.censored) > sample.n_observed:  # no threshold avoids the days of a dry river
         notes.append(
             f"{len(sample.where) / sample.n_observed:.0%} of the values are exceedances, which is hardly a tail. Use a "
             "high quantile such as 0.95 for maxima, or a low one such as 0.05 with tail='lower'."

@@ -13,6 +13,7 @@ from jtrawl.forecasts.exact import ExactForecasts
 from jtrawl.forecasts.history import history_of
 from jtrawl.forecasts.learnt import LearntForecasts
 from jtrawl.scenarios.scenario import complete_scenario, warn_if_doubtful
+from jtrawl.series.screening.bounds import ceiling_of
 from jtrawl.series.time.axis import labels_of
 
 Forecasts = ExactForecasts | LearntForecasts
@@ -95,7 +96,7 @@ def forecast(
     if quantiles is not None:
         wanted = np.array([probability("Each quantile", q) for q in number_list("quantiles", quantiles)])
         for q, column in zip(wanted, forecasts.quantiles(wanted if sign > 0 else 1 - wanted).T, strict=True):
-            table[f"q{q:g}"] = level + sign * column
+            table[f"q{q:g}"] = sign * np.minimum(sign * level + column, ceiling_of(fit.sample.record, sign)) + 0.0
     return table
 
 

@@ -73,7 +73,8 @@ def _slopes(primals: tuple[Values, ...], tangents: tuple[Values, ...]) -> tuple[
 
 def _side(depth: Values, width: Values) -> tuple[Values, Values]:
     """The score at which a side of a rectangle begins, and its length, which cannot cancel."""
-    depth = depth + _SHALLOWEST
+    # The score's second derivative goes as 1/depth², which must not overflow in single precision.
+    depth = depth + max(_SHALLOWEST, float(jnp.finfo(depth.dtype).tiny) ** 0.4)
     narrow = width < float(jnp.finfo(width.dtype).eps) ** (1 / 3) * jnp.where(depth < 1, depth, 1)
     end = depth + jnp.where(narrow, width / 2, width)
     start, other = normal.score(depth), normal.score(end)

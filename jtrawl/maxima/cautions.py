@@ -15,7 +15,7 @@ _SIGNIFICANCE = 0.01
 # fitted shape. A prior holds the shape only in part, so the larger serves.
 _POOR_FIT = 1.04
 _FREAK = 1e-3
-_YEARS_APART, _LARGE = 5, 0.9
+_LARGE = 0.9
 
 
 def _chances(fit: Fitted) -> tuple[np.ndarray, np.ndarray]:
@@ -54,7 +54,7 @@ def _freak(chances: np.ndarray, values: np.ndarray, years: np.ndarray | None) ->
 def _remembered(years: np.ndarray, chances: np.ndarray) -> str | None:
     """Agencies list the great floods from before a gauge among its peaks. Those stand alone, and are all large."""
     alone = int(np.argmax(np.diff(years) == 1))
-    if not alone or years[alone] - years[0] < _YEARS_APART or chances[:alone].min() < _LARGE:
+    if not alone or chances[:alone].min() < _LARGE:
         return None
     return (
         f"The large {'peaks' if alone > 1 else 'peak'} of {', '.join(map(str, years[:alone]))} came before the "
@@ -83,14 +83,15 @@ def cautions(fit: Fitted) -> Iterator[str]:
     if not fit.estimate.converged:
         cause = "puts the end of the tail at the most extreme value" if xi < LEAST_XI + 0.1 else "has no maximum"
         remedy = "Leave out prior=None" if fit.estimate.prior is None else "Look for a cap or for repeated values"
+        if sign < 0 and peaks.values.min() > 0 and xi < LEAST_XI + 0.1:  # lows that crowd toward zero
+            remedy = "Fit the logarithms of the lows"
         yield f"The likelihood {cause}, so the estimates are not to be trusted. {remedy}, or set fixed={{'xi': 0}}."
         return
     if peaks.dated and (remembered := _remembered(peaks.years[kept], chances)):
         yield remembered
     elif peaks.dated and (trend := trend_in(chances, sign)):
         yield (
-            f"{trend} For the levels of a given year, add a shift or a factor, as in "
-            "formulas={'threshold': 'trend'} (--formula threshold=trend)."
+            f"{trend} For the levels of a given year, add a shift or a factor, as in formulas={{'threshold': 'trend'}}."
         )
     elif freak := _freak(chances, peaks.values[kept], peaks.years[kept] if peaks.dated else None):
         yield freak

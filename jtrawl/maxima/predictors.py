@@ -68,8 +68,8 @@ class Predictors:
             frame = frame.assign(**{str(name): column for name, column in given.reindex(years).items()})
         if (missing := frame.isna().any(axis=1)).any():
             raise DataError(
-                f"The scenario is unknown for {missing.idxmax()}. Give covariates= as a DataFrame by year, or as "
-                f"constants {dict.fromkeys(names, '...')}."
+                f"The scenario is unknown for {missing.idxmax()}. Add that year to the table of covariates, or in "
+                f"Python give covariates= as constants {dict.fromkeys(names, '...')}."
             )
         return {name: columns.at(_with_trend(frame))[:, 1:] for name, columns in self.columns.items()}
 

@@ -13,10 +13,9 @@ from jtrawl.networks.gauges import FEWEST_YEARS
 from jtrawl.numerics.sampling import normal_scores
 from jtrawl.risk.curves import ByRow, Given, RateCurves
 from jtrawl.series.record import Record
+from jtrawl.series.screening.bounds import SKEWED
 from jtrawl.uncertainty.options import IntervalOptions
 
-# Rain, flows and waves crowd toward zero. Temperatures, whose zero means nothing, stay under this skewness.
-_SKEWED = 0.75
 # Zero is a floor if it holds more values than the next few distinct ones together; a rounded tail only thins out.
 _NEXT_VALUES = 3
 
@@ -36,7 +35,7 @@ def _is_piled_on_zero(values: Float[np.ndarray, " n"]) -> bool:
 def crowding(series: Iterable[Float[np.ndarray, " n"]]) -> int:
     """1 if the stations' values crowd toward their lower end, −1 if toward their upper end, and otherwise 0."""
     skewness = np.median([stats.skew(values) for values in series if np.ptp(values) > 0] or [0])
-    return int(np.sign(skewness)) if abs(skewness) > _SKEWED else 0
+    return int(np.sign(skewness)) if abs(skewness) > SKEWED else 0
 
 
 def bounds_of(records: Sequence[Record], sign: int) -> Bounds:

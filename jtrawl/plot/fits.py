@@ -158,7 +158,7 @@ def return_levels(fit: Any, ax: Axes | None = None, *, longest: float = 200, **o
     if isinstance(fit, DurationFit):
         return yearly.duration_levels(fit, ax, longest, options)
     risk = picked(RiskOptions, options)
-    shortest = 1.1 * max(1, shortest_period(fit, risk))
+    shortest = 1.1 * max(1, shortest_period(require_fit(fit), risk))
     periods = 1 + np.geomspace(shortest - 1, max(longest, 10 * shortest) - 1, 12)
     table, ax = return_level(fit, periods, **options), style.axes(ax)
     extremes = annual_extremes(fit, options.get("per_year"))

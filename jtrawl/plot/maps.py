@@ -94,7 +94,7 @@ def level_map(
     x, y = names if len(names) == 2 else ("lon", "lat")
     if str(x).lower() in _NORTHWARD:
         x, y = y, x
-    highlight = "disagrees" if "disagrees" in source else None
+    highlight = "disagrees" if "disagrees" in source and source["disagrees"].any() else None
     return networks.stations(
         source.assign(shown=values), coordinates, ax, parameter="shown", x=x, y=y, highlight=highlight, label=label
     )  # type: ignore[arg-type]

@@ -106,5 +106,7 @@ def levels_through_time(
         ax.axvline(end + 0.5, color=style.QUIET, linewidth=1, linestyle=":")
     ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=(1, 2, 5, 10)))
     ax.set(xlabel="Year", ylabel=style.literal(past.label), title="Return levels through time")
-    style.legend(ax)
+    low, high = ax.get_ylim()
+    ax.set_ylim(low, high + 0.1 * (high - low))  # room for the legend, whose marker would pass for a year
+    style.legend(ax, loc="upper center", ncols=4)
     return ax

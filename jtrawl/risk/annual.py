@@ -131,6 +131,11 @@ def agreement_of(fit: Fit, per_year: PerYear = None) -> Agreement | None:
 
 
 def remedy(fit: Fit) -> str:
+    if fit.estimate.marginal.xi >= 1:
+        return (
+            "A tail with no mean, like this one, comes from a few storms over drizzle, and makes short periods too "
+            "mild and long ones too extreme. Use a threshold that only the storms pass"
+        )
     if not fit.choices:
         return "Use autofit, or see which part of the fit is wrong with check"
     return "See which part of the fit is wrong with check, and compare with a GEV fit to the annual extremes"

@@ -65,7 +65,7 @@ def block_for(
     if year is not None and is_steady(fit):
         warn(
             f"This fit does not change with time, so the year {year!r} has the same answer as any other. For a "
-            "changing climate, fit with formulas such as {'threshold': 'trend'}."
+            "changing climate, fit with a trend, as in formulas={'threshold': 'trend'}."
         )
     other_years = "Choose years that the data cover (year=, start= or --year), or in Python give"
     rows, level = complete_scenario(fit, positions, covariates, threshold, other_years)

@@ -34,6 +34,7 @@ class RateCurves(abc.ABC):
     sign: int = 1
     floor: float = -np.inf  # the height of the threshold, short of which the fit says nothing
     method: str = "draws"  # its name in a table's `attrs`
+    is_cautious: bool = False  # whether a predictive answer is at least as extreme as the estimate
 
     @abc.abstractmethod
     def heights(self, log_rates: Given) -> ByRow:
@@ -82,13 +83,14 @@ def first_year_of_life(fit: Any) -> int | None:
 def predictive_log_rates(curves: RateCurves, heights: Vector, recurrence: bool) -> Vector:
     """Averaged over the draws: the mean rate, or else the rate that gives the mean chance of a passing."""
     with np.errstate(divide="ignore", over="ignore"):
-        rates = np.exp(curves.log_rates(heights)[1:])
-        return np.log(rates.mean(axis=0) if recurrence else -np.log1p(np.expm1(-rates).mean(axis=0)))  # type: ignore[no-any-return]
+        rates = np.exp(curves.log_rates(heights))
+        mean = rates[1:].mean(axis=0) if recurrence else -np.log1p(np.expm1(-rates[1:]).mean(axis=0))
+        return np.log(np.maximum(mean, rates[0]) if curves.is_cautious else mean)  # type: ignore[no-any-return]
 
 
 def predictive_heights(curves: RateCurves, log_rates: Vector, recurrence: bool) -> Vector:
     """The inverse of `predictive_log_rates`."""
-    low, middle, high = np.quantile(curves.heights(log_rates)[1:], [0, 0.5, 1], axis=0, method="nearest")
+    low, middle, high = np.quantile(curves.heights(log_rates), [0, 0.5, 1], axis=0, method="nearest")
     span = middle - low + 1e-300
 
     def surplus(stretched: Vector) -> Vector:  # the highest draw may lie orders of magnitude beyond the rest

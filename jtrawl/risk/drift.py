@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
+from jtrawl.notices import rounded
 from jtrawl.numerics.laws import normal_cdf, student_tails
 from jtrawl.series.years import Years
 
@@ -27,7 +28,7 @@ class Drift(NamedTuple):
     def finding(self) -> str:
         return (
             f"The yearly {'maxima' if self.sign > 0 else 'minima'} have a trend: they "
-            f"{'rise' if self.per_decade > 0 else 'fall'} by {abs(self.per_decade):.2g} a decade "
+            f"{'rise' if self.per_decade > 0 else 'fall'} by {rounded(abs(self.per_decade), 2)} a decade "
             f"(p = {max(self.p_value, 1e-99):.1g})"
         )
 
@@ -35,7 +36,7 @@ class Drift(NamedTuple):
         remedy = "formulas={'threshold': 'trend'}, or 'factor' if they scale" if dated else "the time as a covariate"
         return (
             f"{self.finding}. These levels are for the record's average, and for its last year they are about "
-            f"{abs(self.by_the_end):.2g} too {'low' if self.by_the_end > 0 else 'high'}. Fit with {remedy}."
+            f"{rounded(abs(self.by_the_end), 2)} too {'low' if self.by_the_end > 0 else 'high'}. Fit with {remedy}."
         )
 
 

@@ -14,7 +14,7 @@ from jtrawl.risk.blocks import Block, block_for
 from jtrawl.risk.curves import ByRow, Given, Limits, RateCurves, Vector, curves_of, first_year_of_life
 from jtrawl.risk.moving_threshold import Drawn, moving_threshold
 from jtrawl.risk.periods import RiskOptions
-from jtrawl.risk.weighed_curve import WeighedCurve
+from jtrawl.risk.weighed_curve import ModelDraws, WeighedCurve
 from jtrawl.scenarios.scenario import default_year, is_steady, last_whole_year
 from jtrawl.series.screening.bounds import ceiling_of, describe_impossible
 from jtrawl.uncertainty.draws import draws_of
@@ -32,6 +32,8 @@ class FitCurves(RateCurves):
     ) -> None:
         self.fit, self.sign, self._base = fit, fit.sample.sign, fit.sample.sign * base
         self._curve = WeighedCurve(fit, block, self._base, years)
+        # The draws have a wide prior, and the average a lean toward usual shapes, which forecasts real records better.
+        self.is_cautious = fit.weighing is not None
         self._ceiling = ceiling_of(fit.sample.record, self.sign)
         self.method, self.model, self.floor = options.name_for(fit), self._curve.model, self._base + self._curve.least
         self._risk, self._options, self._moving = risk, options, moving_threshold(fit, block, self._base)
@@ -43,14 +45,18 @@ class FitCurves(RateCurves):
             return Drawn(free, np.array([[self._base + self._curve.shift]]))
         return self._moving.drawn(free, self._base, self._options.seed)
 
+    @functools.cached_property
+    def _rows(self) -> ModelDraws:
+        return self._curve.spanned(self._drawn.free)
+
     def heights(self, log_rates: Given) -> ByRow:
-        excesses = self.model.excesses(log_rates, self._drawn.free)
+        excesses = self._rows.excesses(log_rates)
         found = self._drawn.floors + self._curve.stretch * excesses
         found[0] = self._base + self._curve.excesses(np.atleast_2d(log_rates)[0], excesses[0])
         return np.minimum(found, self._ceiling)  # type: ignore[no-any-return]
 
     def log_rates(self, heights: Given) -> ByRow:
-        found = self.model.log_rates((heights - self._drawn.floors) / self._curve.stretch, self._drawn.free)
+        found = self._rows.log_rates((heights - self._drawn.floors) / self._curve.stretch)
         found[0] = self._curve.log_rates(np.atleast_2d(heights)[0] - self._base, found[0])
         return np.where(heights > self._ceiling, -np.inf, found)
 
@@ -71,6 +77,8 @@ class FitCurves(RateCurves):
             limits = self._base + self._curve.shift + self._curve.stretch * np.exp([found.lower, found.upper])
         excesses, gradients = self.model.with_slopes(log_rates, self.fit.estimate.free)
         centre = self._base + self._curve.excesses(log_rates, excesses)
+        gap = centre - (self._base + self._curve.shift + self._curve.stretch * excesses)
+        limits += [np.minimum(gap, 0), np.maximum(gap, 0)]  # to span the average too
         if self._moving is not None:
             limits = self._moving.widened(limits, centre, gradients, self._options.level)
         return np.minimum([np.minimum(limits[0], centre), np.maximum(limits[1], centre)], self._ceiling)  # type: ignore[no-any-return]

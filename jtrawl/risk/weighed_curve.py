@@ -8,13 +8,17 @@ from jaxtyping import Float
 from jtrawl.fitting.results.result import Fit
 from jtrawl.numerics.roots import falling_root
 from jtrawl.risk.blocks import Block
-from jtrawl.risk.curves import LOG_RATES
-from jtrawl.risk.model_curve import model_curve
+from jtrawl.risk.curves import LOG_RATES, ByRow, Given
+from jtrawl.risk.model_curve import ModelCurve, model_curve
 
 Values = Float[np.ndarray, "*shape"]
 
 # The 2 and the 10-year level, which the record shows with little help from the shape.
 _ANCHORS = np.log(-np.log1p(-1 / np.array([2, 10])))
+_CENTURY = math.log(0.01)
+# The average is tabulated at these rates, which are closest around the usual periods.
+_ENDS = np.arcsinh((np.array(LOG_RATES) - _ANCHORS[1]) / 3)
+_NODES = _ANCHORS[1] + 3 * np.sinh(np.linspace(_ENDS[1], _ENDS[0], 80))
 
 
 class WeighedCurve:
@@ -51,3 +55,49 @@ class WeighedCurve:
         least, most = (np.full(excesses.shape, end) for end in LOG_RATES)
         found = falling_root(lambda log_rates: self.excesses(log_rates) - excesses, least, most, 1e-12)
         return np.where(found == least, -np.inf, found)
+
+    def spanned(self, free: Float[np.ndarray, "rows size"]) -> "ModelDraws":
+        if self._others is None:
+            return ModelDraws(self.model, free)
+        rates = self._log_years + np.concatenate([_ANCHORS, [_CENTURY], _NODES])
+        (low, high, _), average = np.split(self.excesses(rates), [3])
+        return SpannedDraws(self.model, free, rates, (average - low) / (high - low))
+
+
+class ModelDraws:
+    """The model's curve for each row of parameters."""
+
+    def __init__(self, model: ModelCurve, free: Float[np.ndarray, "rows size"]) -> None:
+        self._model, self._free = model, free
+
+    def excesses(self, log_rates: Given) -> ByRow:
+        return self._model.excesses(log_rates, self._free)
+
+    def log_rates(self, excesses: Given) -> ByRow:
+        return self._model.log_rates(excesses, self._free)
+
+
+class SpannedDraws(ModelDraws):
+    """Far out, the average may leave all of the model's curves behind, and the limits must span both.
+
+    So each draw has a second curve, of the average's shape through its own 2 and 10-year levels. The more extreme half
+    of the draws takes the higher of the two, and the other half the lower. Row 0 stays the model's estimate.
+    """
+
+    def __init__(self, model: ModelCurve, free: Float[np.ndarray, "rows size"], rates: Values, shape: Values) -> None:
+        super().__init__(model, free)
+        self._low, high, far = np.split(model.excesses(rates[:3], free), 3, axis=1)
+        self._rise, self._nodes, self._shape = high - self._low, rates[3:], shape
+        self._is_high = far > np.median(far[1:])
+
+    def _outer(self, own: ByRow, other: ByRow) -> ByRow:
+        other[0] = own[0]
+        return np.where(self._is_high, np.maximum(own, other), np.minimum(own, other))
+
+    def excesses(self, log_rates: Given) -> ByRow:
+        other = self._low + self._rise * np.interp(-log_rates, -self._nodes, self._shape)
+        return self._outer(super().excesses(log_rates), other)
+
+    def log_rates(self, excesses: Given) -> ByRow:
+        other = np.interp((excesses - self._low) / self._rise, self._shape, self._nodes, right=-np.inf)
+        return self._outer(super().log_rates(excesses), other)

@@ -17,6 +17,7 @@ from jtrawl.likelihood.pareto import tail_at
 from jtrawl.models.base import Model
 from jtrawl.numerics import compiled
 from jtrawl.scenarios.scenario import Scenario, complete_scenario, positions_for, warn_if_doubtful
+from jtrawl.series.screening.bounds import ceiling_of
 from jtrawl.series.time.axis import labels_of
 from jtrawl.uncertainty.bootstrap import simulate_model, simulated_excesses
 from jtrawl.uncertainty.intervals import intervals
@@ -126,13 +127,18 @@ def simulate(fit: Fit, times: Any = None, covariates: Any = None, *, seed: int =
     """
     seed, record = whole_number("seed", seed, 0), require_fit(fit).sample.record
     warn_if_doubtful(fit)
+    sign = fit.sample.sign
+    ceiling = ceiling_of(record, sign)  # a river can only fall to zero
     if times is None and covariates is None:
-        return record.series(np.where(fit.sample.observed, simulated_excesses(fit, seed, 0), np.nan), "excess")
+        excesses = np.fmin(simulated_excesses(fit, seed, 0), np.fmax(ceiling - sign * fit.sample.threshold.level, 0))
+        return record.series(np.where(fit.sample.observed, excesses, np.nan), "excess")
     if isinstance(times, int | np.integer):
         times = _labels(fit, np.arange(whole_number("The number of steps", times, 1), dtype=float))
     positions, (rows, _) = _at(fit, record.labels()[: record.n_times] if times is None else times, covariates)
     irregular = None if (np.diff(positions) == 1).all() else positions
     excesses = simulate_model(fit.family.model_at(fit.estimate.free, rows), len(positions), seed, 0, irregular)
+    if not fit.sample.threshold.varies:
+        excesses = np.minimum(excesses, ceiling - sign * fit.sample.threshold.level)
     return pd.Series(excesses, _labels(fit, positions), name="excess", copy=True)
 
 

@@ -43,6 +43,7 @@ class Sensitivity(NamedTuple):
     steps: ByRow  # that pass the value in a year
     size: ByRow  # the steps of a cluster
     beyond: Tail  # the law of the height above the value, at a typical step
+    room: float  # the most that this height can be
 
     @classmethod
     def of(cls, year: Setting, steps: float, unknowns: Unknowns, reach: float) -> "Sensitivity":
@@ -56,7 +57,7 @@ class Sensitivity(NamedTuple):
         size = 1 + chi[:, 0] / 2 + (chi[:, 1:] + chi[:, :-1]) @ np.diff(lags) / 2
         xi, sigma, _ = tail_at(family, frees.T, typical.rows)
         beyond = Tail(xi, np.maximum(sigma + xi * excesses, 0), np.ones(len(frees)))
-        return cls(steps * chances.clip(max=1).mean(axis=0), np.fmax(size, 1 + 1e-9), beyond)
+        return cls(steps * chances.clip(max=1).mean(axis=0), np.fmax(size, 1 + 1e-9), beyond, year.room)
 
     def levels(self, years: Float[np.ndarray, "measures years"], measure: str, rate: float) -> ByRow:
         """The level of `measure` that is passed at this yearly rate. `years` are in ascending order."""
@@ -65,6 +66,7 @@ class Sensitivity(NamedTuple):
             level = level_at(years[MEASURES.index(measure)], rate * episodes[0] / episodes, measure != "total")
         if measure == "total":  # the peak of the episode that comes at this rate
             peaks = self.beyond.sigma * inverse_hazard(self.beyond.xi, np.log1p(episodes[0] / rate))
+            peaks = peaks.clip(max=self.room or None)
             return level * longer * peaks / peaks[0]
         if measure == "count" and episodes[0] > 1 / 2 and level[0] > self.steps[0] / 4:
             # The root of a Poisson sum of exponential sizes is nearly normal, with a variance of half the mean size.

@@ -13,6 +13,7 @@ from jtrawl.risk.blocks import Block, block_for
 from jtrawl.risk.moving_threshold import moving_threshold
 from jtrawl.risk.periods import RiskOptions
 from jtrawl.scenarios.scenario import default_year, is_steady, warn_if_doubtful
+from jtrawl.series.screening.bounds import ceiling_of
 from jtrawl.storms.simulation import Setting
 from jtrawl.uncertainty.draws import draws_of
 from jtrawl.uncertainty.options import IntervalOptions
@@ -21,8 +22,10 @@ from jtrawl.uncertainty.options import IntervalOptions
 def setting_for(fit: Fit, value: float | None, rows: np.ndarray | None, threshold: np.ndarray | float) -> Setting:
     """At steps with these rows of the design and these thresholds. None is the threshold itself."""
     sign = fit.sample.sign
-    setting = Setting(fit, rows, 0.0 if value is None else sign * (finite_number("value", value) - threshold))
-    if np.min(setting.excess) < 0 or not setting.chances().any():
+    excess = 0.0 if value is None else sign * (finite_number("value", value) - threshold)
+    room = ceiling_of(fit.sample.record, sign) - float(np.min(sign * threshold + excess))
+    setting = Setting(fit, rows, excess, room)
+    if np.min(excess) < 0 or room < 0 or not setting.chances().any():
         raise JtrawlError(
             f"The value {value:g} is not between the threshold {sign * np.max(sign * threshold):.6g} and the fitted "
             "end point, so the model has no episodes there. Choose a value in that range, or fit with a less extreme "

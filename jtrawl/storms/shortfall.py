@@ -16,25 +16,33 @@ from jtrawl.numerics.sampling import limits_of
 from jtrawl.option_groups import picked, takes
 from jtrawl.risk.periods import RiskOptions
 from jtrawl.scenarios.scenario import is_steady
+from jtrawl.series.screening.bounds import ceiling_of
 from jtrawl.storms.setting import Year
 from jtrawl.uncertainty.options import IntervalOptions
 
 _MOST_STEPS = 1000
 
 
-def _beyond(tails: Tail, offsets: np.ndarray, chance: float) -> tuple[np.ndarray, np.ndarray]:
+def _area(tails: Tail, excess: np.ndarray) -> np.ndarray:
+    """Under the chance of passing, from this excess on; for ξ > 1, only differences of it have a meaning."""
+    chances = tails.chance_beyond(excess)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(chances > 0, chances * (tails.sigma + tails.xi * excess) / (1 - tails.xi), 0)
+
+
+def _beyond(tails: Tail, offsets: np.ndarray, chance: float, most: float) -> tuple[np.ndarray, np.ndarray]:
     """For each draw, the excess that steps pass with this mean chance, and the mean of what does.
 
-    `tails` has a row for each step and a column for each draw. Excesses count from the most extreme threshold.
+    `tails` has a row for each step and a column for each draw. Excesses count from the most extreme threshold, and
+    stop at `most`.
     """
     alone = tails.excess_at(np.log(chance)) + offsets
     excess = falling_root(
         lambda excess: tails.chance_beyond(excess - offsets).mean(axis=0) - chance, alone.min(axis=0), alone.max(axis=0)
     )
-    chances = tails.chance_beyond(excess - offsets)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        further = (tails.sigma + tails.xi * (excess - offsets)) / np.maximum(1 - tails.xi, 0)
-        return excess, excess + np.where(chances > 0, chances * further, 0).mean(axis=0) / chance
+    excess = np.minimum(excess, most)
+    rest = np.where(tails.xi < 1, 0, -np.inf) if np.isinf(most) else _area(tails, most - offsets)
+    return excess, excess + (_area(tails, excess - offsets) - rest).mean(axis=0) / chance
 
 
 @takes(RiskOptions, IntervalOptions, without=("recurrence", "predictive"))
@@ -78,10 +86,11 @@ def expected_shortfall(fit: Fit, probabilities: Any, **options: Any) -> pd.DataF
             f"says nothing there. Ask for probabilities {allowed}, or fit with a less extreme threshold."
         )
     tails = tail_at(fit.family, unknowns.free.T, rows)
-    excesses, means = np.array([_beyond(tails, offsets, chance) for chance in chances]).transpose(1, 2, 0)
+    room = ceiling_of(fit.sample.record, sign) - sign * base
+    excesses, means = np.array([_beyond(tails, offsets, chance, room) for chance in chances]).transpose(1, 2, 0)
     if np.isinf(means[0]).any():
         warn("The fitted shape xi is 1 or more, so the values beyond a quantile have no finite mean.")
-    limits = limits_of(means + unknowns.shifts[:, None], method.level)
+    limits = limits_of(np.minimum(means + unknowns.shifts[:, None], room), method.level)
     columns = base + sign * np.vstack([excesses[0], means[0], limits[::sign]])
     table = pd.DataFrame(columns.T, pd.Index(wanted, name="probability"), ["quantile", "shortfall", "lower", "upper"])
     return year.described(table, unknowns, method)

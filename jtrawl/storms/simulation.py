@@ -27,6 +27,7 @@ class Setting(NamedTuple):
     fit: Fit
     rows: Float[np.ndarray, "*n margin_size"] | None
     excess: Any  # a float, or one for each step
+    room: float = math.inf  # how far beyond the value a step can go, as a river can only fall to zero
 
     def chances(self) -> Float[np.ndarray, " n"]:
         """That each step passes the value; a single one if the steps are alike."""
@@ -34,7 +35,7 @@ class Setting(NamedTuple):
 
     def at(self, steps: Any) -> "Setting":
         rows = self.rows[steps] if self.rows is not None and self.rows.ndim == 2 else self.rows
-        return Setting(self.fit, rows, self.excess[steps] if np.ndim(self.excess) else self.excess)
+        return Setting(self.fit, rows, self.excess[steps] if np.ndim(self.excess) else self.excess, self.room)
 
     def typical(self) -> "Setting":
         """The one step such that half of the passings come at steps where they are likelier."""
@@ -56,7 +57,8 @@ def _simulate(year: Setting, steps: float, years: int, run: int, seed: int) -> F
         for index in range(math.ceil(years / per_piece)):
             where, sizes = simulator.exceedances(seed, index)
             recorded = Passings(where, in_cells(sizes, year.fit.sample.resolution))
-            found.append(recorded.beyond(piece.excess).by_year(run, starts[:-1]))
+            where, heights = recorded.beyond(piece.excess)
+            found.append(Passings(where, heights.clip(max=year.room)).by_year(run, starts[:-1]))
     return np.hstack(found)
 
 

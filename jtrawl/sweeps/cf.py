@@ -46,13 +46,15 @@ def _attributes(name: str, units: str | None) -> dict[str, Any]:
 
 def _level_attributes(plan: Plan, own: Mapping[str, str], subject: str, units: str | None) -> dict[str, dict[str, Any]]:
     options, described = plan.returns, {}
+    when = "" if options.year is None else f" in {options.year}"
     event = "maximum exceeds" if plan.settings[0].tail == "upper" else "minimum falls below"
     for period in options.return_periods if options.wanted else ():
-        name, title = level_column(period), f"{period:g}-year return level{subject}"
+        name, title = level_column(period), f"{period:g}-year return level{subject}{when}"
         described[name] = {
             "long_name": title,
             "units": units,
             "return_period_years": period,
+            "year": options.year,
             "comment": f"Passed once in {period:g} years on average."
             if options.recurrence
             else f"A year's {event} it with probability 1/{period:g}.",

@@ -25,6 +25,14 @@ def test_a_few_storms_over_drizzle_get_their_true_level(storms):
     assert max(found) < 2.5 * truth
 
 
+def test_storms_that_most_years_lack_still_set_the_threshold():
+    """Forty years with about sixteen storms, whose 10 and 100-year levels are 25 and 55."""
+    rng, days = np.random.default_rng(1), 14_610
+    rain = np.where(rng.random(days) < 0.4 / 365, rng.gamma(2, 10, days), rng.lognormal(-5, 1, days))
+    levels = jt.return_level(jt.autofit(rain, per_year=365), [10, 100], per_year=365)["level"]
+    assert levels.tolist() == pytest.approx([25, 55], rel=0.25)
+
+
 @pytest.mark.filterwarnings("ignore::jtrawl.JtrawlWarning")
 def test_an_absurd_level_never_gets_a_clean_verdict():
     fit = jt.fit(faults.desert(), quantile=0.975)
@@ -53,6 +61,24 @@ def test_a_river_that_runs_dry_has_a_level_of_zero(loss, dry_from):
     assert (table.loc[dry_from:, "level"] == 0).all()
     assert not (table.to_numpy() < 0).any()
     assert table.loc[2, "level"] == pytest.approx(lows.median(), abs=lows.std())
+
+
+@pytest.mark.filterwarnings("ignore::jtrawl.JtrawlWarning")
+def test_a_river_that_is_often_dry_has_limits_and_no_answer_below_zero():
+    fit = jt.autofit(faults.dry_river(loss=2.2), tail="lower", **SIMPLE)
+    assert jt.return_level(fit, 10).to_numpy().tolist() == [[0, 0, 0]]
+    assert jt.expected_shortfall(fit, 0.01).to_numpy() == pytest.approx(0)
+    assert jt.simulate(fit).max() == jt.simulate(fit, 1000).max() == fit.threshold
+    assert jt.forecast(fit, [0, 0, 0, 0], steps=1, quantiles=0.01)["q0.01"].item() == 0
+    deficit, days = (jt.episode_level(fit, 0.1, 10, measure=each)["level"].item() for each in ("total", "duration"))
+    assert deficit == pytest.approx(0.1 * days, rel=0.15)
+
+
+def test_the_lows_of_a_river_that_never_ran_dry_stop_at_zero_with_a_warning():
+    fit = jt.autofit(faults.dry_river(loss=0), tail="lower", **SIMPLE)
+    table, warnings = answered(fit, [2, 1e6])
+    assert table.loc[2, "lower"] > 0 == table.loc[1e6, "level"] == table.loc[1e6, "lower"]
+    assert "the record never came to that" in warnings
 
 
 def test_years_that_all_lack_their_weekends_still_contradict_a_fit():

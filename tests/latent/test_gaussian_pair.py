@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import special
 
 from jtrawl.latent import normal
-from jtrawl.latent.gaussian_pair import GaussianPair
+from jtrawl.latent.gaussian_pair import GaussianPair, _side
 
 pytestmark = pytest.mark.usefixtures("x64")
 
@@ -79,3 +79,9 @@ def test_the_closed_slopes_are_those_of_the_quadrature():
     point, steps = np.array([3.0, 4.5, 0.85]), 1e-5 * np.eye(3)
     expected = [(log_survival(*point + step) - log_survival(*point - step)) / 2e-5 for step in steps]
     np.testing.assert_allclose(jax.jit(jax.grad(lambda at: log_survival(*at)))(point), expected, rtol=1e-6)
+
+
+def test_the_curvature_of_a_score_is_finite_where_an_open_rectangle_begins_in_single_precision():
+    """Jets multiply it by zero there, so an overflow would make every fit of rounded values NaN."""
+    zero, width = jax.numpy.array([0, 1], "float32")
+    assert np.isfinite(jax.grad(jax.grad(lambda depth: _side(depth, width)[0]))(zero))

@@ -171,9 +171,10 @@ def test_historical_floods_enter_the_censored_likelihood():
     assert same.params == fit.params
 
 
-def test_a_lone_great_flood_before_the_record_is_pointed_out():
-    with pytest.warns(jt.JtrawlWarning, match="peak of 1913 came before the unbroken record from 1961"):
-        jt.fit_maxima(pd.concat([pd.Series({1913: 1000.0}), peaks()]))
+@pytest.mark.parametrize("year", [1913, 1959])
+def test_a_lone_great_flood_before_the_record_is_pointed_out(year):
+    with pytest.warns(jt.JtrawlWarning, match=f"peak of {year} came before the unbroken record from 1961"):
+        jt.fit_maxima(pd.concat([pd.Series({year: 1000.0}), peaks()]))
 
 
 def test_the_parameters_intervals_are_near_walds_in_a_long_record():

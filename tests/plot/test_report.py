@@ -84,7 +84,7 @@ def test_the_answer_comes_first_with_units_and_the_method_later(seasonal):
     parts = [f"The 100-year level is {level:.2f} mm", "How far to trust", "Longest spell (days)", "Method", "CLIC"]
     places = [text.index(part) for part in parts]
     assert places == sorted(places)
-    assert f"{jt.episode_level(seasonal.fit, None, 10, measure='total')['level'].item():.0f} (" in text
+    assert f"{jt.episode_level(seasonal.fit, None, 10, measure='total')['level'].item():.1f} (" in text
 
 
 def test_a_failed_check_has_a_verdict_but_no_advice_against_autofit(seasonal):
@@ -111,6 +111,8 @@ def test_the_page_holds_the_python_that_repeats_it(seasonal, rain, tmp_path):
         ("Use formulas={'xi': 'a', 'kappa': 'season(1)'}.", "Use --formula xi=a --formula 'kappa=season(1)'."),
         ("Try prior={'xi': (0, 0.15)} or fixed=.", "Try --prior xi=0,0.15 or --fix."),
         ("Use autofit, or --keep (keep=).", "Use --auto, or --keep."),
+        ("Use recurrence=True (--recurrence).", "Use --recurrence."),
+        ("Give perception={(1850, 1929): 18500}.", "Give --perception 1850-1929=18500."),
         ("Add --formula threshold=trend (p = 0.01).", "Add --formula threshold=trend (p = 0.01)."),
     ],
 )

@@ -8,7 +8,7 @@ from jtrawl.cli import options
 from jtrawl.cli.groups import with_groups
 from jtrawl.cli.options import option
 from jtrawl.cli.output import check_output, protect_inputs, write_output
-from jtrawl.cli.reading import Reading
+from jtrawl.cli.reading import Reading, labelled
 
 
 @with_groups
@@ -27,6 +27,7 @@ def durations(
     recurrence: Annotated[bool, option("Levels passed once in T years on average.", "--recurrence")] = False,
     predictive: Annotated[bool, option("Levels averaged over their uncertainty.", "--predictive")] = False,
     seed: options.Seed = 0,
+    units: options.Units = None,
     *,
     reading: Reading,
 ) -> None:
@@ -43,9 +44,8 @@ def durations(
             protect_inputs(check_target(path), file, other)
     periods = options.numbers("--return-periods", return_periods) or []
     wanted = [int(name) if name.isdecimal() else name for name in options.names(durations)]
-    fit = jt.fit_durations(
-        reading.series(file), wanted, tail=tail, how=how, absent=absent, year_start=reading.year_start
-    )
+    series = labelled(reading.series(file), file, units)
+    fit = jt.fit_durations(series, wanted, tail=tail, how=how, absent=absent, year_start=reading.year_start)
     print(fit.summary(), file=sys.stderr)
     keywords: dict[str, Any] = {"recurrence": recurrence, "predictive": predictive, "seed": seed}
     write_output(jt.return_level(fit, periods, **keywords).reset_index(), out)

@@ -37,6 +37,12 @@ def _number(value: float) -> str:
     return f"{value:.0f}" if 1e4 <= abs(value) < 1e9 else f"{value:.4g}"
 
 
+def _note_unused(risk: options.Risk, has_levels: bool, has_limits: bool) -> None:
+    unused = [] if has_levels else ["year", "recurrence", "predictive"] + ["method"] * (not has_limits)
+    if given := [f"--{name}" for name in unused if getattr(risk, name) != getattr(options.Risk, name)]:
+        print(f"Warning: without --return-periods, nothing uses {', '.join(given)}.", file=sys.stderr)
+
+
 @with_groups
 def fit(
     file: options.File,
@@ -64,6 +70,7 @@ def fit(
 
     periods, keywords = options.numbers("--return-periods", return_periods), risk.keywords()
     protect_inputs(save, file, modelling.covariates)
+    _note_unused(risk, bool(periods), confint)
     with Progress():
         arguments = modelling.arguments(reading, file, threshold, quantile)
         keywords |= scenario(arguments, risk.year)
@@ -84,7 +91,7 @@ def fit(
         tables["checks"] = jt.check(result, per_year=keywords["per_year"], seed=risk.seed)
     if as_json or not sys.stdout.isatty():  # on a terminal, the table's own warnings are in sight
         for message in result.warnings:
-            print(f"Warning: {message}", file=sys.stderr)
+            print(f"Warning: {worded(message)}", file=sys.stderr)
     if as_json:
         from jtrawl.fitting.results.summary import jsonable
 

@@ -12,7 +12,7 @@ from jtrawl.cli.groups import with_groups
 from jtrawl.cli.modelling import Modelling, fit_quietly, scenario
 from jtrawl.cli.options import option
 from jtrawl.cli.output import protect_inputs
-from jtrawl.cli.reading import Reading
+from jtrawl.cli.reading import Reading, labelled
 from jtrawl.cli.yearly import Floods, fit_if_yearly
 from jtrawl.errors import JtrawlError
 from jtrawl.notices import collected
@@ -60,7 +60,7 @@ def report(
     ] = None,
     return_periods: Annotated[str, option("In years.", metavar="YEARS")] = "2,5,10,20,50,100",
     auto: options.Auto = False,
-    units: Annotated[str | None, option("Of the values, if the file does not say.", metavar="TEXT")] = None,
+    units: options.Units = None,
     *,
     risk: options.Risk,
     modelling: Modelling,
@@ -73,16 +73,14 @@ def report(
     """
     import jtrawl as jt
     from jtrawl.atomic import check_target
+    from jtrawl.scenarios.scenario import changes_by_year
 
     protect_inputs(out, file, modelling.covariates)
     check_target(out)
     periods, keywords = options.numbers("--return-periods", return_periods) or [], risk.keywords()
     with Progress("Report"):
         arguments = modelling.arguments(reading, file, threshold, quantile)
-        if file != "-" and str(arguments["data"].name).casefold() in ("none", "value"):
-            arguments["data"] = arguments["data"].rename(Path(file).name.partition(".")[0])
-        if units is not None:
-            arguments["data"].attrs["units"] = units
+        arguments["data"] = labelled(arguments["data"], file, units)
         keywords |= scenario(arguments, risk.year)
         yearly = fit_if_yearly(arguments, floods, keywords)
         fit: Any = yearly or fit_quietly(arguments, auto, keywords["per_year"])
@@ -94,5 +92,7 @@ def report(
     notes = [line for line in lines if line.startswith("Warning: ")]
     print(*(line for line in lines if line not in notes), sep="\n", flush=True)
     with collected(), contextlib.suppress(JtrawlError):  # the page has said what is doubtful or missing
-        print_table("return_levels", jt.return_level(fit, periods, **keywords))
+        levels = jt.return_level(fit, periods, **keywords)
+        is_for_any_year = not (yearly or changes_by_year(fit))
+        print_table("return_levels", levels.drop(columns="year", errors="ignore") if is_for_any_year else levels)
     print(*notes, f"Wrote {out}.", sep="\n", file=sys.stderr)

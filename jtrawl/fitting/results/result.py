@@ -28,5 +28,7 @@ class Fit(Fitted):
 
 def require_fit(fit: Any) -> Fit:
     if not isinstance(fit, Fit):
-        raise JtrawlError(f"Expected the result of jt.fit or jt.load, not {type(fit).__name__}.")
+        raise JtrawlError(
+            f"Expected the result of jt.fit or jt.autofit, which model a whole series, not {type(fit).__name__}."
+        )
     return fit

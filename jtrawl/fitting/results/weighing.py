@@ -22,4 +22,7 @@ class Weighing(NamedTuple):
 
     def heights(self, log_rates: Float[np.ndarray, "*shape"]) -> Float[np.ndarray, "*shape"]:
         """Their part of the average, at yearly rates."""
-        return (self.locations + self.scales * inverse_hazard(self.shapes, -log_rates[..., None])) @ self.weights  # type: ignore[no-any-return]
+        each = self.locations + self.scales * inverse_hazard(self.shapes, -log_rates[..., None])
+        # A law for a few great storms, carried down to common rates, falls far below the ordinary ones of the first.
+        least = np.minimum(each[..., :1], self.locations[0]) - self.scales[0]
+        return np.maximum(each, least) @ self.weights  # type: ignore[no-any-return]

@@ -1,5 +1,6 @@
 """What a fit over a threshold has to say: its levels, those of the last year under a trend, and its spells."""
 
+import contextlib
 import functools
 from typing import Any
 
@@ -35,11 +36,8 @@ def _through_time(fit: Fit, period: float, options: dict[str, Any]) -> str:
 
 def levels(fit: Fit, periods: list[float], options: dict[str, Any]) -> str:
     risk, record = picked(RiskOptions, options), fit.sample.record
-    try:
-        shortest = shortest_period(fit, risk)
-        table = return_level(fit, [period for period in periods if period > shortest] or periods, **options)
-    except JtrawlError as error:
-        return page.paragraph(f"There are no return levels. {error}", "lead")
+    shortest = shortest_period(fit, risk)
+    table = return_level(fit, [period for period in periods if period > shortest] or periods, **options)
     year = table["year"].iloc[0] if "year" in table and changes_by_year(fit) else None
     sentences, others = [meaning(table, fit.sample.sign)], {}
     if len(table) < len(periods):
@@ -52,11 +50,12 @@ def levels(fit: Fit, periods: list[float], options: dict[str, Any]) -> str:
         years = len(annual.years_of(fit, risk.per_year).maxima)
         sentences.append(f"For comparison, the last column is a GEV fitted by L-moments to {years} annual extremes.")
     numbers = level_table(table, record.units, **others) + page.paragraph(" ".join(sentences), "aside")
-    draw = functools.partial(fits.return_levels, fit, longest=max(200, *periods), **options)
+    with collected():  # the figure has the table's doubts, about levels that no table shows
+        figure = page.drawing(functools.partial(fits.return_levels, fit, longest=max(200, *periods), **options))
     moves = year is not None and fit.estimate.has_errors and fit.sample.moved_by
     return (
         page.paragraph(headline(table, record.units, year), "lead")
-        + page.beside(numbers, page.drawing(draw))
+        + page.beside(numbers, figure)
         + (page.beside("", _through_time(fit, table.index.max(), options)) if moves else "")
     )
 
@@ -70,6 +69,11 @@ def last_year_levels(fit: Fit, periods: list[float], options: dict[str, Any]) ->
     table, units = found.levels, fit.sample.record.units
     numbers = level_table(table, units) + page.paragraph(found.text, "aside")
     answer = headline(table, units, table["year"].iloc[0]).replace("The", "With the trend, the", 1)
+    with collected(), contextlib.suppress(JtrawlError):
+        average = return_level(fit, table.index.max(), **shared)["level"].item()
+        (_, slope), change = found.fit.threshold_params.values(), table["level"][table.index.max()] - average
+        if slope * change < 0:
+            answer += " It lies against the trend because the fit above takes the trend for spread from year to year."
     return page.beside(numbers, _through_time(found.fit, table.index.max(), shared)), answer
 
 
@@ -86,7 +90,8 @@ def _spell_table(fit: Fit, options: dict[str, Any]) -> str:
         "count": f"{step.capitalize()}s in the year",
     }
     found = {name: episode_level(fit, None, _PERIODS_OF_SPELLS, measure=key, **kept) for key, name in names.items()}
-    cells = {name: page.with_limits(each, page.digits_for(each["level"], 2)) for name, each in found.items()}
+    digits = dict.fromkeys(found, 2) | {names["total"]: 3}
+    cells = {name: page.with_limits(each, page.digits_for(each["level"], digits[name])) for name, each in found.items()}
     beyond = "the threshold" if threshold.varies else f"{threshold.level:.5g} {record.units or ''}".strip()
     text = (
         f"A spell is an unbroken run of {step}s {'above' if fit.sample.sign > 0 else 'below'} {beyond}, and its total "

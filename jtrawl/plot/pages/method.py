@@ -32,6 +32,11 @@ _ESTIMATORS = {"pairwise": "pairwise likelihood", "two-stage": "two stages of li
 _CHOSEN = {"model": ("model", "latent"), "lags": ("max_lag", "lags"), "season": ("formulas",)}
 
 
+def _priors(posterior: Posterior) -> str:
+    listed = "; ".join(f"{name} ~ {words}" for name, words in posterior.priors.items())
+    return f"The parameters were then drawn from their posterior, under the priors {listed}."
+
+
 def _words(fit: Fit) -> list[str]:
     sample, settings, family = fit.sample, fit.settings, fit.family
     side, units = "above" if sample.sign > 0 else "below", f" {sample.record.units}" * bool(sample.record.units)
@@ -39,7 +44,7 @@ def _words(fit: Fit) -> list[str]:
     model = "latent trawl model of Noven, Veraart and Gandy (arXiv:1511.08190)"
     model = f"a Gaussian variant of the {model}" if family.is_gaussian else f"the {model}, in its {settings.model} form"
     formulas = "; ".join(f"{target} ~ {formula}" for target, formula in settings.formulas.items())
-    prior = settings.prior.get("xi")
+    prior = None if isinstance(fit, Posterior) else settings.prior.get("xi")
     return [
         f"Of {fit.n_observed:,} values, the {fit.n_exceedances:,} {side} {threshold} were analysed with {SOFTWARE}.",
         "The threshold was chosen automatically, and the intervals allow for that." * ("threshold" in fit.choices),
@@ -48,7 +53,7 @@ def _words(fit: Fit) -> list[str]:
         f"The fit varies in time, as {formulas}." * bool(formulas),
         f"It was fitted by {_ESTIMATORS[settings.estimator]}, to values up to {fit.max_lag:,} steps apart"
         + ("." if prior is None else ", with a normal prior of {:g} ± {:g} on the shape.".format(*prior)),
-        "The parameters were then drawn from their posterior." * isinstance(fit, Posterior),
+        _priors(fit) if isinstance(fit, Posterior) else "",
         f"The return levels are {fit.choices['levels']}."
         if "levels" in fit.choices
         else "The return levels follow from the model's law of a year's extreme, which allows for clusters.",

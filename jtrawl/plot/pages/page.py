@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 
 from jtrawl.atomic import write_text
 from jtrawl.errors import DataError
-from jtrawl.wording import worded
+from jtrawl.wording import notes_on_files, worded
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #222; background: #fff; max-width: 62rem; margin: 2rem auto;
@@ -106,7 +106,8 @@ def verdicts(found: Sequence[Verdict], notes: Sequence[str]) -> str:
         f"</span></div>{paragraph(each.words)}</div>"
         for each in found
     )
-    return section("How far to trust this", *cards, *(paragraph(note, "warning") for note in notes))
+    told = [*notes, *dict.fromkeys(notes_on_files())]
+    return section("How far to trust this", *cards, *(paragraph(note, "warning") for note in told))
 
 
 def alarm(verdict: Verdict) -> str:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from jtrawl.checks.bands import FEW_SIMULATIONS
 from jtrawl.checks.check import check
-from jtrawl.errors import DataError
+from jtrawl.errors import DataError, JtrawlError
 from jtrawl.fitting.results.result import Fit
 from jtrawl.notices import collected
 from jtrawl.numerics.progress import Progress
@@ -18,6 +18,7 @@ from jtrawl.plot import fits
 from jtrawl.plot.pages import answers, method, page, verdicts
 from jtrawl.plot.panel import misfit_panels
 from jtrawl.risk import annual
+from jtrawl.risk.periods import RiskOptions
 from jtrawl.scenarios.scenario import changes_by_year
 from jtrawl.uncertainty.comparison import compare
 from jtrawl.uncertainty.confint import confint
@@ -26,7 +27,7 @@ from jtrawl.uncertainty.options import IntervalOptions
 _CHECKS = {
     "margin": "Sizes of the excesses",
     "chi": "One exceedance after another",
-    "extremal_index": "Clusters of high values",
+    "extremal_index": "Clusters of the most extreme values",
     "spells": "Lengths of spells",
     "season": "Season",
     "trend": "Trend",
@@ -82,8 +83,13 @@ def series_report(
 ) -> str:
     """As `report`."""
     intervals, per_year, record = picked(IntervalOptions, options), options.get("per_year"), fit.sample.record
+    picked(RiskOptions, options).checked(periods)
     with collected() as raised, Progress("Report"):
-        levels, checks = answers.levels(fit, periods, options), None
+        checks = missing = None
+        try:
+            levels = answers.levels(fit, periods, options)
+        except JtrawlError as error:
+            levels = page.paragraph(missing := f"There are no return levels. {error}", "lead")
         try:
             checks = check(fit, per_year=per_year, n_boot=FEW_SIMULATIONS, seed=intervals.seed)
         except DataError as error:
@@ -95,6 +101,8 @@ def series_report(
         parameters, diagnostics = _parameters(fit, intervals), _diagnostics(fit, intervals.seed, options)
     notes = [note for note in page.all_warnings(fit.warnings, raised) if note != against.of_trend]
     of_levels = verdicts.of_levels(fit, checks, notes, against.of_years is not None, has_trend)
+    if missing and of_levels.grade != "unsound":
+        of_levels = page.Verdict("Return levels", "unknown", missing)
     others = [
         verdicts.of_spells(fit, checks, doubts, of_levels),
         verdicts.of_future(checks, against.of_trend, now, changes_by_year(fit)),

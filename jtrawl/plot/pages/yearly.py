@@ -24,7 +24,7 @@ def _verdict(fit: MaximaFit | DurationFit, notes: list[str]) -> Verdict:
     if isinstance(fit, MaximaFit) and fit.status != "ok":
         return judged("unsound", f"Do not rely on these levels: a GEV has no proper fit to these {years} years.")
     if notes:
-        return judged("caution", f"Use these levels with care: they rest on {years} years, and there are warnings.")
+        return judged("caution", "Use these levels with care, for the reasons in the warnings.")
     text = f"These levels come from a GEV, and the {years} years of the record gave no cause for a warning."
     return judged("sound", text)
 
@@ -43,7 +43,7 @@ def _of_maxima(fit: MaximaFit, levels: pd.DataFrame, options: dict[str, Any]) ->
         f"{summary.kind_of(fit)}{' and the historical floods' * bool(problem.history.periods)}, by maximum likelihood"
         + ("." if prior is None else " with a normal prior of {:g} ± {:g} on its shape.".format(*prior))
         + "".join(f" It varies in time, as {target} ~ {formula}." for target, formula in problem.formulas.items())
-        + f" The levels have {levels.attrs['level']:.0%} intervals."
+        + f" The levels have {levels.attrs['level']:.0%} intervals, from the {levels.attrs['method']}."
     )
     return answer, (
         page.section("The record", page.drawing(functools.partial(yearly.maxima_record, fit), (7, 3.2)))

@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 _NEIGHBOURS = 8  # the distinct values next to the extreme, which show how common ties are there
 _FEWEST_IN_A_PILE = 3
 _CHANCE = 0.003
+# Rain, flows and waves crowd toward zero. Temperatures, whose zero means nothing, stay under this skewness.
+SKEWED = 0.75
 _PERCENTAGE = re.compile(r"%|percent|pct|humidity|\brh\b", re.IGNORECASE)
 _SIGNED_SCALE = re.compile(r"(°|deg(rees?)?)[ _]?[cf]|celsius|fahrenheit", re.IGNORECASE)
 
@@ -76,18 +78,30 @@ def describe_cap(record: Record, sign: int) -> str | None:
     )
 
 
+def _extreme(record: Record, sign: int) -> float:
+    """Times the sign."""
+    return float(np.fmax.reduce(record.values) if sign > 0 else -np.fmin.reduce(record.values))
+
+
 def ceiling_of(record: Record, sign: int) -> float:
-    """The most that a value times the sign can be: zero for a river that runs dry, and otherwise infinite."""
-    extreme = np.fmax.reduce(record.values) if sign > 0 else np.fmin.reduce(record.values)
-    if extreme != 0 or _SIGNED_SCALE.search(record.units or ""):
+    """The most that a value times the sign can be: zero for the lows of a river, and otherwise infinite."""
+    if _extreme(record, sign) > 0 or _SIGNED_SCALE.search(record.units or ""):
         return math.inf
-    return 0.0 if np.count_nonzero(record.values == 0) >= _FEWEST_IN_A_PILE else math.inf
+    if np.count_nonzero(record.values == 0) >= _FEWEST_IN_A_PILE:
+        return 0.0
+    centred = -sign * (record.values - np.nanmean(record.values))
+    return 0.0 if np.nanmean(centred * centred * centred) > SKEWED * np.nanstd(centred) ** 3 else math.inf
 
 
 def describe_impossible(record: Record, sign: int, levels: ArrayLike) -> str | None:
     """A warning if a level lies beyond a bound that the data keep to: zero, or the whole of a percentage or share."""
     levels = sign * np.asarray(levels, dtype=float)
     furthest = float(np.max(levels, initial=-np.inf, where=np.isfinite(levels)))
+    if furthest == 0 and _extreme(record, sign) < 0 and ceiling_of(record, sign) == 0:
+        return (
+            "The fitted tail runs down to 0, where the levels stop, though the record never came to that. Such a level "
+            "is probably too extreme. For low flows, fit the logarithm, or use fit_durations with tail='lower'."
+        )
     bound = _natural_bound(record, sign, furthest)
     if bound is None:
         return None

@@ -26,14 +26,15 @@ _MATTERS = 0.05  # of the highest values
 
 
 def describe_totals(record: Record, sign: int, present: Bool[np.ndarray, " n"]) -> str | None:
-    """Totals follow missing steps, or zeros that stand for them on a fixed day or hour, or a weekend with no rows."""
+    """Totals follow missing steps, or zeros that stand for them in a fixed rhythm, or a weekend with no rows."""
     values = record.values
     if sign < 0 or record.times is not None:
         return None
     observed, wet = np.count_nonzero(present), values > 0
     if np.count_nonzero(wet) > (1 - _DRY) * observed or np.fmin.reduce(values) != 0:
         return None
-    zeroed = _unread_zeros(record, wet)
+    if (zeroed := _unread_zeros(record, wet)) is None:
+        zeroed = _unread_months(record, wet)
     if zeroed is None and observed == len(values) and not _skips_weekends(record):
         return None
     ordinary = present.copy() if zeroed is None else present & ~zeroed
@@ -77,6 +78,15 @@ def _unread_zeros(record: Record, wet: Bool[np.ndarray, " n"]) -> Bool[np.ndarra
     unread[steps[:, wet_counts < wet_counts[0] / 4]] = True
     unread &= record.values == 0
     return unread if unread.any() else None
+
+
+def _unread_months(record: Record, wet: Bool[np.ndarray, " n"]) -> Bool[np.ndarray, " n"] | None:
+    """The zeros between wet steps that come a month apart, four or more times in a row."""
+    seen = np.flatnonzero(wet)
+    unread, gaps = np.zeros(len(wet), dtype=bool), np.diff(seen)
+    for first, stop in zip(*missing_runs((gaps >= 28) & (gaps <= _LONGEST)), strict=True):
+        unread[seen[first] : seen[stop]] = stop - first >= 4
+    return unread & (record.values == 0) if unread.any() else None
 
 
 def _after_gaps(record: Record, unread: Bool[np.ndarray, " n"]) -> Indices:

@@ -68,6 +68,7 @@ def test_a_smooth_river_is_convicted_by_its_jump_and_cleared_without():
         (accumulated(DAY >= 5).dropna(), ["Mondays", "follow weekends"]),
         (accumulated(DAY == 4, 0), ["Saturdays", "zeros"]),
         (accumulated((DAY >= 5) & (YEAR >= 1990) & (YEAR < 1995), 0), ["From 1990-01", "to 1994-12", "zeros"]),
+        (accumulated(~RAIN.index.is_month_end & (YEAR >= 1990) & (YEAR < 1993), 0), ["From 1990-0", "to 1992-12"]),
         (accumulated(np.convolve(np.random.default_rng(0).random(len(RAIN)) < 0.015, np.ones(4), "same") > 0), []),
     ],
 )
