@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from jtrawl.errors import JtrawlError
@@ -16,7 +17,7 @@ from jtrawl.fitting.sample.exceedances import Exceedances
 from jtrawl.fitting.settings import Settings, is_auto
 from jtrawl.likelihood.pair_table import bucket
 from jtrawl.numerics import compiled
-from jtrawl.pure.recipe import Recipe, data_from
+from jtrawl.pure.recipe import Inputs, Recipe, data_from
 from jtrawl.pure.solution import Solution, Start, solve_arrays
 
 # Each device takes as many fits at once as have this many values together.
@@ -33,7 +34,8 @@ def suits_devices(sample: Exceedances, settings: Settings) -> bool:
 
 
 def _solve(recipe: Recipe, excesses: jax.Array) -> Solution:
-    return solve_arrays(recipe, data_from(recipe, excesses, np.zeros(()), None), Start())  # type: ignore[arg-type]
+    inputs = Inputs(excesses, jnp.zeros(()), jnp.ones_like(excesses), None)
+    return solve_arrays(recipe, data_from(recipe, inputs), Start())
 
 
 def _in_words(sample: Exceedances, settings: Settings, recipe: Recipe, found: Solution) -> Estimate:

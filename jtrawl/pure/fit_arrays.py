@@ -18,9 +18,9 @@ from jtrawl.latent import checks
 from jtrawl.likelihood.parameter_map import stationary_map
 from jtrawl.models.base import Model
 from jtrawl.option_groups import takes
-from jtrawl.pure.implicit import solution
+from jtrawl.pure.implicit import one_at_a_time, solution
 from jtrawl.pure.loglik import series, weights_for
-from jtrawl.pure.recipe import Data, Recipe, data_from, on_lattice
+from jtrawl.pure.recipe import Inputs, Recipe, first_prior, on_lattice
 from jtrawl.pure.solution import STATUSES, Solution, Start
 
 _SMALLEST_DEFAULT_CAPACITY = 1024
@@ -155,7 +155,7 @@ def _refuse_checked_shards(*data: Any) -> None:
             raise JtrawlError("To run fit_arrays under jax.shard_map, give shard_map the option check_vma=False.")
 
 
-def _with_weighed_prior(recipe: Recipe, data: Data, latent: Array | None) -> tuple[Solution, Data]:
+def _with_weighed_prior(recipe: Recipe, data: Inputs, latent: Array | None) -> tuple[Solution, Inputs]:
     """Two passes, as in `estimate_one`: the first shows the weight that the prior needs. A loop compiles them once."""
 
     def one_pass(carry: tuple[Any, Array], resumes: Array) -> tuple[tuple[Any, Array], tuple[Solution, Any]]:
@@ -179,15 +179,14 @@ def _matrices(found: Solution, prior: Any) -> tuple[Array, Array]:
 
 @functools.partial(jax.jit, static_argnums=0)
 def _fit(recipe: Recipe, values: Array, threshold: Array, weights: Array | None, latent: Array | None) -> ArrayFit:
+    own = jnp.where(jnp.isnan(values), 0, 1.0 if weights is None else weights)
     if recipe.resolution is not None:
-        threshold = on_lattice(
-            recipe, values if weights is None else jnp.where(weights != 0, values, jnp.nan), threshold
-        )
-    data = data_from(recipe, values, threshold, weights)
+        counted = jax.lax.stop_gradient((jnp.where(own != 0, values, jnp.nan), threshold))
+        threshold = one_at_a_time(functools.partial(on_lattice, recipe))(*counted)
     # The solver's tolerances are in units of log-likelihood, so it needs weights of about one.
-    observed = jnp.count_nonzero(data.weights)
-    unit = 1.0 if weights is None else jnp.where(observed > 0, abs(data.weights).sum() / jnp.maximum(observed, 1), 1)
-    data = data._replace(weights=data.weights / unit)
+    observed = jnp.count_nonzero(own)
+    unit = 1.0 if weights is None else jnp.where(observed > 0, abs(own).sum() / jnp.maximum(observed, 1), 1)
+    data = Inputs(values, threshold, own / unit, first_prior(recipe, own))
     if data.prior is None:
         found = solution(recipe, data, Start(latent))
     else:

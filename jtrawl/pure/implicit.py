@@ -5,7 +5,8 @@ differentiated, and neither is its table, which merges equal pairs: U comes from
 """
 
 import functools
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -16,19 +17,22 @@ from jtrawl.fitting.estimate import inverse_where
 from jtrawl.likelihood.sandwich import bartlett
 from jtrawl.pure.counting import ByTime, list_pairs
 from jtrawl.pure.loglik import sum_over_pairs
-from jtrawl.pure.recipe import Data, Recipe
+from jtrawl.pure.recipe import Data, Inputs, Recipe, data_from
 from jtrawl.pure.sandwich import Matrix, derivatives_by_time
 from jtrawl.pure.solution import Solution, Start, Vector, solve_arrays
 
+Result = TypeVar("Result")
+
+
+def one_at_a_time(function: Callable[..., Result]) -> Callable[..., Result]:
+    """On a CPU a loop is faster than vmap, and the memory stays that of one fit however many there are."""
+    return jax.custom_batching.sequential_vmap(function) if jax.default_backend() == "cpu" else function
+
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
-def solution(recipe: Recipe, data: Data, start: Start) -> Solution:
+def solution(recipe: Recipe, inputs: Inputs, start: Start) -> Solution:
     """`solve_arrays`, differentiable in its `free`, `loglik`, `information` and `variability`."""
-    solve = functools.partial(solve_arrays, recipe)
-    if jax.default_backend() == "cpu":
-        # There a loop is faster than vmap, and the memory stays that of one fit however many there are.
-        solve = jax.custom_batching.sequential_vmap(solve)  # type: ignore[assignment]
-    return solve(data, start)
+    return one_at_a_time(lambda inputs, start: solve_arrays(recipe, data_from(recipe, inputs), start))(inputs, start)
 
 
 def _no_change(leaf: Array) -> Any:
@@ -37,7 +41,8 @@ def _no_change(leaf: Array) -> Any:
 
 @solution.defjvp
 def _change(recipe: Recipe, primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Solution, Solution]:
-    (data, _), (moved_data, _), found = primals, tangents, solution(recipe, *primals)
+    found = solution(recipe, *primals)
+    data, moved_data = jax.jvp(functools.partial(data_from, recipe), primals[:1], tangents[:1])
     # A failed fit has derivatives of zero, so that it cannot spoil a sum from which the caller has masked it.
     fitted = found.has_estimates
     free = jnp.where(fitted, found.maximum.free, 0)

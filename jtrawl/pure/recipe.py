@@ -61,6 +61,15 @@ class Recipe:
         return np.isin(np.arange(self.family.size), list(dict(self.held)))
 
 
+class Inputs(NamedTuple):
+    """Many thresholds share one copy of these values, while each would have `Data` of its own."""
+
+    values: ByTime
+    threshold: Float[Array, "*n"]
+    weights: ByTime  # zero where the value is missing
+    prior: Prior | None
+
+
 class Data(NamedTuple):
     marks: ByTime  # the excesses, negated where censored; zero where the weight is
     weights: ByTime  # zero where the value is missing
@@ -86,11 +95,19 @@ def on_lattice(recipe: Recipe, values: ByTime, threshold: Float[Array, "*n"]) ->
     return Lattice(recipe.resolution, jnp.where(is_on_grid, origin, 0)).midpoint_beyond(threshold, recipe.sign)  # type: ignore[arg-type, return-value]
 
 
-def data_from(recipe: Recipe, values: ByTime, threshold: Float[Array, "*n"], weights: ByTime | None) -> Data:
+def first_prior(recipe: Recipe, weights: ByTime) -> Prior | None:
+    if recipe.normal is None:
+        return None
+    lags = jnp.count_nonzero(pair_weights(weights, recipe.lags, len(weights)))
+    return Prior.first_guess(jnp.array(recipe.normal), lags)
+
+
+def data_from(recipe: Recipe, inputs: Inputs) -> Data:
     """As `Exceedances.marks`. A cap that is not beyond the threshold gives an infinite mark, which fails the fit."""
+    values, threshold, weights, prior = inputs
     beyond = recipe.sign * (values - threshold)
-    weights = jnp.where(jnp.isnan(beyond), 0, 1.0 if weights is None else weights)
-    exceeds, recording, prior = (beyond > 0) & (weights != 0), None, None
+    weights = jnp.where(jnp.isnan(beyond), 0, weights)
+    exceeds, recording = (beyond > 0) & (weights != 0), None
     marks = jnp.where(exceeds, in_cells(beyond, recipe.resolution), 0)
     if recipe.cap is not None:
         room = recipe.sign * (recipe.cap - threshold)
@@ -102,7 +119,4 @@ def data_from(recipe: Recipe, values: ByTime, threshold: Float[Array, "*n"], wei
         recording = jnp.array([width, jnp.log(width)])
     if recipe.resolution is not None:
         recording = jnp.array([recipe.resolution, 0])
-    if recipe.normal is not None:
-        lags = jnp.count_nonzero(pair_weights(weights, recipe.lags, len(weights)))
-        prior = Prior.first_guess(jnp.array(recipe.normal), lags)
     return Data(marks, weights, recording, prior)
