@@ -52,5 +52,5 @@ def count(number: int, noun: str) -> str:
 
 
 def rounded(value: float, digits: int) -> str:
-    """To so many significant digits, as in 110 and not 1.1e+02."""
-    return f"{float(f'{value:.{digits}g}'):,.10g}"
+    """To so many significant digits, as in 110 and not 1.1e+02, and 0 and not −0."""
+    return f"{float(f'{value:.{digits}g}') + 0:,.10g}"

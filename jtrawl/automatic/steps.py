@@ -77,7 +77,7 @@ def _doubts(found: Search) -> tuple[str, ...]:
     )
     return (
         f"The return levels depend on the threshold: the peaks beyond {other.threshold.level:.4g} alone give a "
-        f"100-year level of about {rounded(there + 0, 3)}, and those beyond this one {rounded(here + 0, 3)}. But "
+        f"100-year level of about {rounded(there, 3)}, and those beyond this one {rounded(here, 3)}. But "
         f"they are too few for a 2-year level. For long periods, compare with threshold={other.threshold.level:.4g}.",
     )
 

@@ -95,8 +95,9 @@ def forecast(
     table = _table(fit, forecasts, values, level, labels_of(now + ahead, axis.clock, axis.start))
     if quantiles is not None:
         wanted = np.array([probability("Each quantile", q) for q in number_list("quantiles", quantiles)])
+        ceiling = ceiling_of(fit.sample.record, sign)
         for q, column in zip(wanted, forecasts.quantiles(wanted if sign > 0 else 1 - wanted).T, strict=True):
-            table[f"q{q:g}"] = sign * np.minimum(sign * level + column, ceiling_of(fit.sample.record, sign)) + 0.0
+            table[f"q{q:g}"] = sign * np.minimum(sign * level + column, ceiling) + 0.0
     return table
 
 

@@ -35,7 +35,7 @@ class Setting(NamedTuple):
 
     def at(self, steps: Any) -> "Setting":
         rows = self.rows[steps] if self.rows is not None and self.rows.ndim == 2 else self.rows
-        return Setting(self.fit, rows, self.excess[steps] if np.ndim(self.excess) else self.excess, self.room)
+        return self._replace(rows=rows, excess=self.excess[steps] if np.ndim(self.excess) else self.excess)
 
     def typical(self) -> "Setting":
         """The one step such that half of the passings come at steps where they are likelier."""

@@ -27,10 +27,15 @@ class Pile(NamedTuple):
     size: int
 
 
+def _extreme(record: Record, sign: int) -> float:
+    """Times the sign."""
+    return float(np.fmax.reduce(record.values) if sign > 0 else -np.fmin.reduce(record.values))
+
+
 def find_cap(record: Record, sign: int) -> Pile | None:
     """The most extreme value of a tail, if it repeats far more often than rounding explains."""
     values = record.values
-    extreme = float(np.fmax.reduce(values) if sign > 0 else np.fmin.reduce(values))
+    extreme = sign * _extreme(record, sign)
     on_cap = values == extreme
     if (size := int(np.count_nonzero(on_cap))) < _FEWEST_IN_A_PILE:
         return None
@@ -76,11 +81,6 @@ def describe_cap(record: Record, sign: int) -> str | None:
         "as on an instrument's cap or a natural bound. Taken as exact, they make the tail too short and the levels too "
         'mild. To treat them as censored, set cap="auto" (--cap auto); if they are a code, set them to NaN.'
     )
-
-
-def _extreme(record: Record, sign: int) -> float:
-    """Times the sign."""
-    return float(np.fmax.reduce(record.values) if sign > 0 else -np.fmin.reduce(record.values))
 
 
 def ceiling_of(record: Record, sign: int) -> float:
